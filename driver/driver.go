@@ -1,0 +1,169 @@
+// Package driver defines what a transaction needs of a device, whatever
+// protocol the device speaks.
+//
+// The interfaces here never grow: a new ability is a new optional interface.
+package driver
+
+import (
+	"context"
+	"time"
+)
+
+// A Device opens sessions to one network device.
+type Device interface {
+	// Open logs in and binds the request to what the device offers. It takes
+	// no lock and writes nothing. A failure that a retry may cure matches
+	// ErrUnreachable.
+	Open(ctx context.Context, req Request) (Session, error)
+}
+
+// A Request says what a session is for. The zero value opens one for reading.
+type Request struct {
+	// Edits are applied in order, each in the first variant that the device supports.
+	Edits []Edit
+	// Bound is the Info.Bound of an earlier session. It replaces Edits, so that
+	// a reconnection or a recovery makes the very same choices.
+	Bound []byte
+	// Timer is the confirm timeout that the change asks for.
+	Timer time.Duration
+}
+
+// An Edit is one step of a change, in variants ordered by preference.
+type Edit struct {
+	Variants []Variant
+}
+
+// A Variant is one way to write an edit.
+type Variant struct {
+	// Payload is the content of a <config> element.
+	Payload []byte
+	// DefaultOperation is "merge" when empty, or "none".
+	DefaultOperation string
+}
+
+// Mode says how a device can take a change back.
+type Mode string
+
+const (
+	// Persistent trials outlive their session, and are confirmed or cancelled by token.
+	Persistent Mode = "persistent"
+	// SessionBound trials revert on their timer or when their session ends.
+	SessionBound Mode = "session-bound"
+	// Timed trials revert on their timer alone.
+	Timed Mode = "timed"
+	// Unprotected devices have no trial: only a restore undoes a commit.
+	Unprotected Mode = "unprotected"
+)
+
+// Info describes an open session.
+type Info struct {
+	Mode      Mode
+	Profile   string
+	SchemaSet string
+	// Identity lets a later session prove that this one was ours. See Claim.
+	Identity string
+	// Bound is the request as bound to this device, in a form of the driver's own.
+	Bound []byte
+	// Timer is Request.Timer, rounded up to what the device can count.
+	Timer time.Duration
+	// Shared means that others can write to running despite our lock.
+	Shared bool
+}
+
+// A State is a configuration that was read from a device.
+type State struct {
+	// Digest is equal for two states exactly when they mean the same.
+	Digest string
+	// Data is in a form of the driver's own. It can hold secrets.
+	Data []byte
+}
+
+// A Change is what a session's edits do to its device.
+type Change struct {
+	Checkpoint State
+	Intended   State
+	// Diff is for people. It is empty exactly when there is nothing to do.
+	Diff string
+}
+
+// A Trial makes a commit revert unless it is confirmed. The zero value makes a
+// commit final.
+type Trial struct {
+	Timer time.Duration
+	// Token is used in Persistent mode only.
+	Token string
+}
+
+// A Verdict places a state that is neither the checkpoint nor the intended one.
+type Verdict struct {
+	// Holds means that the whole change is in the state.
+	Holds bool
+	// Ours means that only the change sets the state apart from the checkpoint.
+	Ours bool
+	// Missing tells people what of the change is absent.
+	Missing string
+}
+
+// A Claim lists what earlier sessions of one transaction may have left behind.
+type Claim struct {
+	// Sessions are their identities.
+	Sessions []string
+	// Digests are the states that they may have put in the candidate.
+	Digests []string
+}
+
+// A Session is one login to a device, used by one goroutine at a time. Each
+// method bounds its own waiting. After an error that matches ErrLost, the
+// outcome of the call is unknown and only Close is of use.
+type Session interface {
+	Info() Info
+
+	// Lock keeps other writers out. It fails with ErrLocked or ErrDirty, and
+	// never discards anything.
+	Lock(ctx context.Context) error
+
+	// Reclaim follows a refused Lock. It ends the sessions, and discards the
+	// uncommitted edits, that it can prove to be the claim's, and nothing else.
+	// It returns nil only if no claimed session can still hold the lock.
+	Reclaim(ctx context.Context, claim Claim) error
+
+	// Load prepares and validates the edits without touching running. It
+	// needs the lock.
+	Load(ctx context.Context) (Change, error)
+
+	// Commit puts what Load prepared into running, then reads running. It needs
+	// the lock. An error does not prove that running is as it was.
+	Commit(ctx context.Context, trial Trial) (State, error)
+
+	// Confirm makes the pending trial final. It commits nobody else's edits,
+	// and works without the lock in Persistent mode. If the device answers
+	// that it has no such trial, the error matches ErrNoTrial.
+	Confirm(ctx context.Context, token string) error
+
+	// Cancel reverts the pending Persistent trial, then reads running. If the
+	// device has no such trial, the state comes with ErrNoTrial.
+	Cancel(ctx context.Context, token string) (State, error)
+
+	// Read reads running.
+	Read(ctx context.Context) (State, error)
+
+	// Judge compares a state that was read with the change.
+	Judge(change Change, seen State) (Verdict, error)
+
+	// Restore rewrites the parts of running that differ between current and
+	// want, with a final commit, then reads running. It needs the lock.
+	Restore(ctx context.Context, current, want State) (State, error)
+
+	// Save makes running survive a reboot, where that is a step of its own,
+	// and checks that it did.
+	Save(ctx context.Context, running State) error
+
+	// Warnings returns what the device warned of since the last call.
+	Warnings() []string
+
+	// Release discards our uncommitted edits, unlocks and logs out.
+	Release(ctx context.Context) error
+
+	// Close drops the connection. It is safe after Release.
+	Close() error
+}
