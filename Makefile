@@ -1,0 +1,38 @@
+GO ?= go
+FUZZTIME ?= 10s
+TEST_TIMEOUT ?= 15m
+
+LINT_VERSION := 2.15.0
+LINT := bin/golangci-lint
+
+.PHONY: test build lint fuzz packages linter
+
+test: packages lint
+	CGO_ENABLED=0 $(GO) build ./...
+	$(GO) test -race -timeout $(TEST_TIMEOUT) ./...
+
+build:
+	CGO_ENABLED=0 $(GO) build -o bin/lockstep ./cmd/lockstep
+
+lint: linter
+	$(LINT) run --allow-serial-runners ./...
+
+# go test fuzzes one target at a time.
+fuzz:
+	@set -e; packages=$$($(GO) list ./...); \
+	for package in $$packages; do \
+		list=$$($(GO) test -list '^Fuzz' $$package) || { echo "$$list"; exit 1; }; \
+		for target in $$(echo "$$list" | grep '^Fuzz'); do \
+			echo "$$package $$target"; \
+			$(GO) test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) $$package; \
+		done; \
+	done
+
+packages:
+	@.ci/install-packages netconfd openssh-server python3-ncclient
+
+linter:
+	@$(LINT) version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || { \
+		echo "Installing golangci-lint $(LINT_VERSION) into bin/"; \
+		GOBIN="$(CURDIR)/bin" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION); \
+	}
