@@ -1,0 +1,211 @@
+package inventory
+
+import (
+	"maps"
+	"net/netip"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+)
+
+// Load reads the inventory at path. Its errors are *textfile.Error.
+func Load(path string) (*Inventory, error) {
+	root, err := yamlfile.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	return decode(root, filepath.Dir(path))
+}
+
+type loader struct {
+	dir    string
+	groups []*yamlfile.Node // every mention of a group
+}
+
+// fields lists the keys of a device and of defaults.
+func (l *loader) fields(d *Device) yamlfile.Fields {
+	return yamlfile.Fields{
+		"host":            host(&d.Host),
+		"port":            yamlfile.Int(&d.Port, 1, 65535),
+		"protocol":        yamlfile.OneOf(&d.Protocol, "netconf"),
+		"profile":         yamlfile.String(&d.Profile),
+		"username":        yamlfile.String(&d.Username),
+		"password_env":    envName(&d.PasswordEnv),
+		"key_file":        yamlfile.Path(&d.KeyFile, l.dir),
+		"known_hosts":     yamlfile.Path(&d.KnownHosts, l.dir),
+		"groups":          l.groupNames(&d.Groups),
+		"vars":            vars(&d.Vars),
+		"connect_timeout": yamlfile.Duration(&d.ConnectTimeout),
+		"rpc_timeout":     yamlfile.Duration(&d.RPCTimeout),
+	}
+}
+
+func decode(root *yamlfile.Node, dir string) (*Inventory, error) {
+	defaults, devices := &yamlfile.Node{}, &yamlfile.Node{}
+	if err := root.Decode(yamlfile.Fields{
+		"defaults": yamlfile.Keep(&defaults),
+		"devices":  yamlfile.Keep(&devices),
+	}); err != nil {
+		return nil, err
+	}
+	l := &loader{dir: dir}
+	base := Device{Port: 830, Protocol: "netconf", Vars: map[string]any{}}
+	if err := l.device(&base, defaults); err != nil {
+		return nil, err
+	}
+	inv := &Inventory{}
+	byAddress := map[string]*Device{}
+	if err := devices.Each(func(name, keys *yamlfile.Node) error {
+		if err := checkName(name); err != nil {
+			return err
+		}
+		d := base
+		d.Name, d.File, d.Line = name.Text, name.File, name.Line
+		if err := l.device(&d, keys); err != nil {
+			return err
+		}
+		if d.Host == "" {
+			return name.Errorf("device %q has no host; add one", d.Name)
+		}
+		address := canonicalAddress(d)
+		if other := byAddress[address]; other != nil {
+			return name.Errorf("device %q has the address of %q (line %d), %s, and they would lock each other out; remove one",
+				d.Name, other.Name, other.Line, d.Address())
+		}
+		byAddress[address] = &d
+		inv.Devices = append(inv.Devices, &d)
+		return nil
+	}); err != nil {
+		return nil, err
+	}
+	if len(inv.Devices) == 0 {
+		return nil, root.Errorf("the inventory has no devices; add one, as in devices: {r1: {host: 192.0.2.1}}")
+	}
+	lines := make(map[string]int, len(inv.Devices))
+	for _, d := range inv.Devices {
+		lines[d.Name] = d.Line
+	}
+	for _, group := range l.groups {
+		if line, ok := lines[group.Text]; ok {
+			return nil, group.Errorf("%q is both a group and a device (line %d); rename one", group.Text, line)
+		}
+	}
+	return inv, nil
+}
+
+func (l *loader) device(d *Device, keys *yamlfile.Node) error {
+	for _, p := range keys.Pairs {
+		if p.Key.Text == "password" {
+			return p.Key.Errorf("a password does not belong in the inventory; put it in an environment variable and name that in password_env")
+		}
+	}
+	return keys.Decode(l.fields(d))
+}
+
+func (l *loader) groupNames(to *[]string) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		var names []*yamlfile.Node
+		if err := yamlfile.Scalars(&names)(n); err != nil {
+			return err
+		}
+		*to = nil
+		for _, name := range names {
+			if err := checkName(name); err != nil {
+				return err
+			}
+			if n.Kind == yamlfile.Scalar && strings.Contains(name.Text, ",") {
+				return n.Errorf("put a list of groups in brackets: [%.80s]", name.Text)
+			}
+			*to = append(*to, name.Text)
+		}
+		l.groups = append(l.groups, names...)
+		return nil
+	}
+}
+
+func checkName(n *yamlfile.Node) error {
+	switch {
+	case strings.TrimSpace(n.Text) == "":
+		return n.Errorf("a name cannot be empty")
+	case n.Text == all:
+		return n.Errorf("%q selects every device; choose another name", all)
+	case slices.ContainsFunc([]rune(n.Text), func(r rune) bool { return !unicode.IsGraphic(r) }):
+		return n.Errorf("the name %.80q holds a control character; remove it", n.Text)
+	}
+	return nil
+}
+
+var (
+	hostPattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
+	envPattern  = regexp.MustCompile(`^([A-Za-z_][A-Za-z0-9_]*)?$`)
+)
+
+func host(to *string) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		if err := yamlfile.String(to)(n); err != nil {
+			return err
+		}
+		bare := strings.TrimSuffix(strings.TrimPrefix(*to, "["), "]")
+		if ip, err := netip.ParseAddr(bare); err == nil && (ip.Zone() == "" || hostPattern.MatchString(ip.Zone())) {
+			*to = bare
+			return nil
+		}
+		// The value is not quoted, since it may be a URL with a password.
+		if !hostPattern.MatchString(*to) {
+			return n.Errorf("host takes a bare host name or IP address; port and username have keys of their own")
+		}
+		// Some resolvers read 010 as octal, which is another device.
+		if strings.Trim(*to, "0123456789.") == "" {
+			return n.Errorf("%.80q is not an IP address; write four numbers up to 255 without leading zeros", *to)
+		}
+		return nil
+	}
+}
+
+func envName(to *string) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		// The value is not quoted, since it may be the password itself.
+		if !envPattern.MatchString(n.Text) {
+			return n.Errorf("password_env takes the name of an environment variable, such as LOCKSTEP_PASSWORD, without a $")
+		}
+		return yamlfile.String(to)(n)
+	}
+}
+
+func vars(to *map[string]any) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		own, ok := n.Value().(map[string]any)
+		if !ok && n.Kind != yamlfile.Null {
+			return n.Errorf("vars takes a map (name: value), found %s", n.Kind)
+		}
+		*to = merge(*to, own)
+		return nil
+	}
+}
+
+// merge lays over on base, map within map, and changes neither.
+func merge(base, over map[string]any) map[string]any {
+	out := maps.Clone(base)
+	for key, value := range over {
+		under, wasMap := out[key].(map[string]any)
+		if m, isMap := value.(map[string]any); isMap && wasMap {
+			value = merge(under, m)
+		}
+		out[key] = value
+	}
+	return out
+}
+
+// canonicalAddress is the same for all spellings of an address.
+func canonicalAddress(d Device) string {
+	if ip, err := netip.ParseAddr(d.Host); err == nil {
+		d.Host = ip.Unmap().String()
+	} else {
+		d.Host = strings.TrimSuffix(strings.ToLower(d.Host), ".")
+	}
+	return d.Address()
+}
