@@ -1,0 +1,211 @@
+package rig
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"errors"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+
+	"golang.org/x/crypto/ssh"
+)
+
+// Proxy is an SSH server in front of a device that records RPCs and injects
+// faults. It passes on one RPC at a time, so a fault has an exact place even
+// in a pipeline. It hides netconfd's stall after the hello.
+type Proxy struct {
+	Endpoint
+
+	device Endpoint
+	config *ssh.ServerConfig
+	gate   *gate
+
+	mu          sync.Mutex // guards the fields below
+	rule        Rule
+	rpcs        []RPC
+	connections int
+	orphans     []*Client
+}
+
+// NewProxy starts a proxy with its own host key. It accepts the device's login.
+func NewProxy(device Endpoint) (*Proxy, error) {
+	_, key, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, err
+	}
+	hostKey, err := ssh.NewSignerFromKey(key)
+	if err != nil {
+		return nil, err
+	}
+	p := &Proxy{Endpoint: device, device: device, config: &ssh.ServerConfig{
+		PublicKeyCallback: func(meta ssh.ConnMetadata, key ssh.PublicKey) (*ssh.Permissions, error) {
+			if meta.User() != device.User || !bytes.Equal(key.Marshal(), device.key.PublicKey().Marshal()) {
+				return nil, errors.New("unknown user or key")
+			}
+			return &ssh.Permissions{}, nil
+		},
+	}}
+	p.config.AddHostKey(hostKey)
+	if p.gate, err = newGate(p.serve); err != nil {
+		return nil, err
+	}
+	p.Port, p.HostKey = p.gate.port, hostKey.PublicKey()
+	if err := p.gate.open(); err != nil {
+		p.Close()
+		return nil, err
+	}
+	return p, nil
+}
+
+// Intercept sets the rule for the RPCs to come. Nil forwards them all.
+func (p *Proxy) Intercept(rule Rule) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.rule = rule
+}
+
+// RPCs returns what clients have sent so far, forwarded or not.
+func (p *Proxy) RPCs() []RPC {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Clone(p.rpcs)
+}
+
+// Connections counts the TCP connections accepted so far.
+func (p *Proxy) Connections() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.connections
+}
+
+// RefuseConnections turns new connections away and leaves the others alone.
+func (p *Proxy) RefuseConnections() { p.gate.refuse() }
+
+// AcceptConnections undoes RefuseConnections.
+func (p *Proxy) AcceptConnections() error { return p.gate.open() }
+
+// Close ends every connection, orphans included.
+func (p *Proxy) Close() {
+	p.gate.close()
+	for _, c := range p.orphans {
+		c.Drop()
+	}
+}
+
+func (p *Proxy) serve(ctx context.Context, tcp *net.TCPConn) {
+	p.mu.Lock()
+	p.connections++
+	p.mu.Unlock()
+	defer context.AfterFunc(ctx, func() { tcp.Close() })()
+
+	_, channels, requests, err := ssh.NewServerConn(tcp, p.config)
+	if err != nil {
+		return
+	}
+	go ssh.DiscardRequests(requests)
+	var sessions sync.WaitGroup
+	defer sessions.Wait()
+	for offer := range channels {
+		ch, requests, err := offer.Accept()
+		if err != nil {
+			return
+		}
+		sessions.Go(func() {
+			defer ch.Close()
+			for r := range requests {
+				netconf := r.Type == "subsystem" && bytes.HasSuffix(r.Payload, []byte("netconf"))
+				if r.Reply(netconf, nil) == nil && netconf {
+					go ssh.DiscardRequests(requests)
+					p.relay(ch, tcp)
+					return
+				}
+			}
+		})
+	}
+}
+
+// relay carries one NETCONF session until either side ends it or a fault cuts it.
+func (p *Proxy) relay(ch ssh.Channel, tcp net.Conn) {
+	device, err := p.device.open()
+	if err != nil {
+		return
+	}
+	var fault Fault
+	defer func() {
+		if fault.Cut != NoCut {
+			tcp.Close()
+		}
+		if !fault.Orphan {
+			device.Drop()
+		}
+	}()
+
+	client := framer{r: bufio.NewReader(ch), w: ch}
+	if client.write(device.hello) != nil {
+		return
+	}
+	hello, err := client.read()
+	if err != nil || device.greet(hello) != nil {
+		return
+	}
+	client.chunked = device.frames.chunked
+
+	done := make(chan struct{})
+	defer close(done)
+	incoming := make(chan string)
+	go func() {
+		defer close(incoming)
+		for {
+			msg, err := client.read()
+			if err != nil {
+				return
+			}
+			select {
+			case incoming <- msg:
+			case <-done:
+				return
+			}
+		}
+	}()
+	for {
+		select {
+		case <-device.ended:
+			return
+		case msg, ok := <-incoming:
+			if !ok {
+				return
+			}
+			rpc, next := p.record(device, msg)
+			next.Orphan = next.Orphan || fault.Orphan
+			fault = next
+			reply, ok := fault.apply(rpc, device)
+			if !ok || client.write(reply) != nil {
+				return
+			}
+		}
+	}
+}
+
+// record notes an RPC and asks the rule what to do with it.
+func (p *Proxy) record(device *Client, msg string) (RPC, Fault) {
+	rpc := newRPC(device.SessionID, strings.TrimSpace(msg))
+	p.mu.Lock()
+	rpc.Index = len(p.rpcs)
+	p.rpcs = append(p.rpcs, rpc)
+	rule := p.rule
+	p.mu.Unlock()
+	if rule == nil {
+		return rpc, Fault{}
+	}
+	fault := rule(rpc)
+	if fault.Orphan {
+		p.mu.Lock()
+		p.orphans = append(p.orphans, device)
+		p.mu.Unlock()
+	}
+	return rpc, fault
+}
