@@ -1,0 +1,183 @@
+package ncrpc
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// How long First waits before its first nudge. Each further wait is twice the last.
+const (
+	nudgeAfter           = 10 * time.Millisecond
+	nudgeAfterNoPipeline = 2 * time.Second
+)
+
+// A Result is the outcome of one operation in a pipeline.
+type Result struct {
+	Reply *Reply
+	Err   error
+}
+
+// A call is a request on its way.
+type call struct {
+	id, name, ack string
+	batch         uint64 // the same for the calls of one write
+
+	done  chan struct{} // closed once reply is set or the session is dead
+	reply *xmltree.Node
+}
+
+// Do performs one operation. A reply that arrived is returned even with an error.
+func (s *Session) Do(ctx context.Context, op Op) (*Reply, error) {
+	r := s.exchange(ctx, []Op{op}, false)[0]
+	return r.Reply, r.Err
+}
+
+// Pipeline sends the operations in one write, or one by one under NoPipeline,
+// and returns a result for each. Either way a refusal does not stop those
+// behind it, so a commit must never follow an edit in one pipeline.
+func (s *Session) Pipeline(ctx context.Context, ops ...Op) []Result {
+	if !s.opts.NoPipeline {
+		return s.exchange(ctx, ops, false)
+	}
+	results := make([]Result, len(ops))
+	for i := range ops {
+		results[i] = s.exchange(ctx, ops[i:i+1], false)[0]
+	}
+	return results
+}
+
+// First is Do for a session's first operation, which must be harmless.
+//
+// Some servers leave a request that they read together with our hello
+// unanswered until more input comes, and no pause after the hello rules that
+// out. So while no reply has begun, First nudges the server at growing
+// intervals with a read that selects nothing, and discards the replies to it.
+func (s *Session) First(ctx context.Context, op Op) (*Reply, error) {
+	r := s.exchange(ctx, []Op{op}, true)[0]
+	return r.Reply, r.Err
+}
+
+func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
+	results := make([]Result, len(ops))
+	if len(ops) == 0 {
+		return results
+	}
+	unsent := func(err error) []Result {
+		for i := range results {
+			results[i].Err = err
+		}
+		return results
+	}
+	select {
+	case s.turn <- struct{}{}:
+		defer func() { <-s.turn }()
+	case <-ctx.Done():
+	}
+	if err := s.Err(); err != nil {
+		return unsent(err)
+	}
+	if ctx.Err() != nil {
+		return unsent(fmt.Errorf("not sent: %w", context.Cause(ctx)))
+	}
+
+	// Ending the session is the only way to free a blocked write, and a reply
+	// that is given up would be in the way of the next.
+	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
+	defer stop()
+	s.deadline.Reset(s.opts.Timeout)
+	defer s.deadline.Stop()
+
+	start := time.Now()
+	calls, err := s.send(ops)
+	if err != nil {
+		return unsent(err)
+	}
+	if nudge {
+		s.nudge(calls[0])
+	}
+	for i, c := range calls {
+		<-c.done
+		results[i] = s.result(c)
+		s.opts.Log.Debug().Str("rpc", c.name).Dur("took", time.Since(start)).Bool("ok", results[i].Err == nil).Msg("netconf")
+	}
+	return results
+}
+
+// send queues and writes the requests: all of them or, with an error, none. A
+// failed write shows in the calls.
+func (s *Session) send(ops []Op) ([]*call, error) {
+	calls, msgs := make([]*call, len(ops)), make([][]byte, len(ops))
+	batch := s.lastID
+	for i, op := range ops {
+		body, err := op.body()
+		if err != nil {
+			return nil, fmt.Errorf("not sent: %s: %w", body.Name.Local, err)
+		}
+		s.lastID++
+		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Name.Local, ack: acknowledgement(op), batch: batch, done: make(chan struct{})}
+		rpc := element("rpc", body)
+		rpc.SetAttr("", "", "message-id", calls[i].id)
+		msgs[i] = rpc.Bytes()
+	}
+	s.mu.Lock()
+	err := s.err
+	if err == nil {
+		s.pending = append(s.pending, calls...)
+	}
+	s.mu.Unlock()
+	if err != nil {
+		return nil, err
+	}
+	if err := s.out.Write(msgs...); err != nil {
+		s.fail(err)
+	}
+	return calls, nil
+}
+
+func (s *Session) nudge(first *call) {
+	wait := nudgeAfter
+	if s.opts.NoPipeline {
+		wait = nudgeAfterNoPipeline
+	}
+	// An empty filter selects nothing (RFC 6241, 6.4.2).
+	nothing := element("filter")
+	nothing.SetAttr("", "", "type", "subtree")
+	read := Raw{element("get-config", element("source", element(string(Running))), nothing)}
+
+	last := first
+	for ; ; wait *= 2 {
+		select {
+		case <-first.done:
+		case <-time.After(wait):
+		}
+		if s.answering.Load() {
+			break
+		}
+		calls, err := s.send([]Op{read})
+		if err != nil {
+			return // the session is dead, which first reports
+		}
+		last = calls[0]
+		s.opts.Log.Debug().Dur("after", wait).Msg("netconf: nudged a silent server")
+	}
+	if s.opts.NoPipeline {
+		<-last.done
+	}
+}
+
+func (s *Session) result(c *call) Result {
+	if c.reply == nil {
+		return Result{Err: fmt.Errorf("%s: %w", c.name, s.Err())}
+	}
+	reply, err := judge(c.reply, c.ack)
+	if errors.Is(err, errUnacknowledged) {
+		s.fail(err)
+		err = fmt.Errorf("%s: %w: %w", c.name, ErrLost, err)
+	}
+	return Result{reply, err}
+}

@@ -1,0 +1,63 @@
+package ncrpc
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+func clientHello(o Options) []byte {
+	uris := []string{"urn:ietf:params:netconf:base:1.0"}
+	if !o.Base10 {
+		uris = append(uris, "urn:ietf:params:netconf:base:1.1")
+	}
+	list := element("capabilities")
+	for _, uri := range append(uris, o.Capabilities...) {
+		list.Children = append(list.Children, xmltree.Leaf(Namespace, "capability", uri))
+	}
+	return element("hello", list).AppendTo([]byte(`<?xml version="1.0" encoding="UTF-8"?>`))
+}
+
+// A hello is the server's (RFC 6241, 8.1).
+type hello struct {
+	id           string
+	capabilities Capabilities
+}
+
+func parseHello(msg []byte) (hello, error) {
+	root, err := xmltree.ParseLenient(msg)
+	if err != nil {
+		return hello{}, fmt.Errorf("the server's hello is unreadable: %w", err)
+	}
+	if !is(root, "hello") {
+		return hello{}, fmt.Errorf("the server began with %.80q, not a NETCONF hello", root.Name.Local)
+	}
+	var uris []string
+	if list := child(root, "capabilities"); list != nil {
+		for _, c := range list.Children {
+			if is(c, "capability") {
+				uris = append(uris, c.Text)
+			}
+		}
+	}
+	h := hello{id: text(root, "session-id"), capabilities: NewCapabilities(uris...)}
+	if h.id == "" || strings.Trim(h.id, "0123456789") != "" {
+		return hello{}, errors.New("the server's hello has no numeric session-id")
+	}
+	return h, nil
+}
+
+// chunked reports whether the highest common version is 1.1.
+func (h hello) chunked(o Options) (bool, error) {
+	switch {
+	case h.capabilities.Has("base:1.1") && !o.Base10:
+		return true, nil
+	case h.capabilities.Has("base:1.0"):
+		return false, nil
+	case h.capabilities.Has("base:1.1"):
+		return false, errors.New("the server speaks only NETCONF 1.1, and this device is set to 1.0")
+	}
+	return false, errors.New("the server's hello lists neither NETCONF 1.0 nor 1.1")
+}

@@ -1,0 +1,135 @@
+package ncrpc
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// xnmNamespace holds the error and warning elements that predate rpc-error.
+// They can stand beside <ok/>.
+const xnmNamespace = "http://xml.juniper.net/xnm/1.1/xnm"
+
+// A Reply is an rpc-reply.
+type Reply struct {
+	Root     *xmltree.Node
+	Data     *xmltree.Node // the <data> element, or nil
+	Warnings []*Error
+}
+
+// An Error is an rpc-error (RFC 6241, 4.3). Any field can be empty.
+type Error struct {
+	Type, Tag, Severity, AppTag, Path, Message string
+
+	Info *xmltree.Node // the <error-info> element, or nil
+	More []*Error      // the reply's further errors, without its warnings
+}
+
+// Error is one line, without the control characters that a device may send.
+func (e *Error) Error() string {
+	s := cmp.Or(e.Message, e.Tag, "the device gave no reason")
+	if e.Message != "" && e.Tag != "" {
+		s = e.Tag + ": " + s
+	}
+	if e.Path != "" {
+		s += " at " + e.Path
+	}
+	if len(e.More) > 0 {
+		s += fmt.Sprintf(" (and %d more)", len(e.More))
+	}
+	return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
+}
+
+// SessionID returns the holder of a denied lock: "0" if that is no NETCONF
+// session, "" if the device did not say.
+func (e *Error) SessionID() string { return text(e.Info, "session-id") }
+
+// errUnacknowledged leaves the outcome unknown: devices have answered with a
+// lone warning both when they did the work and when they did not.
+var errUnacknowledged = errors.New("the reply neither acknowledges the request nor reports an error")
+
+// judge returns the reply and its *Error, if any. Otherwise the reply must
+// hold the element named ack, unless that is "".
+func judge(root *xmltree.Node, ack string) (*Reply, error) {
+	r := &Reply{Root: root}
+	var problems []*Error
+	for _, n := range root.Children {
+		if n.Name.Local == "data" && r.Data == nil {
+			r.Data = n
+		} else {
+			problems = collect(problems, n)
+		}
+	}
+	var first *Error
+	for _, e := range problems {
+		switch {
+		case strings.EqualFold(e.Severity, "warning"):
+			r.Warnings = append(r.Warnings, e)
+		case first == nil:
+			first = e
+		default:
+			first.More = append(first.More, e)
+		}
+	}
+	switch {
+	case first != nil:
+		return r, first
+	case ack == "" || child(root, ack) != nil:
+		return r, nil
+	case len(r.Warnings) > 0:
+		return r, fmt.Errorf("%w; it warns: %s", errUnacknowledged, r.Warnings[0].Error())
+	}
+	return r, errUnacknowledged
+}
+
+// collect appends the errors and warnings at any depth under n.
+func collect(found []*Error, n *xmltree.Node) []*Error {
+	switch local := n.Name.Local; {
+	case local == "rpc-error":
+		return append(found, &Error{
+			Type:     text(n, "error-type"),
+			Tag:      text(n, "error-tag"),
+			Severity: text(n, "error-severity"),
+			AppTag:   text(n, "error-app-tag"),
+			Path:     text(n, "error-path"),
+			Message:  text(n, "error-message"),
+			Info:     child(n, "error-info"),
+		})
+	case n.Name.Space == xnmNamespace && (local == "error" || local == "warning"):
+		return append(found, &Error{Severity: local, Path: text(n, "edit-path"), Message: text(n, "message")})
+	}
+	for _, c := range n.Children {
+		found = collect(found, c)
+	}
+	return found
+}
+
+// is reports whether n is the protocol's element of that name. Some servers
+// leave the namespace out.
+func is(n *xmltree.Node, local string) bool {
+	return n.Name.Local == local && (n.Name.Space == Namespace || n.Name.Space == "")
+}
+
+// child goes by local name, as servers let their own default namespace leak
+// onto the protocol's inner elements.
+func child(n *xmltree.Node, local string) *xmltree.Node {
+	if n != nil {
+		for _, c := range n.Children {
+			if c.Name.Local == local {
+				return c
+			}
+		}
+	}
+	return nil
+}
+
+func text(n *xmltree.Node, local string) string {
+	if c := child(n, local); c != nil {
+		return strings.TrimSpace(c.Text)
+	}
+	return ""
+}

@@ -1,0 +1,66 @@
+package sshdial
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"sync"
+)
+
+// A fileCache holds parsed files. An edited file is parsed again, so that a
+// running service sees a new or revoked key.
+type fileCache[T any] struct {
+	mu    sync.Mutex // guards files, and is held while parsing so that a fleet parses once
+	files map[string]cachedFile[T]
+}
+
+type cachedFile[T any] struct {
+	info  os.FileInfo
+	value T
+}
+
+func (c *fileCache[T]) load(path string, limit int64, parse func(path string, data []byte) (T, error)) (T, error) {
+	var zero T
+	info, err := os.Stat(path)
+	if err != nil {
+		return zero, err
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if f, ok := c.files[path]; ok && os.SameFile(f.info, info) && f.info.Size() == info.Size() && f.info.ModTime().Equal(info.ModTime()) {
+		return f.value, nil
+	}
+	data, err := readFile(path, limit)
+	if err != nil {
+		return zero, err
+	}
+	value, err := parse(path, data)
+	if err != nil {
+		return zero, err
+	}
+	if c.files == nil {
+		c.files = map[string]cachedFile[T]{}
+	}
+	c.files[path] = cachedFile[T]{info, value}
+	return value, nil
+}
+
+func readFile(path string, limit int64) ([]byte, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Close()
+	data, err := io.ReadAll(io.LimitReader(f, limit+1))
+	if int64(len(data)) > limit {
+		return nil, fmt.Errorf("it is larger than %d MiB", limit>>20)
+	}
+	return data, err
+}
+
+// userFile returns the path of a file in ~/.ssh.
+func userFile(name string) (string, error) {
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, ".ssh", name), err
+}
