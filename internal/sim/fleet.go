@@ -1,0 +1,124 @@
+package sim
+
+import (
+	"bytes"
+	"crypto/ed25519"
+	"encoding/pem"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strconv"
+
+	"golang.org/x/crypto/ssh"
+	"golang.org/x/crypto/ssh/knownhosts"
+)
+
+// Fleet is a set of running devices.
+type Fleet struct{ Devices []*Device }
+
+// StartFleet starts the devices on free ports of 127.0.0.1, each with its own
+// host key. It writes id_ed25519, known_hosts and inventory.yaml into dir,
+// replacing files of those names.
+func StartFleet(dir string, devices ...Config) (*Fleet, error) {
+	f := &Fleet{}
+	if err := f.start(dir, devices); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+func (f *Fleet) start(dir string, devices []Config) error {
+	key, client, err := newKey()
+	if err != nil {
+		return err
+	}
+	names := map[string]bool{}
+	for i, c := range devices {
+		if c.Name == "" {
+			c.Name = "r" + strconv.Itoa(i+1)
+		}
+		if names[c.Name] {
+			return fmt.Errorf("two simulated devices are named %s", c.Name)
+		}
+		names[c.Name] = true
+		d, err := startDevice(c, client.PublicKey())
+		if err != nil {
+			return fmt.Errorf("start simulated device %s: %w", c.Name, err)
+		}
+		f.Devices = append(f.Devices, d)
+	}
+	return f.writeFiles(dir, key)
+}
+
+func startDevice(c Config, client ssh.PublicKey) (*Device, error) {
+	d, err := newDevice(c)
+	if err != nil {
+		return nil, err
+	}
+	_, hostKey, err := newKey()
+	if err != nil {
+		return nil, err
+	}
+	d.server = &sshServer{device: d, hostKey: hostKey, clientKey: client.Marshal()}
+	return d, d.server.start()
+}
+
+func newKey() (ed25519.PrivateKey, ssh.Signer, error) {
+	_, key, err := ed25519.GenerateKey(nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	signer, err := ssh.NewSignerFromKey(key)
+	return key, signer, err
+}
+
+// plainName matches names that YAML reads as strings without quotes.
+var plainName = regexp.MustCompile(`^[a-z][a-z-]*[0-9][a-z0-9-]*$`)
+
+func (f *Fleet) writeFiles(dir string, key ed25519.PrivateKey) error {
+	block, err := ssh.MarshalPrivateKey(key, "")
+	if err != nil {
+		return err
+	}
+	var hosts, inventory bytes.Buffer
+	inventory.WriteString("defaults: {username: ops, key_file: id_ed25519, known_hosts: known_hosts}\ndevices:\n")
+	for _, d := range f.Devices {
+		fmt.Fprintln(&hosts, knownhosts.Line([]string{d.server.address()}, d.server.hostKey.PublicKey()))
+		name := d.Name()
+		if !plainName.MatchString(name) {
+			name = strconv.Quote(name)
+		}
+		fmt.Fprintf(&inventory, "  %s: {host: %s, port: %d}\n", name, loopback, d.Port())
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	return errors.Join(
+		writePrivate(filepath.Join(dir, "id_ed25519"), pem.EncodeToMemory(block)),
+		writePrivate(filepath.Join(dir, "known_hosts"), hosts.Bytes()),
+		writePrivate(filepath.Join(dir, "inventory.yaml"), inventory.Bytes()),
+	)
+}
+
+// writePrivate removes an older file first, whose mode would otherwise stay.
+func writePrivate(path string, content []byte) error {
+	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return os.WriteFile(path, content, 0o600)
+}
+
+// Close stops every device and its timer, and waits for its sessions to end.
+func (f *Fleet) Close() error {
+	var errs []error
+	for _, d := range f.Devices {
+		errs = append(errs, d.server.close())
+		d.mu.Lock()
+		d.endTrial()
+		d.release()
+	}
+	return errors.Join(errs...)
+}

@@ -1,0 +1,80 @@
+package sim
+
+import (
+	"cmp"
+	"strconv"
+	"time"
+)
+
+type lock struct {
+	holder *session
+	since  time.Time
+}
+
+// lock follows RFC 6241 section 7.5.
+func (d *Device) lock(s *session, store string) *refusal {
+	q := d.config.Quirks
+	if l, held := d.locks[store]; held {
+		r := refuse("lock-denied", "%s is locked by session %d", store, l.holder.id)
+		r.holder = strconv.Itoa(l.holder.id)
+		return r
+	}
+	if t := d.trial; t != nil && t.owner != s {
+		denied := store == running
+		if t.persist != "" {
+			denied = denied && !q.PersistAllowsLocks || store == candidate && q.PersistDeniesLocks
+		}
+		if denied {
+			return refuse("in-use", "a confirmed commit is pending")
+		}
+	}
+	if store == candidate && d.dirty() {
+		r := refuse(cmp.Or(q.DirtyLockTag, "in-use"), "the candidate has uncommitted changes")
+		if r.tag == "lock-denied" {
+			r.holder = "0"
+		}
+		return r
+	}
+	d.locks[store] = lock{s, time.Now()}
+	return nil
+}
+
+func (d *Device) unlock(s *session, store string) *refusal {
+	if d.locks[store].holder != s {
+		return refuse("operation-failed", "this session holds no lock on %s", store)
+	}
+	d.free(store)
+	return nil
+}
+
+// free releases a lock, and with the candidate's its edits (section 8.3.5.2).
+func (d *Device) free(store string) {
+	delete(d.locks, store)
+	if store == candidate && !d.config.Quirks.UnlockKeepsEdits {
+		d.discard()
+	}
+}
+
+// inUse refuses a write to datastores that another session has locked.
+func (d *Device) inUse(s *session, stores ...string) *refusal {
+	for _, store := range stores {
+		if l, held := d.locks[store]; held && l.holder != s {
+			return refuse("in-use", "%s is locked by session %d", store, l.holder.id)
+		}
+	}
+	return nil
+}
+
+// kill follows section 7.9.
+func (d *Device) kill(s *session, id int) *refusal {
+	victim := d.sessions[id]
+	if victim == nil || victim == s {
+		return refuse("invalid-value", "there is no other session %d", id)
+	}
+	if d.trial != nil && d.trial.owner == victim && d.config.Quirks.KillRevertsPersistent {
+		d.revert(false)
+	}
+	d.end(victim)
+	_ = victim.conn.Close()
+	return nil
+}

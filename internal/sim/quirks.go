@@ -1,0 +1,121 @@
+package sim
+
+// Quirks are the ways in which real servers depart from RFC 6241. The zero
+// value follows the RFC.
+type Quirks struct {
+	// Capabilities are added to the hello.
+	Capabilities []string
+	// WritableRunning makes running writable beside a candidate.
+	WritableRunning bool
+
+	// ValidateLosesEdit makes the first commit after a validate of the
+	// candidate answer ok and drop the edits, unless they were discarded between.
+	ValidateLosesEdit bool
+
+	// RunningLockBlocksRevert ends a trial without a revert while running is
+	// locked: on timeout, session loss and cancel-commit.
+	RunningLockBlocksRevert bool
+	// RunningLockBlocksPersistTimeout does so only when a persistent trial times out.
+	RunningLockBlocksPersistTimeout bool
+	// RevertKeepsCandidate leaves a reverted change in the candidate, from where
+	// the next commit applies it again.
+	RevertKeepsCandidate bool
+	// KillRevertsPersistent reads section 7.9 as covering persistent trials too.
+	KillRevertsPersistent bool
+
+	// StaleIDTag refuses a persist-id when nothing is pending. The default is invalid-value.
+	StaleIDTag string
+	// StaleIDCommits treats such a commit as a plain one.
+	StaleIDCommits bool
+	// OwnPlainCommitConfirms lets the session that began a persistent trial
+	// confirm it without the persist-id.
+	OwnPlainCommitConfirms bool
+	// StrayCommitLosesRollback accepts any commit without the right persist-id
+	// during a persistent trial. The trial goes on, and its revert empties running.
+	StrayCommitLosesRollback bool
+	// FailedTrialStaysPending starts the trial of a confirmed commit that fails validation.
+	FailedTrialStaysPending bool
+	// ExtendByPersistAlone extends a persistent trial on a repeated persist, and
+	// refuses to on a persist-id.
+	ExtendByPersistAlone bool
+
+	// PersistDeniesLocks refuses other sessions both locks during a persistent trial.
+	PersistDeniesLocks bool
+	// PersistAllowsLocks grants them both. The RFC grants the candidate's alone.
+	PersistAllowsLocks bool
+	// ConfirmIgnoresLocks confirms by persist-id although another session holds a lock.
+	ConfirmIgnoresLocks bool
+	// ConfirmDespiteInUse does the same, but answers in-use.
+	ConfirmDespiteInUse bool
+
+	// ReplaceKeepsAbsent makes default-operation replace spare the top-level
+	// nodes that the payload does not name.
+	ReplaceKeepsAbsent bool
+	// NoInlineCopyToRunning refuses copy-config from an inline config to running.
+	NoInlineCopyToRunning bool
+	// NoInlineCopy refuses it for every target.
+	NoInlineCopy bool
+
+	// UnlockKeepsEdits leaves edits in the candidate on unlock and session loss.
+	UnlockKeepsEdits bool
+	// DirtyLockTag refuses a lock on a candidate with edits. The RFC names no
+	// tag; the default is in-use. With lock-denied, the holder is session 0.
+	DirtyLockTag string
+
+	// StallAfterHello leaves what arrives together with the client's hello
+	// unread until more input arrives.
+	StallAfterHello bool
+}
+
+// Netconfd behaves like netconfd 2.13 of yuma123.
+func Netconfd() Quirks {
+	return Quirks{
+		Capabilities: []string{
+			"http://netconfcentral.org/ns/yuma-app-common?module=yuma-app-common&revision=2012-08-16",
+			"http://netconfcentral.org/ns/yuma-ncx?module=yuma-ncx&revision=2012-01-13",
+			"http://netconfcentral.org/ns/yuma-types?module=yuma-types&revision=2012-06-01",
+		},
+		ValidateLosesEdit:       true,
+		RunningLockBlocksRevert: true,
+		StaleIDTag:              "operation-failed",
+		OwnPlainCommitConfirms:  true,
+		PersistDeniesLocks:      true,
+		ReplaceKeepsAbsent:      true,
+		NoInlineCopyToRunning:   true,
+		DirtyLockTag:            "resource-denied",
+		StallAfterHello:         true,
+	}
+}
+
+// Netopeer2 behaves like Netopeer2 2.4.5.
+func Netopeer2() Quirks {
+	return Quirks{
+		Capabilities: []string{
+			"urn:ietf:params:xml:ns:yang:1?module=yang&revision=2022-06-16",
+			"http://www.sysrepo.org/yang/sysrepo-plugind?module=sysrepo-plugind&revision=2022-08-26",
+		},
+		WritableRunning:                 true,
+		RunningLockBlocksPersistTimeout: true,
+		FailedTrialStaysPending:         true,
+		ExtendByPersistAlone:            true,
+		ConfirmDespiteInUse:             true,
+		ReplaceKeepsAbsent:              true,
+		DirtyLockTag:                    "operation-failed",
+	}
+}
+
+// Clixon behaves like clixon 7.8.0.
+func Clixon() Quirks {
+	return Quirks{
+		Capabilities:             []string{"http://clicon.org/lib?module=clixon-lib"},
+		RevertKeepsCandidate:     true,
+		StaleIDCommits:           true,
+		StrayCommitLosesRollback: true,
+		FailedTrialStaysPending:  true,
+		PersistAllowsLocks:       true,
+		ConfirmIgnoresLocks:      true,
+		NoInlineCopy:             true,
+		UnlockKeepsEdits:         true,
+		DirtyLockTag:             "lock-denied",
+	}
+}

@@ -1,0 +1,47 @@
+package sim
+
+import (
+	"maps"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+const monitoringNS = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
+
+// state returns running together with the operational state.
+func (d *Device) state() *xmltree.Node {
+	return datastore.New(append(slices.Clone(d.running.Children), datastore.InterfacesState(d.running), d.monitoring())...)
+}
+
+// monitoring returns the netconf-state tree of RFC 6022.
+func (d *Device) monitoring() *xmltree.Node {
+	node := func(name string, children ...*xmltree.Node) *xmltree.Node {
+		return xmltree.New(monitoringNS, name, children...)
+	}
+	value := func(name, text string) *xmltree.Node { return xmltree.Leaf(monitoringNS, name, text) }
+	stamp := func(name string, t time.Time) *xmltree.Node { return value(name, t.UTC().Format(time.RFC3339)) }
+
+	var capabilities, stores, sessions []*xmltree.Node
+	for _, c := range d.capabilities() {
+		capabilities = append(capabilities, value("capability", c))
+	}
+	for _, name := range []string{running, candidate, startup} {
+		var locks *xmltree.Node
+		if l, held := d.locks[name]; held {
+			locks = node("locks", node("global-lock", value("locked-by-session", strconv.Itoa(l.holder.id)), stamp("locked-time", l.since)))
+		}
+		if d.has(name) {
+			stores = append(stores, node("datastore", value("name", name), locks))
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(d.sessions)) {
+		s := d.sessions[id]
+		sessions = append(sessions, node("session", value("session-id", strconv.Itoa(id)), value("transport", s.transport),
+			value("username", s.user), value("source-host", s.host), stamp("login-time", s.login)))
+	}
+	return node("netconf-state", node("capabilities", capabilities...), node("datastores", stores...), node("sessions", sessions...))
+}
