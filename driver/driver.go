@@ -26,6 +26,8 @@ type Request struct {
 	Bound []byte
 	// Timer is the confirm timeout that the change asks for.
 	Timer time.Duration
+	// Probe asks for a new login that will never take a lock.
+	Probe bool
 }
 
 // An Edit is one step of a change, in variants ordered by preference.

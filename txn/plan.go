@@ -34,6 +34,38 @@ type Plan struct {
 	Participants []Participant
 	// DryRun stops after the checkpoints, and touches no running datastore.
 	DryRun bool
+	// AllowUnprotected admits devices that cannot revert by themselves.
+	AllowUnprotected bool
+	// FreshLogin tests each changed device with a new login.
+	FreshLogin bool
+	// Test, if set, runs the checks of a stage. It must return soon after ctx ends.
+	Test    func(ctx context.Context, stage Stage) []CheckResult
+	Rollout Rollout
+	// BestEffort makes each device a transaction of its own, run again up to
+	// Retries times after a failure that may pass. Rollout is then unused.
+	BestEffort bool
+	Retries    int
+}
+
+// A Stage is a point at which checks run.
+type Stage struct {
+	// Wave counts from 1. It is 0 before any device has been contacted.
+	Wave int
+	// Ready are the devices that hold the change; in wave 0, all of them.
+	Ready []DeviceRecord
+	// Waiting names the plan's other devices.
+	Waiting []string
+}
+
+// A Rollout cuts the trials into waves. The zero value makes one wave.
+type Rollout struct {
+	// Canary is the size of the first wave, unless participants are marked Canary.
+	Canary int
+	// Batch is the size of each later wave, or Percent its share of the changed devices.
+	Batch   int
+	Percent int
+	// Pause comes between a wave's trials and its checks.
+	Pause time.Duration
 }
 
 // A Participant is a device and what is asked of it.
@@ -42,6 +74,8 @@ type Participant struct {
 	Address string
 	Device  driver.Device
 	Request driver.Request
+	// Canary puts the device in the first wave.
+	Canary bool
 }
 
 // An Event is a step of progress.

@@ -106,6 +106,15 @@ type DeviceRecord struct {
 	// Doubt says why the device is in doubt.
 	Doubt    string   `json:"doubt,omitempty"`
 	Warnings []string `json:"warnings,omitempty"`
+	Closure  *Closure `json:"closure,omitempty"`
+}
+
+// A Closure records that a person, not a read, gave a device its status.
+type Closure struct {
+	Actor  string    `json:"actor"`
+	Reason string    `json:"reason"`
+	At     time.Time `json:"at"`
+	Doubt  string    `json:"doubt,omitempty"`
 }
 
 // A Snapshot is a driver.State whose data is in the journal.

@@ -1,0 +1,249 @@
+package txn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+)
+
+// Pauses between retries double from the one to the other. The longest must
+// stay well over a second: netconfd's timer fires only after a second of silence.
+const (
+	shortestPause = 50 * time.Millisecond
+	longestPause  = 2 * time.Second
+)
+
+// errStopped ends a member's step because the transaction is being stopped,
+// through no fault of the device.
+var errStopped = errors.New("stopped")
+
+// A member is one device in a transaction. One goroutine at a time uses it, and
+// shares rec through publish.
+type member struct {
+	*transaction
+	Participant
+	index int
+	rec   DeviceRecord
+	cause error // what rec.Error was made from
+
+	session driver.Session
+	locked  bool // session holds the lock
+	held    bool // and has held it ever since a state was read that is ours
+	quiet   bool // no earlier session of ours can still act on the device
+	earlier int  // how many of rec.Sessions came before session
+
+	pending bool          // a trial may be pending
+	issuer  bool          // session is the one that sent it
+	sent    time.Time     // its timer started no earlier than this
+	expires time.Time     // and fires no later than this
+	took    time.Duration // how long the device took over it
+
+	confirmation confirmation
+	writes       int  // final commits sent while settling
+	ambiguous    bool // the journal failed at the decision
+	impatient    bool // do not wait for the timer
+}
+
+func lost(err error) bool { return errors.Is(err, driver.ErrLost) }
+
+func refused(err error) bool {
+	return errors.Is(err, driver.ErrLocked) || errors.Is(err, driver.ErrDirty)
+}
+
+// uncut shields a call to a device from cancellation. Giving up on a reply
+// would lose the session, and with it the tidy way back.
+func uncut(ctx context.Context) context.Context { return context.WithoutCancel(ctx) }
+
+func (m *member) publish() {
+	if m.session != nil {
+		m.warn(m.session.Warnings()...)
+	}
+	m.ledger.update(func(r *Record) { r.Devices[m.index] = m.rec })
+}
+
+func (m *member) warn(warnings ...string) {
+	for _, w := range warnings {
+		if !slices.Contains(m.rec.Warnings, w) {
+			m.rec.Warnings = append(m.rec.Warnings, w)
+		}
+	}
+}
+
+func (m *member) blame(phase Phase, err error) {
+	if m.cause == nil {
+		if at, ok := errors.AsType[*groupError](err); ok {
+			phase = at.phase
+		}
+		m.cause, m.rec.Error = err, failure(phase, err)
+	}
+}
+
+func (m *member) note(phase Phase, note string) {
+	m.emit(Event{Device: m.Name, Phase: phase, Note: note})
+}
+
+// reset readies the member for another attempt, which may still have to
+// reclaim the sessions of this one.
+func (m *member) reset() {
+	rec := DeviceRecord{Name: m.Name, Address: m.Address, Status: Running, Sessions: m.rec.Sessions}
+	*m = member{transaction: m.transaction, Participant: m.Participant, index: m.index, rec: rec}
+}
+
+// open starts a session. The caller journals it before it takes a lock.
+func (m *member) open(ctx context.Context) error {
+	req := m.Request
+	if m.rec.Bound != "" {
+		bound, err := m.env.Journal.Get(uncut(ctx), m.rec.Bound)
+		if err != nil {
+			return fmt.Errorf("cannot read the journal: %w", err)
+		}
+		req.Edits, req.Bound = nil, bound
+	}
+	session, err := m.Device.Open(ctx, req)
+	if err != nil {
+		return err
+	}
+	m.session, m.earlier = session, len(m.rec.Sessions)
+	m.quiet = m.earlier == 0
+	m.rec.Sessions = append(m.rec.Sessions, session.Info().Identity)
+	return nil
+}
+
+// reach makes sure of a session, and journals a new one. Settling a device
+// matters more than that entry, so a failure to write it stops nothing.
+func (m *member) reach(ctx context.Context) error {
+	if m.session != nil {
+		return nil
+	}
+	if err := m.open(ctx); err != nil {
+		return err
+	}
+	m.publish()
+	_ = m.ledger.sync(ctx)
+	return nil
+}
+
+func (m *member) drop() {
+	if m.session != nil {
+		m.warn(m.session.Warnings()...)
+		_ = m.session.Close() // nothing more can be asked of it either way
+	}
+	m.session, m.locked, m.held, m.quiet, m.issuer = nil, false, false, false, false
+}
+
+// lock asks for the lock once.
+func (m *member) lock(ctx context.Context) error {
+	if m.locked {
+		return nil
+	}
+	if err := m.session.Lock(uncut(ctx)); err != nil {
+		return err
+	}
+	m.locked, m.quiet = true, true
+	return nil
+}
+
+// seize asks for the lock, clearing away what our earlier sessions left.
+func (m *member) seize(ctx context.Context) error {
+	err := m.lock(ctx)
+	// Two rounds: ending a session can uncover its uncommitted edits.
+	for round := 0; round < 2 && refused(err) && m.earlier > 0; round++ {
+		claim := driver.Claim{Sessions: m.rec.Sessions[:m.earlier]}
+		for _, s := range []Snapshot{m.rec.Checkpoint, m.rec.Intended, m.rec.Applied} {
+			if s.Digest != "" {
+				claim.Digests = append(claim.Digests, s.Digest)
+			}
+		}
+		if failed := m.session.Reclaim(uncut(ctx), claim); lost(failed) {
+			return failed
+		} else if failed != nil {
+			return fmt.Errorf("%w; %v", err, failed) //nolint:errorlint // the refusal is what callers act on
+		}
+		m.quiet = true
+		err = m.lock(ctx)
+	}
+	return err
+}
+
+// retry repeats step while its failure may pass, for Env.RetryFor from the
+// first one. It returns errStopped if ctx ends meanwhile.
+func (m *member) retry(ctx context.Context, phase Phase, step func() error) error {
+	var until time.Time
+	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
+		err := step()
+		if lost(err) {
+			m.drop()
+		}
+		switch {
+		case err != nil && ctx.Err() != nil:
+			return errStopped
+		case err == nil || !passing(err):
+			return err
+		case until.IsZero():
+			until = m.now().Add(m.env.RetryFor)
+			m.note(phase, err.Error())
+		}
+		left := until.Sub(m.now())
+		if left <= 0 {
+			return err
+		}
+		if m.env.Clock.Sleep(ctx, min(pause, left)) != nil {
+			return errStopped
+		}
+	}
+}
+
+// keep moves a state's data to the journal, so that a large fleet's
+// configurations are not all in memory at once.
+func (m *member) keep(ctx context.Context, s driver.State) (Snapshot, error) {
+	for _, known := range []Snapshot{m.rec.Checkpoint, m.rec.Intended, m.rec.Applied} {
+		if known.Digest == s.Digest {
+			return known, nil
+		}
+	}
+	key, err := m.env.Journal.Put(uncut(ctx), s.Data)
+	if err != nil {
+		return Snapshot{}, &groupError{PhaseJournal, fmt.Errorf("cannot journal the configuration: %w", err)}
+	}
+	return Snapshot{Digest: s.Digest, Key: key}, nil
+}
+
+func (m *member) fetch(ctx context.Context, s Snapshot) (driver.State, error) {
+	data, err := m.env.Journal.Get(uncut(ctx), s.Key)
+	if err != nil {
+		return driver.State{}, fmt.Errorf("cannot read the journal: %w", err)
+	}
+	return driver.State{Digest: s.Digest, Data: data}, nil
+}
+
+// place says where a state that was just read stands to the change.
+func (m *member) place(ctx context.Context, seen driver.State) (v driver.Verdict, err error) {
+	switch seen.Digest {
+	case m.rec.Checkpoint.Digest:
+		v = driver.Verdict{Ours: true, Missing: "all of it"}
+	case m.rec.Intended.Digest, m.rec.Applied.Digest:
+		v = driver.Verdict{Ours: true, Holds: true}
+	default:
+		var change driver.Change
+		if change.Checkpoint, err = m.fetch(ctx, m.rec.Checkpoint); err != nil {
+			return v, err
+		}
+		if change.Intended, err = m.fetch(ctx, m.rec.Intended); err != nil {
+			return v, err
+		}
+		if v, err = m.session.Judge(change, seen); err != nil {
+			return v, err
+		}
+		// Behind an unbroken lock, whatever else moved is the device's own doing.
+		v.Ours = v.Ours || m.held && !m.session.Info().Shared
+	}
+	m.held = m.held || m.locked && v.Ours
+	return v, nil
+}
+
+// accepts reports whether a state counts as the change having been made.
+func (m *member) accepts(v driver.Verdict) bool { return v.Holds && (v.Ours || m.held) }

@@ -1,0 +1,206 @@
+package txn
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+)
+
+// This file has a member's steps before the decision.
+
+var (
+	errUnprotected = errors.New("the device has no confirmed commit, so it cannot revert by itself; set allow_unprotected: true in the change to have it undone from a checkpoint instead")
+	errForeign     = errors.New("someone else changed the device while we did not hold its lock")
+	errReverted    = errors.New("the change is no longer in running: the device has reverted it")
+)
+
+func (m *member) connect(ctx context.Context) error {
+	if err := m.retry(ctx, PhaseConnect, func() error { return m.open(ctx) }); err != nil {
+		return err
+	}
+	info := m.session.Info()
+	m.rec.Mode, m.rec.Profile, m.rec.SchemaSet, m.rec.Timer = info.Mode, info.Profile, info.SchemaSet, info.Timer
+	if !m.protected() && !m.plan.AllowUnprotected {
+		return errUnprotected
+	}
+	var err error
+	if m.rec.Bound, err = m.env.Journal.Put(uncut(ctx), info.Bound); err != nil {
+		return &groupError{PhaseJournal, fmt.Errorf("cannot journal the edit: %w", err)}
+	}
+	return nil
+}
+
+// load locks, loads, validates and checkpoints. Running is not touched, so a
+// lost connection only means starting again.
+func (m *member) load(ctx context.Context) error {
+	var change driver.Change
+	err := m.retry(ctx, PhaseLock, func() (err error) {
+		if err = m.reach(ctx); err != nil {
+			return &groupError{PhaseConnect, err}
+		}
+		if err = m.seize(ctx); err != nil {
+			return &groupError{PhaseLock, err}
+		}
+		change, err = m.session.Load(uncut(ctx))
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	m.held = true
+	if m.rec.Checkpoint, err = m.keep(ctx, change.Checkpoint); err != nil {
+		return err
+	}
+	if change.Diff == "" {
+		m.rec.Status = Unchanged
+		return nil
+	}
+	if m.rec.Intended, err = m.keep(ctx, change.Intended); err != nil {
+		return err
+	}
+	m.rec.Diff = change.Diff
+	return nil
+}
+
+// trial commits, under the device's timer if it has one, and reads the result.
+func (m *member) trial(ctx context.Context) error {
+	seen, err := m.send(ctx)
+	if lost(err) {
+		seen, err = m.resume(ctx, PhaseTrial, err)
+		// Before its timer can have fired, an old device never got the trial.
+		at, _ := deadline([]*member{m})
+		if err == nil && seen.Digest == m.rec.Checkpoint.Digest && m.rec.Mode == driver.Persistent && m.locked && m.now().Before(at) {
+			seen, err = m.sendAgain(ctx)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	v, err := m.place(ctx, seen)
+	switch {
+	case err != nil:
+		return err
+	case !v.Holds:
+		return fmt.Errorf("the commit did not put the change in running; missing: %s", v.Missing)
+	case !m.accepts(v):
+		return errForeign
+	case v.Ours:
+		m.rec.Applied, err = m.keep(ctx, seen)
+	}
+	return err
+}
+
+func (m *member) send(ctx context.Context) (driver.State, error) {
+	var trial driver.Trial
+	if m.protected() {
+		trial = driver.Trial{Timer: m.rec.Timer, Token: m.plan.Token}
+	}
+	m.pending, m.issuer, m.sent = m.protected(), true, m.now()
+	seen, err := m.session.Commit(uncut(ctx), trial)
+	m.expires = m.now().Add(m.rec.Timer)
+	if !lost(err) {
+		m.took = m.now().Sub(m.sent)
+	}
+	return seen, err
+}
+
+// sendAgain repeats a trial that a read has shown not to be in running.
+func (m *member) sendAgain(ctx context.Context) (seen driver.State, err error) {
+	defer func() {
+		if lost(err) {
+			m.drop()
+		}
+	}()
+	if _, err := m.endTrial(ctx); err != nil {
+		return seen, err
+	}
+	if err := m.reload(ctx); err != nil {
+		return seen, err
+	}
+	m.rec.Tried = m.now()
+	m.publish()
+	if err := m.ledger.sync(ctx); err != nil {
+		return seen, &groupError{PhaseJournal, err}
+	}
+	return m.send(ctx)
+}
+
+// reload loads the edit on a device that is back at its checkpoint.
+func (m *member) reload(ctx context.Context) error {
+	change, err := m.session.Load(uncut(ctx))
+	if err == nil && change.Checkpoint.Digest != m.rec.Checkpoint.Digest {
+		return errForeign
+	}
+	return err
+}
+
+// resume reads running on a new connection, where a trial can outlive the old one.
+func (m *member) resume(ctx context.Context, phase Phase, cause error) (seen driver.State, err error) {
+	m.drop()
+	if m.rec.Mode == driver.SessionBound {
+		return seen, cause
+	}
+	err = m.retry(ctx, phase, func() error {
+		if err := m.reach(ctx); err != nil {
+			return fmt.Errorf("the connection was lost, and then: %w", err)
+		}
+		// A persistent trial keeps new sessions from locking some devices, ours too.
+		if err := m.seize(ctx); err != nil && (m.rec.Mode != driver.Persistent || !refused(err)) {
+			return err
+		}
+		seen, err = m.session.Read(uncut(ctx))
+		return err
+	})
+	return seen, err
+}
+
+// login proves that the change has not locked us out: an open connection can
+// outlive a new access list.
+func (m *member) login(ctx context.Context) error {
+	bound, err := m.env.Journal.Get(uncut(ctx), m.rec.Bound)
+	if err != nil {
+		return &groupError{PhaseJournal, err}
+	}
+	var last error
+	err = m.retry(ctx, PhaseTest, func() error {
+		session, err := m.Device.Open(ctx, driver.Request{Bound: bound, Probe: true})
+		if err == nil {
+			_ = session.Close() // the login was the test
+			return nil
+		}
+		if ctx.Err() == nil || last == nil {
+			last = err
+		}
+		if passing(err) {
+			return fmt.Errorf("%w: %v", driver.ErrUnreachable, err) //nolint:errorlint // it is not the member's own session that was lost
+		}
+		return err
+	})
+	if err == nil || errors.Is(err, errStopped) && !errors.Is(context.Cause(ctx), errTimer) {
+		return err
+	}
+	return fmt.Errorf("a fresh login failed, so the change may lock us out: %w", last)
+}
+
+// verify reads the trial again, just before the decision.
+func (m *member) verify(ctx context.Context) error {
+	seen, err := m.session.Read(uncut(ctx))
+	if lost(err) {
+		seen, err = m.resume(ctx, PhaseDecide, err)
+	}
+	if err != nil {
+		return err
+	}
+	v, err := m.place(ctx, seen)
+	switch {
+	case err != nil:
+		return err
+	case !v.Holds:
+		return errReverted
+	case !m.accepts(v):
+		return errForeign
+	}
+	return nil
+}

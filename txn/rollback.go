@@ -1,0 +1,49 @@
+package txn
+
+import (
+	"context"
+	"errors"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+)
+
+// rollBack leaves the device as it was, or in doubt.
+func (m *member) rollBack(ctx context.Context) error {
+	switch {
+	case m.rec.Status.Known():
+	case !m.rec.Tried.IsZero():
+		if err := m.settle(ctx, PhaseRollback, m.back); err != nil {
+			return m.doubt(err)
+		}
+		m.rec.Status, m.rec.Doubt = RolledBack, ""
+	case m.rec.Diff != "" && m.cause == nil:
+		m.rec.Status = RolledBack // out of the candidate; running never had it
+	default:
+		m.rec.Status = Untouched
+	}
+	return nil
+}
+
+// back is one attempt to reach the checkpoint.
+func (m *member) back(ctx context.Context) error {
+	seen, v, lockErr, err := m.survey(ctx)
+	switch {
+	case err != nil:
+		return err
+	case seen.Digest == m.rec.Checkpoint.Digest:
+		return nil
+	case !v.Ours && !m.pending:
+		return errForeign
+	case !v.Ours:
+		err = errors.New("running holds more than our change, so it is left to the device's timer")
+	case lockErr != nil:
+		return lockErr
+	default:
+		// Without cancel-commit, this is also what ends a trial (RFC 4741, 8.4.1).
+		err = m.restore(ctx, seen)
+	}
+	if err != nil && m.issuer && m.rec.Mode == driver.SessionBound {
+		m.drop() // the other way to end it
+	}
+	return err
+}
