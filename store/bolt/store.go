@@ -1,0 +1,182 @@
+// Package bolt keeps the journal and history in one bbolt file.
+//
+// bbolt trusts its pages: a damaged one can crash it, send it round a loop, or
+// hide a key. So every value here carries a checksum, reads go through a
+// checked walk of the pages, and bbolt writes only along paths that have
+// passed that walk. Damage is found when it is reached, which keeps the time
+// to open independent of the length of the history.
+package bolt
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"sync"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+var (
+	// ErrBusy means that another job has the file open.
+	ErrBusy = errors.New("in use")
+	// ErrDamaged means that the file no longer holds what was written to it.
+	ErrDamaged = errors.New("damaged")
+
+	errClosed  = errors.New("closed")
+	errForeign = errors.New("a bbolt file, but not a Lockstep store; choose another path")
+)
+
+// A Store is a store.Store in one file, which it holds exclusively.
+type Store struct {
+	path   string
+	holder string // the file that names this process to other jobs
+	db     *bbolt.DB
+	file   *os.File // db's own handle
+	codec  *codec
+
+	// putting bounds the Puts that have compressed data outside the buffer.
+	putting chan struct{}
+	// turn is held by the one goroutine that commits.
+	turn    chan struct{}
+	spillAt int
+	// failpoint lets tests fail or pause a commit at a named step.
+	failpoint func(step) error
+
+	// mu guards the next three fields, and is never held over I/O.
+	mu       sync.Mutex
+	buffer   map[digest][]byte // encoded blobs that are not yet in the file
+	buffered int
+	next     *batch
+
+	// disk guards the file and the fields below.
+	disk    sync.RWMutex
+	current *snapshot
+	closed  bool
+	// broken is set once it is unknown which commit will last.
+	broken error
+	// wedged means that bbolt panicked and may still hold its own locks.
+	wedged bool
+}
+
+var _ store.Store = (*Store)(nil)
+
+// Record returns the transaction with that ID.
+func (s *Store) Record(ctx context.Context, id string) (record *txn.Record, err error) {
+	err = s.readJournal(ctx, func(v *view) error {
+		key, err := v.get(idsBucket, []byte(id))
+		if err != nil {
+			return err
+		}
+		if key == nil {
+			return fmt.Errorf("transaction %q is %w", id, store.ErrNotFound)
+		}
+		record, err = v.record(key)
+		return err
+	})
+	return record, err
+}
+
+// Unsettled returns the records that recovery has work for, oldest first.
+func (s *Store) Unsettled(ctx context.Context) ([]*txn.Record, error) {
+	var records []*txn.Record
+	err := s.readJournal(ctx, func(v *view) error {
+		h, err := v.head()
+		if err != nil {
+			return err
+		}
+		for _, key := range h.Unsettled {
+			record, err := v.record(key)
+			if err != nil {
+				return err
+			}
+			records = append(records, record)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	return records, nil
+}
+
+// Write replaces the record of that ID, and returns once it and the data of
+// all earlier Puts are durable. The first Write of an ID fixes its place in
+// the history, by Started.
+func (s *Store) Write(ctx context.Context, record *txn.Record) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if record.ID == "" || len(record.ID) > maxID {
+		return s.explain(fmt.Errorf("a transaction's ID must have 1 to %d bytes, not %d", maxID, len(record.ID)))
+	}
+	data, err := json.Marshal(record)
+	if err == nil {
+		data, err = s.codec.compress(data)
+	}
+	if err != nil {
+		return s.explain(fmt.Errorf("transaction %q: %w", record.ID, err))
+	}
+	return s.explain(s.submit(revision{id: record.ID, key: historyKey(record), settled: record.Settled(), value: data}))
+}
+
+// Close releases the file. Data that was Put since the last Write is dropped.
+func (s *Store) Close() error {
+	s.disk.Lock()
+	defer s.disk.Unlock()
+	if s.closed {
+		return nil
+	}
+	s.closed = true
+	_ = os.Remove(s.holder) // only a courtesy, and the next holder replaces it
+	if s.wedged {
+		return s.explain(s.file.Close())
+	}
+	// The sync is for the last receipt.
+	return s.explain(errors.Join(s.file.Sync(), s.db.Close()))
+}
+
+// read shows fn the last commit that is known to be durable.
+func (s *Store) read(ctx context.Context, fn func(*view) error) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	s.disk.RLock()
+	defer s.disk.RUnlock()
+	if s.closed {
+		return s.explain(errClosed)
+	}
+	return s.explain(fn(newView(s.current, s.codec)))
+}
+
+// readJournal is read for records. Nobody may act on one while another version
+// of it may be the one that lasts. Blobs never change, so a rollback can still
+// get its checkpoints.
+func (s *Store) readJournal(ctx context.Context, fn func(*view) error) error {
+	return s.read(ctx, func(v *view) error {
+		if s.broken != nil {
+			return s.broken
+		}
+		return fn(v)
+	})
+}
+
+func damaged(format string, args ...any) error {
+	return fmt.Errorf("%w: %s", ErrDamaged, fmt.Sprintf(format, args...))
+}
+
+// explain names the file in an error, and says what to do about damage.
+func (s *Store) explain(err error) error {
+	switch {
+	case err == nil:
+		return nil
+	case errors.Is(err, ErrDamaged):
+		return fmt.Errorf("store %s: %w; restore the file from a backup, or move it aside to start an empty store; "+
+			"either way, check the devices of any unfinished transaction by hand", s.path, err)
+	}
+	return fmt.Errorf("store %s: %w", s.path, err)
+}
