@@ -5,6 +5,7 @@ import (
 	"os/exec"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim"
@@ -28,10 +29,18 @@ func TestNcclientDrivesAConfirmedCommit(t *testing.T) {
 			}
 			defer func() { _ = fleet.Close() }()
 			d := fleet.Devices[0]
+			var tried atomic.Bool
+			d.CutOffWhen(func(running string) bool {
+				tried.CompareAndSwap(false, strings.Contains(running, ">lapsed<"))
+				return false
+			}, true)
 			cmd := exec.CommandContext(t.Context(), python, "testdata/confirmed_commit.py", dir, strconv.Itoa(d.Port()))
 			cmd.Env = []string{"HOME=" + dir}
 			if out, err := cmd.CombinedOutput(); err != nil {
 				t.Fatalf("%v\n%s", err, out)
+			}
+			if !tried.Load() {
+				t.Error("the commit that timed out never reached running")
 			}
 			if !strings.Contains(d.Running(), ">kept<") || d.Locked() || d.Pending() {
 				t.Errorf("running %s, locked %v, pending %v", d.Running(), d.Locked(), d.Pending())

@@ -92,7 +92,7 @@ func Netopeer2() Quirks {
 	return Quirks{
 		Capabilities: []string{
 			"urn:ietf:params:xml:ns:yang:1?module=yang&revision=2022-06-16",
-			"http://www.sysrepo.org/yang/sysrepo-plugind?module=sysrepo-plugind&revision=2022-08-26",
+			"urn:sysrepo:plugind?module=sysrepo-plugind&revision=2022-08-26",
 		},
 		WritableRunning:                 true,
 		RunningLockBlocksPersistTimeout: true,

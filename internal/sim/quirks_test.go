@@ -1,0 +1,178 @@
+package sim_test
+
+import (
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/sim"
+)
+
+var personalities = []struct {
+	name, marker string
+	quirks       sim.Quirks
+}{
+	{"rfc", "", sim.Quirks{}},
+	{"netconfd", "http://netconfcentral.org/ns/", sim.Netconfd()},
+	{"netopeer2", "urn:sysrepo:", sim.Netopeer2()},
+	{"clixon", "http://clicon.org/", sim.Clixon()},
+}
+
+func all(transcript string) [4]string {
+	return [4]string{transcript, transcript, transcript, transcript}
+}
+
+// Each situation has a transcript for each personality, in their order.
+var situations = []struct {
+	name string
+	kind sim.Kind
+	play func(*client)
+	want [4]string
+}{
+	{"edit, validate, commit", "", func(c *client) {
+		c.do(edit("new"), validate, commit).look()
+	}, [4]string{"new", "old", "new", "new"}},
+	{"edit again after validate", "", func(c *client) {
+		c.do(edit("new"), validate, edit("new"), commit).look()
+	}, [4]string{"new", "old", "new", "new"}},
+	{"discard and edit again after validate", "", func(c *client) {
+		c.do(edit("new"), validate, discard, edit("new"), commit).look()
+	}, all("new")},
+	{"timeout with running locked", "", func(c *client) {
+		c.do(lock("running"), edit("new"), trial).ExpireTrial()
+		c.look()
+	}, [4]string{"old", "new", "old", "old"}},
+	{"persistent timeout with running locked", "", func(c *client) {
+		c.do(lock("running"), edit("new"), persistent).ExpireTrial()
+		c.look()
+	}, [4]string{"old", "new", "new", "old"}},
+	{"cancel with running locked", "", func(c *client) {
+		c.do(lock("running"), edit("new"), persistent, cancelByID).look()
+	}, [4]string{"old", "new", "old", "old"}},
+	{"drop with running locked", "", func(c *client) {
+		c.do(lock("running"), edit("new"), trial).DropSessions()
+		c.look()
+	}, [4]string{"old", "new", "old", "old"}},
+	{"revert with the candidate locked, then a plain commit", "", func(c *client) {
+		c.do(lock("candidate"), edit("new"), trial).ExpireTrial()
+		c.look()
+		c.note(hostname(c.Candidate()))
+		c.do(commit).look()
+	}, [4]string{"old old old", "old old old", "old old old", "old new new"}},
+	{"persist-id after the timer fired", "", func(c *client) {
+		c.do(edit("new"), persistent).ExpireTrial()
+		c.try(confirm)
+		c.look()
+	}, [4]string{"invalid-value old", "operation-failed old", "invalid-value old", "ok new"}},
+	{"confirming twice", "", func(c *client) {
+		c.do(edit("new"), persistent, confirm).try(confirm)
+	}, [4]string{"invalid-value", "operation-failed", "invalid-value", "ok"}},
+	{"stray commits from another session", "", func(c *client) {
+		c.do(edit("new"), persistent).login().try(commit, "<commit><persist-id>q</persist-id></commit>")
+		c.ExpireTrial()
+		c.look()
+	}, [4]string{"in-use invalid-value old", "in-use invalid-value old", "in-use invalid-value old", "ok ok empty"}},
+	{"a plain commit from the same session", "", func(c *client) {
+		c.do(edit("new"), persistent).try(commit)
+		c.ExpireTrial()
+		c.look()
+	}, [4]string{"in-use old", "ok new", "in-use old", "ok empty"}},
+	{"a confirmed commit that fails validation", "", func(c *client) {
+		c.do(editTo("candidate", "<test-option>set</test-option>", untyped)).try(trial)
+		c.note(c.Pending())
+		c.try(cancel)
+	}, [4]string{"data-missing false operation-failed", "data-missing false operation-failed", "data-missing true ok", "data-missing true ok"}},
+	{"extending by persist-id", "", func(c *client) {
+		c.do(edit("new"), persistent).try("<commit><confirmed/><persist>p</persist><persist-id>p</persist-id></commit>")
+		c.ExpireTrial()
+		c.look()
+	}, [4]string{"ok old", "ok old", "invalid-value old", "ok old"}},
+	{"extending by persist alone", "", func(c *client) {
+		c.do(edit("new"), persistent).try(persistent)
+		c.ExpireTrial()
+		c.look()
+	}, [4]string{"in-use old", "in-use old", "ok old", "ok empty"}},
+	{"a new session locks during a persistent commit", "", func(c *client) {
+		c.do(edit("new"), persistent, goodbye).login().try(lock("candidate"), lock("running"))
+	}, [4]string{"ok in-use", "in-use in-use", "ok in-use", "ok ok"}},
+	{"a new session confirms while the old one holds a lock", "", func(c *client) {
+		c.do(lock("candidate"), edit("new"), persistent).login().try(confirm)
+		c.ExpireTrial()
+		c.look()
+	}, [4]string{"in-use old", "in-use old", "in-use new", "ok new"}},
+	{"default-operation replace", "", func(c *client) {
+		c.do(editTo("candidate", "<default-operation>replace</default-operation>", eth0), commit).look()
+	}, [4]string{"empty", "old", "old", "empty"}},
+	{"inline copy to the candidate", "", func(c *client) {
+		c.try(copyConfig("<config>"+system("new")+"</config>", "<candidate/>"))
+		c.do(commit).look()
+	}, [4]string{"ok new", "ok new", "ok new", "operation-not-supported old"}},
+	{"inline copy to running", sim.Running, func(c *client) {
+		c.try(copyConfig("<config>"+system("new")+"</config>", "<running/>"))
+		c.look()
+	}, [4]string{"ok new", "operation-not-supported old", "ok new", "operation-not-supported old"}},
+	{"replace and remove restore", "", func(c *client) {
+		c.do(editTo("candidate", "", system("new")+eth0), commit)
+		c.do(editTo("candidate", "", withOp("replace", system("old"))+withOp("remove", eth0)), commit).look()
+		c.note(strings.Contains(c.Running(), "interfaces"))
+	}, all("old false")},
+	{"unlock with edits", "", func(c *client) {
+		c.do(lock("candidate"), edit("new"), unlock("candidate")).try(lock("candidate"))
+	}, [4]string{"ok", "ok", "ok", "lock-denied:0"}},
+	{"session loss with edits", "", func(c *client) {
+		c.do(lock("candidate"), edit("new")).DropSessions()
+		c.note(hostname(c.Candidate()))
+	}, [4]string{"old", "old", "old", "new"}},
+	{"lock on a dirty candidate", "", func(c *client) {
+		c.do(edit("new")).login().try(lock("candidate"))
+	}, [4]string{"in-use", "resource-denied", "operation-failed", "lock-denied:0"}},
+	{"pipelined RPCs", "", func(c *client) {
+		_ = c.w.Write(rpc(lock("candidate")), rpc(lock("candidate")), rpc(unlock("candidate")))
+		for range 3 {
+			c.note(outcome(c.read()))
+		}
+	}, all("ok lock-denied:1 ok")},
+}
+
+func TestPersonalities(t *testing.T) {
+	for _, s := range situations {
+		for i, p := range personalities {
+			t.Run(s.name+"/"+p.name, func(t *testing.T) {
+				b := start(t, sim.Config{Kind: s.kind, Quirks: p.quirks})
+				s.play(b.login())
+				b.expect(s.want[i])
+			})
+		}
+	}
+}
+
+func TestHelloIdentifiesThePersonality(t *testing.T) {
+	for _, p := range personalities {
+		caps := start(t, sim.Config{Quirks: p.quirks}).open().hello
+		for _, other := range personalities[1:] {
+			if got := slices.ContainsFunc(caps, func(c string) bool { return strings.HasPrefix(c, other.marker) }); got != (other.name == p.name) {
+				t.Errorf("hello of %s lists %s: %v", p.name, other.marker, got)
+			}
+		}
+	}
+}
+
+func TestRPCTogetherWithTheHello(t *testing.T) {
+	for _, p := range personalities {
+		t.Run(p.name, func(t *testing.T) {
+			c := start(t, sim.Config{Quirks: p.quirks}).open()
+			_ = c.w.Write(hello(base10), rpc(lock("candidate")))
+			if p.name == "netconfd" {
+				time.Sleep(100 * time.Millisecond) // an absence has no condition to wait on
+				if c.Locked() {
+					t.Fatal("the RPC ran before more input arrived")
+				}
+				_, _ = c.raw.Write([]byte("\n"))
+			}
+			c.note(outcome(c.read()))
+			c.try(unlock("candidate"))
+			c.expect("ok ok")
+		})
+	}
+}
