@@ -10,7 +10,8 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// How long First waits before its first nudge. Each further wait is twice the last.
+// How long First waits before its first nudge. Each further wait is four times
+// the last, so that a distant server gets only one or two.
 const (
 	nudgeAfter           = 10 * time.Millisecond
 	nudgeAfterNoPipeline = 2 * time.Second
@@ -150,7 +151,7 @@ func (s *Session) nudge(first *call) {
 	read := Raw{element("get-config", element("source", element(string(Running))), nothing)}
 
 	last := first
-	for ; ; wait *= 2 {
+	for ; ; wait *= 4 {
 		select {
 		case <-first.done:
 		case <-time.After(wait):

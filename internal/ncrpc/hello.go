@@ -35,14 +35,10 @@ func parseHello(msg []byte) (hello, error) {
 		return hello{}, fmt.Errorf("the server began with %.80q, not a NETCONF hello", root.Name.Local)
 	}
 	var uris []string
-	if list := child(root, "capabilities"); list != nil {
-		for _, c := range list.Children {
-			if is(c, "capability") {
-				uris = append(uris, c.Text)
-			}
-		}
+	for _, c := range root.Child("capabilities").All("capability") {
+		uris = append(uris, c.Text)
 	}
-	h := hello{id: text(root, "session-id"), capabilities: NewCapabilities(uris...)}
+	h := hello{id: root.Child("session-id").Value(), capabilities: NewCapabilities(uris...)}
 	if h.id == "" || strings.Trim(h.id, "0123456789") != "" {
 		return hello{}, errors.New("the server's hello has no numeric session-id")
 	}

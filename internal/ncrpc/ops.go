@@ -228,13 +228,7 @@ func filter(nodes []*xmltree.Node) *xmltree.Node {
 
 // element returns a protocol element with those children that are not nil.
 func element(local string, children ...*xmltree.Node) *xmltree.Node {
-	n := xmltree.New(Namespace, local)
-	for _, c := range children {
-		if c != nil {
-			n.Children = append(n.Children, c)
-		}
-	}
-	return n
+	return xmltree.New(Namespace, local, children...)
 }
 
 // optional returns a protocol leaf, or nil if it has no value.

@@ -46,7 +46,7 @@ func (e *Error) Error() string {
 
 // SessionID returns the holder of a denied lock: "0" if that is no NETCONF
 // session, "" if the device did not say.
-func (e *Error) SessionID() string { return text(e.Info, "session-id") }
+func (e *Error) SessionID() string { return e.Info.Child("session-id").Value() }
 
 // errUnacknowledged leaves the outcome unknown: devices have answered with a
 // lone warning both when they did the work and when they did not.
@@ -78,7 +78,7 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 	switch {
 	case first != nil:
 		return r, first
-	case ack == "" || child(root, ack) != nil:
+	case ack == "" || root.Child(ack) != nil:
 		return r, nil
 	case len(r.Warnings) > 0:
 		return r, fmt.Errorf("%w; it warns: %s", errUnacknowledged, r.Warnings[0].Error())
@@ -91,16 +91,16 @@ func collect(found []*Error, n *xmltree.Node) []*Error {
 	switch local := n.Name.Local; {
 	case local == "rpc-error":
 		return append(found, &Error{
-			Type:     text(n, "error-type"),
-			Tag:      text(n, "error-tag"),
-			Severity: text(n, "error-severity"),
-			AppTag:   text(n, "error-app-tag"),
-			Path:     text(n, "error-path"),
-			Message:  text(n, "error-message"),
-			Info:     child(n, "error-info"),
+			Type:     n.Child("error-type").Value(),
+			Tag:      n.Child("error-tag").Value(),
+			Severity: n.Child("error-severity").Value(),
+			AppTag:   n.Child("error-app-tag").Value(),
+			Path:     n.Child("error-path").Value(),
+			Message:  n.Child("error-message").Value(),
+			Info:     n.Child("error-info"),
 		})
 	case n.Name.Space == xnmNamespace && (local == "error" || local == "warning"):
-		return append(found, &Error{Severity: local, Path: text(n, "edit-path"), Message: text(n, "message")})
+		return append(found, &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value()})
 	}
 	for _, c := range n.Children {
 		found = collect(found, c)
@@ -112,24 +112,4 @@ func collect(found []*Error, n *xmltree.Node) []*Error {
 // leave the namespace out.
 func is(n *xmltree.Node, local string) bool {
 	return n.Name.Local == local && (n.Name.Space == Namespace || n.Name.Space == "")
-}
-
-// child goes by local name, as servers let their own default namespace leak
-// onto the protocol's inner elements.
-func child(n *xmltree.Node, local string) *xmltree.Node {
-	if n != nil {
-		for _, c := range n.Children {
-			if c.Name.Local == local {
-				return c
-			}
-		}
-	}
-	return nil
-}
-
-func text(n *xmltree.Node, local string) string {
-	if c := child(n, local); c != nil {
-		return strings.TrimSpace(c.Text)
-	}
-	return ""
 }

@@ -1,0 +1,61 @@
+package sshdial
+
+import (
+	"io"
+	"net"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"golang.org/x/crypto/ssh"
+)
+
+type probed struct {
+	ssh.Conn
+	onProbe func()
+}
+
+func (p probed) SendRequest(string, bool, []byte) (bool, []byte, error) {
+	p.onProbe()
+	return false, nil, nil
+}
+
+func TestKeepaliveSparesALiveDevice(t *testing.T) {
+	for name, c := range map[string]struct {
+		delay   time.Duration // before a probe is answered
+		sending bool
+		dead    bool
+	}{
+		"idle":          {},
+		"busy":          {delay: 6 * time.Second},
+		"still sending": {delay: time.Hour, sending: true},
+		"dead":          {delay: time.Hour, dead: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				client, device := net.Pipe()
+				s := &stream{tcp: &watchedConn{Conn: client}}
+				defer s.Close()
+				sendAfter := func(d time.Duration) {
+					select {
+					case <-time.After(d):
+						_, _ = device.Write([]byte{0})
+					case <-t.Context().Done():
+					}
+				}
+				go func() { _, _ = io.Copy(io.Discard, s.tcp) }()
+				go s.keepAlive(probed{onProbe: func() { sendAfter(c.delay) }}, time.Second, t.Context().Done())
+				for range 20 {
+					if c.sending {
+						sendAfter(5 * time.Second)
+					} else {
+						time.Sleep(5 * time.Second)
+					}
+				}
+				if dead := s.explain(io.EOF).Error() != "EOF"; dead != c.dead {
+					t.Errorf("given up: %v", dead)
+				}
+			})
+		})
+	}
+}
