@@ -1,0 +1,58 @@
+package netconf
+
+import (
+	"encoding/json"
+	"fmt"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// A binding is a request with every choice made. Journals keep its JSON form,
+// so fields are only ever added.
+type binding struct {
+	Edits []boundEdit `json:"edits"`
+}
+
+type boundEdit struct {
+	Payload          string `json:"payload"`
+	DefaultOperation string `json:"default_operation,omitempty"`
+}
+
+func (s *session) bind(req driver.Request) (err error) {
+	if s.info.Bound = req.Bound; req.Bound != nil {
+		if err := json.Unmarshal(req.Bound, &s.bound); err != nil {
+			return fmt.Errorf("the journalled edit is not this driver's: %w", err)
+		}
+		return nil
+	}
+	for _, edit := range req.Edits {
+		v := edit.Variants[0]
+		s.bound.Edits = append(s.bound.Edits, boundEdit{string(v.Payload), v.DefaultOperation})
+	}
+	s.info.Bound, err = json.Marshal(s.bound)
+	return err
+}
+
+// edits returns the bound edits as operations on the session's target.
+func (s *session) edits() ([]ncrpc.EditConfig, error) {
+	edits := make([]ncrpc.EditConfig, len(s.bound.Edits))
+	for i, e := range s.bound.Edits {
+		nodes, err := xmltree.ParseFragment([]byte(e.Payload))
+		if err != nil {
+			return nil, fmt.Errorf("payload %d: %w", i+1, err)
+		}
+		edits[i] = s.edit(nodes)
+		edits[i].DefaultOperation = e.DefaultOperation
+	}
+	return edits, nil
+}
+
+func (s *session) edit(nodes []*xmltree.Node) ncrpc.EditConfig {
+	edit := ncrpc.EditConfig{Target: s.target, Config: nodes}
+	if s.target == ncrpc.Running && s.can.Has("rollback-on-error") {
+		edit.ErrorOption = "rollback-on-error"
+	}
+	return edit
+}

@@ -1,0 +1,126 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// A refusal is what is known of why a lock was refused.
+type refusal struct {
+	holder string // the NETCONF session that has it
+	dirty  bool   // no session is named, and the candidate has edits
+	vague  bool   // neither: as a rule, a confirmed commit is pending
+}
+
+// stores is running and the candidate, read together.
+type stores struct{ running, candidate *xmltree.Node }
+
+func (s *session) readStores(ctx context.Context) (st stores, err error) {
+	results := s.send(ctx, s.get(ncrpc.Running), s.get(ncrpc.Candidate))
+	if err = firstError(results); err == nil {
+		st.running, err = s.config(results[0])
+	}
+	if err == nil {
+		st.candidate, err = s.config(results[1])
+	}
+	return st, err
+}
+
+func (st stores) edits() []xmldiff.Change { return xmldiff.Diff(st.running, st.candidate) }
+
+// Lock locks the candidate alone: a lock on running keeps some servers from
+// reverting.
+func (s *session) Lock(ctx context.Context) error {
+	if s.refusal = (refusal{}); s.locked {
+		return nil
+	}
+	err := s.do(ctx, ncrpc.Lock{Target: s.target})
+	if r, ok := errors.AsType[*refused](err); ok {
+		return s.explain(ctx, r)
+	}
+	if err == nil && s.target == ncrpc.Candidate && !s.profile.StrictLock {
+		err = s.checkClean(ctx)
+	}
+	s.locked = err == nil
+	return err
+}
+
+// checkClean gives the lock back if it was granted over uncommitted edits,
+// which our commit would take live.
+func (s *session) checkClean(ctx context.Context) error {
+	st, err := s.readStores(ctx)
+	if err == nil {
+		edits := st.edits()
+		if len(edits) == 0 {
+			return nil
+		}
+		err = s.dirty(edits, &driver.Error{})
+	}
+	if failed := s.do(ctx, ncrpc.Unlock{Target: s.target}); errors.Is(failed, driver.ErrLost) {
+		return failed
+	}
+	return err
+}
+
+func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
+	s.refusal.dirty = true
+	said.Kind = driver.ErrDirty
+	said.Message = fmt.Sprintf("the candidate has someone's uncommitted edits, at %s; they must commit or discard them%s", paths(edits), quote(said.Message))
+	return said
+}
+
+// explain tells a held lock from a dirty candidate. Servers share no tag for
+// the second, so it looks.
+func (s *session) explain(ctx context.Context, r *refused) error {
+	e := r.told
+	if !slices.Contains([]string{"", "lock-denied", "in-use", "resource-denied", "operation-failed"}, e.Tag) {
+		return r
+	}
+	holder := r.said.SessionID()
+	seen, err := s.monitor(ctx)
+	if err != nil {
+		return err
+	}
+	if holder == "" || holder == "0" {
+		if id := seen.holders[s.target]; id != "" {
+			holder = id
+		}
+	}
+	e.Kind = driver.ErrLocked
+	if holder != "" && holder != "0" {
+		s.refusal.holder = holder
+		e.Message = fmt.Sprintf("the %s datastore is locked by session %s%s%s", s.target, holder, seen.sessions[holder].describe(), quote(e.Message))
+		return e
+	}
+	if s.target == ncrpc.Candidate {
+		st, err := s.readStores(ctx)
+		if errors.Is(err, driver.ErrLost) {
+			return err
+		}
+		if edits := st.edits(); err == nil && len(edits) > 0 {
+			return s.dirty(edits, e)
+		}
+	}
+	if holder == "0" {
+		s.refusal.holder = holder
+		e.Message = fmt.Sprintf("the %s datastore is locked outside NETCONF, as by the device's CLI%s", s.target, quote(e.Message))
+		return e
+	}
+	s.refusal.vague = true
+	e.Message = fmt.Sprintf("the %s datastore is in use and the device names no holder; a confirmed commit may be pending%s", s.target, quote(e.Message))
+	return e
+}
+
+func quote(message string) string {
+	if message == "" {
+		return ""
+	}
+	return " (the device says: " + message + ")"
+}

@@ -1,0 +1,61 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+)
+
+func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
+	ours, err := parseIdentities(claim.Sessions)
+	if err != nil {
+		return err
+	}
+	if err := s.evict(ctx, ours); err != nil || !s.refusal.dirty {
+		return err
+	}
+	// This is the one discard without a lock: the edits are what denies us it.
+	st, err := s.readStores(ctx)
+	if err != nil || !slices.Contains(claim.Digests, xmldiff.Digest(st.candidate)) {
+		return err
+	}
+	return s.do(ctx, ncrpc.DiscardChanges{})
+}
+
+// evict kills those of our earlier sessions that the device still lists.
+func (s *session) evict(ctx context.Context, ours []identity) error {
+	seen, err := s.monitor(ctx)
+	if err != nil {
+		return err
+	}
+	alive := func(i identity) bool { return i.Login != "" && i.ID != s.rpc.ID() && seen.sessions[i.ID] == i }
+	if slices.ContainsFunc(ours, alive) {
+		var said error
+		for _, i := range ours {
+			if !alive(i) {
+				continue
+			}
+			if said = s.do(ctx, ncrpc.KillSession{SessionID: i.ID}); errors.Is(said, driver.ErrLost) {
+				return said
+			}
+		}
+		if seen, err = s.monitor(ctx); err != nil {
+			return err
+		}
+		if slices.ContainsFunc(ours, alive) {
+			return errors.Join(errors.New("an earlier session of ours outlives kill-session"), said)
+		}
+	}
+	for _, i := range ours {
+		provable := i.Login != "" && len(seen.sessions) > 0
+		if !provable && (s.refusal.holder == i.ID || s.refusal.vague) {
+			return fmt.Errorf("session %s may be an earlier one of ours, but the device gives no way to prove it, so it is left alone", i.ID)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,120 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/profile"
+)
+
+// maxWarnings keeps a talkative device from swamping the report.
+const maxWarnings = 20
+
+var errNoLock = errors.New("refusing to write without the lock")
+
+type session struct {
+	rpc     *ncrpc.Session
+	can     ncrpc.Capabilities
+	profile profile.Profile
+	info    driver.Info
+	bound   binding
+	target  ncrpc.Datastore // what is locked and edited
+
+	locked   bool
+	edited   bool    // the candidate may hold edits of ours
+	refusal  refusal // why the last Lock failed
+	warnings []string
+}
+
+func (s *session) Info() driver.Info { return s.info }
+
+func (s *session) Warnings() []string {
+	warnings := s.warnings
+	s.warnings = nil
+	return warnings
+}
+
+func (s *session) Close() error { return s.rpc.Close() }
+
+// send pipelines the operations. A refusal does not stop those behind it, so a
+// write may follow another only where it is right whatever the other's fate.
+func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
+	results := s.rpc.Pipeline(ctx, ops...)
+	for i, r := range results {
+		if r.Reply != nil {
+			for _, w := range r.Reply.Warnings {
+				if len(s.warnings) < maxWarnings {
+					s.warnings = append(s.warnings, w.Error())
+				}
+			}
+		}
+		results[i].Err = translate(r.Err)
+	}
+	return results
+}
+
+func (s *session) do(ctx context.Context, op ncrpc.Op) error { return s.send(ctx, op)[0].Err }
+
+// firstError prefers a loss to a refusal, since the caller must hear of that.
+func firstError(results []ncrpc.Result) error {
+	var first error
+	for _, r := range results {
+		if errors.Is(r.Err, driver.ErrLost) {
+			return r.Err
+		}
+		if first == nil {
+			first = r.Err
+		}
+	}
+	return first
+}
+
+// translate turns a session's error into a driver's.
+func translate(err error) error {
+	if errors.Is(err, ncrpc.ErrLost) {
+		return &driver.Error{Kind: driver.ErrLost, Message: err.Error()}
+	}
+	said, ok := errors.AsType[*ncrpc.Error](err)
+	if !ok {
+		return err
+	}
+	var messages []string
+	for _, e := range append([]*ncrpc.Error{said}, said.More...) {
+		message := e.Message
+		if element := e.Info.Child("bad-element").Value(); element != "" && !strings.Contains(message, element) {
+			message = strings.TrimSpace(fmt.Sprintf("%s (%s)", message, element))
+		}
+		if message != "" && len(messages) < maxWarnings {
+			messages = append(messages, message)
+		}
+	}
+	return &refused{said, &driver.Error{Tag: said.Tag, Path: said.Path, Message: strings.Join(messages, "; ")}}
+}
+
+// refused is an rpc-error: a driver.Error to callers, with the whole reply kept for us.
+type refused struct {
+	said *ncrpc.Error
+	told *driver.Error
+}
+
+func (r *refused) Error() string { return r.told.Error() }
+func (r *refused) Unwrap() error { return r.told }
+
+// Release lets go of everything in one round trip. The explicit discard is for
+// servers whose unlock keeps the edits.
+func (s *session) Release(ctx context.Context) error {
+	var ops []ncrpc.Op
+	if s.locked {
+		if s.target == ncrpc.Candidate {
+			ops = append(ops, ncrpc.DiscardChanges{})
+		}
+		ops = append(ops, ncrpc.Unlock{Target: s.target})
+	}
+	s.locked = false
+	results := s.send(ctx, append(ops, ncrpc.CloseSession{})...)
+	return firstError(results[:len(ops)])
+}

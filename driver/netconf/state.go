@@ -1,0 +1,83 @@
+package netconf
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// maxNamed is how many paths a message names.
+const maxNamed = 5
+
+func (s *session) get(source ncrpc.Datastore) ncrpc.Op { return ncrpc.GetConfig{Source: source} }
+
+// config returns the configuration in the reply to a get.
+func (s *session) config(r ncrpc.Result) (*xmltree.Node, error) {
+	if r.Err != nil {
+		return nil, r.Err
+	}
+	return r.Reply.Data, nil
+}
+
+// state is config as a transaction keeps it.
+func (s *session) state(r ncrpc.Result) (driver.State, error) {
+	config, err := s.config(r)
+	if err != nil {
+		return driver.State{}, err
+	}
+	return encode(config), nil
+}
+
+func encode(config *xmltree.Node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
+}
+
+func decode(states ...driver.State) ([]*xmltree.Node, error) {
+	configs := make([]*xmltree.Node, len(states))
+	for i, state := range states {
+		var err error
+		if configs[i], err = xmltree.ParseLenient(state.Data); err != nil {
+			return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
+		}
+	}
+	return configs, nil
+}
+
+func (s *session) Read(ctx context.Context) (driver.State, error) {
+	return s.state(s.send(ctx, s.get(ncrpc.Running))[0])
+}
+
+// thenRead sends a write and reads running in one round trip.
+func (s *session) thenRead(ctx context.Context, writes ...ncrpc.Op) (driver.State, error) {
+	results := s.send(ctx, append(writes, s.get(ncrpc.Running))...)
+	if err := firstError(results); err != nil {
+		return driver.State{}, err
+	}
+	return s.state(results[len(writes)])
+}
+
+func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
+	c, err := decode(change.Checkpoint, change.Intended, seen)
+	if err != nil {
+		return driver.Verdict{}, err
+	}
+	missing := xmldiff.Holds(c[0], c[1], c[2])
+	return driver.Verdict{Holds: len(missing) == 0, Missing: paths(missing)}, nil
+}
+
+// paths names where changes are, without their values.
+func paths(changes []xmldiff.Change) string {
+	var named []string
+	for _, c := range changes[:min(len(changes), maxNamed)] {
+		named = append(named, c.Path.String())
+	}
+	if more := len(changes) - len(named); more > 0 {
+		named = append(named, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(named, ", ")
+}
