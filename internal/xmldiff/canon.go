@@ -87,7 +87,7 @@ func (b *builder) children(n *xmltree.Node) []item {
 func (b *builder) leafText(n *xmltree.Node) string {
 	if v := n.Value(); n.Prefix != "" && v != "" && xmltree.NameLen(v) == len(v) {
 		if uri, _ := n.Scope.Lookup(""); uri != n.Space && !slices.Contains(b.spaces, uri) {
-			return string(appendFields([]byte(markIdentity), uri, n.Text))
+			return string(appendFields([]byte(markIdentity), shorten(uri), n.Text))
 		}
 	}
 	return canonicalValue(n.Text, n.Scope)

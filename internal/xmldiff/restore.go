@@ -9,10 +9,29 @@ import (
 // RestoreEdit returns the children of an edit-config <config> that turns
 // current into want under default-operation merge. It touches only top-level
 // nodes that differ, and shares nothing with its arguments.
+//
+// Two cases at the top level can be beyond one edit, so read the result back
+// and use RestoreSteps if it differs. The sole entry of a list looks like a
+// container or a leaf: it is replaced, never deleted, and an entry under
+// another key stays beside it. And entries that move, or change in a leaf that
+// could be a key, are deleted and written again, which RFC 6241, section 7.2,
+// leaves undefined within one edit.
 func RestoreEdit(current, want *xmltree.Node) []*xmltree.Node {
-	var deletes, replaces []*xmltree.Node
+	deletes, replaces := restore(current, want, false)
+	return append(deletes, replaces...)
+}
+
+// RestoreSteps is RestoreEdit as up to two edits that rest on no guess: the
+// first deletes and the second writes. Configuration is missing between them.
+// netconfd reorders top-level entries only if each step is committed.
+func RestoreSteps(current, want *xmltree.Node) [][]*xmltree.Node {
+	deletes, replaces := restore(current, want, true)
+	return slices.DeleteFunc([][]*xmltree.Node{deletes, replaces}, func(step []*xmltree.Node) bool { return len(step) == 0 })
+}
+
+func restore(current, want *xmltree.Node, recreateLone bool) (deletes, replaces []*xmltree.Node) {
 	for _, g := range groups(canonical(current), canonical(want)) {
-		gone, written := restoreGroup(g)
+		gone, written := restoreGroup(g, recreateLone)
 		for _, it := range gone {
 			deletes = append(deletes, withOperation(identity(it), "delete"))
 		}
@@ -20,18 +39,18 @@ func RestoreEdit(current, want *xmltree.Node) []*xmltree.Node {
 			replaces = append(replaces, withOperation(it.node, "replace"))
 		}
 	}
-	return append(deletes, replaces...)
+	return deletes, replaces
 }
 
-func restoreGroup(g *group) (gone, written []*item) {
+func restoreGroup(g *group, recreateLone bool) (gone, written []*item) {
 	have, want := g.items[sideBefore], g.items[sideAfter]
 	if slices.EqualFunc(have, want, equal) {
 		return nil, nil
 	}
-	p := pair(g)
-	if p.basis == byName && len(want) == 1 {
+	if len(have) == 1 && len(want) == 1 && !recreateLone {
 		return nil, want
 	}
+	p := pair(g)
 	// A new entry goes to the end of its list, so only a leading part of want
 	// can stay in place.
 	next := 0
@@ -49,7 +68,7 @@ func restoreGroup(g *group) (gone, written []*item) {
 	return append(gone, have[next:]...), written
 }
 
-// sameEntry reports whether a and b agree in every leaf that could be a key.
+// sameEntry reports whether a and b agree in every value that could be a key.
 func sameEntry(a, b *item) bool {
 	for i := range min(len(a.kids), len(b.kids)) {
 		x, y := &a.kids[i], &b.kids[i]
@@ -60,7 +79,7 @@ func sameEntry(a, b *item) bool {
 			return false
 		}
 	}
-	return true
+	return !a.leaf() || !b.leaf() || a.text == b.text
 }
 
 // identity returns the element with only its leading leaves. They include its

@@ -1,6 +1,7 @@
 package xmldiff
 
 import (
+	"crypto/sha256"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -39,7 +40,7 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 				if qualified && (i > literalEnd || !prose) {
 					keep = i
 				}
-				out, done = appendFields(out, text[done:keep], uri), end
+				out, done = appendFields(out, text[done:keep], shorten(uri)), end
 			}
 		}
 		i = max(end, i+1)
@@ -53,4 +54,13 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 func isQName(s string) bool {
 	prefix, local, _ := strings.Cut(s, ":")
 	return prefix != "" && local != "" && xmltree.NameLen(prefix) == len(prefix) && xmltree.NameLen(local) == len(local)
+}
+
+// shorten keeps a long namespace from multiplying the size of the values that use it.
+func shorten(uri string) string {
+	if len(uri) <= 2*sha256.Size {
+		return uri
+	}
+	sum := sha256.Sum256([]byte(uri))
+	return string(sum[:])
 }
