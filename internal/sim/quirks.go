@@ -104,10 +104,11 @@ func Netopeer2() Quirks {
 	}
 }
 
-// Clixon behaves like clixon 7.8.0.
+// Clixon behaves like clixon 7.8.0, whose hello names no vendor. Its one mark
+// is the monitoring namespace without a module parameter.
 func Clixon() Quirks {
 	return Quirks{
-		Capabilities:             []string{"http://clicon.org/lib?module=clixon-lib"},
+		Capabilities:             []string{monitoringNS},
 		RevertKeepsCandidate:     true,
 		StaleIDCommits:           true,
 		StrayCommitLosesRollback: true,

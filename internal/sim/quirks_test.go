@@ -16,7 +16,7 @@ var personalities = []struct {
 	{"rfc", "", sim.Quirks{}},
 	{"netconfd", "http://netconfcentral.org/ns/", sim.Netconfd()},
 	{"netopeer2", "urn:sysrepo:", sim.Netopeer2()},
-	{"clixon", "http://clicon.org/", sim.Clixon()},
+	{"clixon", "ietf-netconf-monitoring\n", sim.Clixon()},
 }
 
 func all(transcript string) [4]string {
@@ -151,8 +151,8 @@ func TestHelloIdentifiesThePersonality(t *testing.T) {
 	for _, p := range personalities {
 		caps := start(t, sim.Config{Quirks: p.quirks}).open().hello
 		for _, other := range personalities[1:] {
-			if got := slices.ContainsFunc(caps, func(c string) bool { return strings.HasPrefix(c, other.marker) }); got != (other.name == p.name) {
-				t.Errorf("hello of %s lists %s: %v", p.name, other.marker, got)
+			if got := slices.ContainsFunc(caps, func(c string) bool { return strings.Contains(c+"\n", other.marker) }); got != (other.name == p.name) {
+				t.Errorf("hello of %s lists %q: %v", p.name, other.marker, got)
 			}
 		}
 	}

@@ -57,6 +57,10 @@ var clauses = []struct {
 		c.do(edit("new"), trial).login().try(lock("running"), commit, cancel)
 		c.try(lock("running"))
 	}, "in-use in-use in-use ok"},
+	{"7.6 unlock needs the lock", "", func(c *client) {
+		c.try(unlock("running"), lock("running"), unlock("running"))
+		c.note(c.Locked())
+	}, "operation-failed ok ok false"},
 	{"7.8 close-session", "", func(c *client) {
 		c.do(lock("running"), goodbye).note(c.Locked())
 		c.try(lock("running"))

@@ -86,7 +86,7 @@ func Validate(store *xmltree.Node) *Error { return validate(store, root, "") }
 
 func validate(n *xmltree.Node, s *schema, path string) *Error {
 	for _, options := range s.needs {
-		present := func(c *xmltree.Node) bool { return slices.Contains(options, c.Name.Local) }
+		present := func(c *xmltree.Node) bool { return slices.Contains(options, c.Local) }
 		if !slices.ContainsFunc(n.Children, present) {
 			return refuse("data-missing", path+"/"+options[0], "mandatory %s is missing", strings.Join(options, " or "))
 		}
@@ -103,13 +103,13 @@ func validate(n *xmltree.Node, s *schema, path string) *Error {
 
 // step extends an error path by one node.
 func step(path string, n *xmltree.Node, s *schema) string {
-	path += "/" + n.Name.Local
+	path += "/" + n.Local
 	if key := keyOf(n, s); key != nil {
 		quote := "'"
 		if strings.Contains(key.Text, quote) {
 			quote = `"`
 		}
-		path += "[" + key.Name.Local + "=" + quote + key.Text + quote + "]"
+		path += "[" + key.Local + "=" + quote + key.Text + quote + "]"
 	}
 	return path
 }
@@ -117,12 +117,12 @@ func step(path string, n *xmltree.Node, s *schema) string {
 // keyOf returns a list entry's key leaf. Without a schema, that is a leading name or id.
 func keyOf(n *xmltree.Node, s *schema) *xmltree.Node {
 	if s != nil {
-		return child(n, n.Name.Space, s.key)
+		return child(n, n.Space, s.key)
 	}
 	if len(n.Children) == 0 {
 		return nil
 	}
-	if c := n.Children[0]; len(c.Children) == 0 && (c.Name.Local == "name" || c.Name.Local == "id") {
+	if c := n.Children[0]; len(c.Children) == 0 && (c.Local == "name" || c.Local == "id") {
 		return c
 	}
 	return nil
@@ -130,7 +130,7 @@ func keyOf(n *xmltree.Node, s *schema) *xmltree.Node {
 
 func child(n *xmltree.Node, space, local string) *xmltree.Node {
 	for _, c := range n.Children {
-		if c.Name.Local == local && c.Name.Space == space {
+		if c.Local == local && c.Space == space {
 			return c
 		}
 	}
@@ -154,7 +154,7 @@ func InterfacesState(running *xmltree.Node) *xmltree.Node {
 	}
 	state := xmltree.New(InterfacesNS, "interfaces-state")
 	for _, entry := range interfaces.Children {
-		if entry.Name.Space != InterfacesNS {
+		if entry.Space != InterfacesNS {
 			continue
 		}
 		status := "up"

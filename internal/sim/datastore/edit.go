@@ -63,7 +63,7 @@ func identify(n *xmltree.Node, s *schema, repeats bool) identity {
 func content(n *xmltree.Node) string {
 	value := strings.TrimSpace(n.Text)
 	for _, c := range n.Children {
-		value += "\x00" + c.Name.Local + "\x01" + content(c) + "\x02"
+		value += "\x00" + c.Local + "\x01" + content(c) + "\x02"
 	}
 	return value
 }
@@ -94,8 +94,8 @@ func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op
 			break
 		}
 		cs := s.child(c)
-		if cs == nil && s != nil && modelled(c.Name.Space) {
-			e.errs = append(e.errs, refuse("unknown-element", path+"/"+c.Name.Local, "unknown element %s", c.Name.Local))
+		if cs == nil && s != nil && modelled(c.Space) {
+			e.errs = append(e.errs, refuse("unknown-element", path+"/"+c.Local, "unknown element %s", c.Local))
 			continue
 		}
 		id := identify(c, cs, repeats[c.Name])
@@ -115,9 +115,9 @@ func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op
 			e.errs = append(e.errs, err)
 			continue
 		}
-		if n != nil && cs != nil && slices.Contains(s.choice, c.Name.Local) {
+		if n != nil && cs != nil && slices.Contains(s.choice, c.Local) {
 			for j, other := range nodes {
-				if other != nil && slices.Contains(s.choice, other.Name.Local) {
+				if other != nil && slices.Contains(s.choice, other.Local) {
 					nodes[j] = nil
 				}
 			}
@@ -150,9 +150,9 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 	case s != nil && s.key != "" && key == nil:
 		return nil, refuse("missing-element", path, "list key %s is missing", s.key)
 	case op == Create && old != nil:
-		return nil, refuse("data-exists", path, "%s already exists", edit.Name.Local)
+		return nil, refuse("data-exists", path, "%s already exists", edit.Local)
 	case old == nil && (op == Delete || op == None && !s.structural()):
-		return nil, refuse("data-missing", path, "%s does not exist", edit.Name.Local)
+		return nil, refuse("data-missing", path, "%s does not exist", edit.Local)
 	case op == Delete || op == Remove:
 		return nil, nil
 	}
@@ -166,7 +166,7 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 		return n, checkLeaf(n, edit, s, path)
 	}
 	if s != nil && strings.TrimSpace(edit.Text) != "" {
-		return nil, refuse("invalid-value", path, "%s holds elements, not text", edit.Name.Local)
+		return nil, refuse("invalid-value", path, "%s holds elements, not text", edit.Local)
 	}
 	var before []*xmltree.Node
 	if old != nil {
@@ -199,13 +199,13 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 
 func checkLeaf(n, edit *xmltree.Node, s *schema, path string) *Error {
 	if len(edit.Children) > 0 {
-		return refuse("unknown-element", path+"/"+edit.Children[0].Name.Local, "%s is a leaf and holds no elements", n.Name.Local)
+		return refuse("unknown-element", path+"/"+edit.Children[0].Local, "%s is a leaf and holds no elements", n.Local)
 	}
 	if !s.verbatim {
 		n.Text = strings.TrimSpace(n.Text)
 	}
 	if !s.valid(n) {
-		return refuse("invalid-value", path, "%s %q is not %s", n.Name.Local, n.Text, s.want)
+		return refuse("invalid-value", path, "%s %q is not %s", n.Local, n.Text, s.want)
 	}
 	return nil
 }

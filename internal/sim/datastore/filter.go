@@ -29,11 +29,11 @@ func isContentMatch(f *xmltree.Node) bool {
 }
 
 func matches(n, f *xmltree.Node) bool {
-	if n.Name.Local != f.Name.Local || f.Name.Space != "" && n.Name.Space != f.Name.Space {
+	if n.Local != f.Local || f.Space != "" && n.Space != f.Space {
 		return false
 	}
 	for _, a := range f.Attrs {
-		if value, ok := n.Attr(a.Name.Space, a.Name.Local); !ok || value != a.Value {
+		if value, ok := n.Attr(a.Space, a.Local); !ok || value != a.Value {
 			return false
 		}
 	}

@@ -33,7 +33,7 @@ func (s *schema) child(n *xmltree.Node) *schema {
 	if s == nil {
 		return nil
 	}
-	if c := s.children[n.Name.Local]; c != nil && c.space == n.Name.Space {
+	if c := s.children[n.Local]; c != nil && c.space == n.Space {
 		return c
 	}
 	return nil
