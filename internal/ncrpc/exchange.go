@@ -117,10 +117,10 @@ func (s *Session) send(ops []Op) ([]*call, error) {
 	for i, op := range ops {
 		body, err := op.body()
 		if err != nil {
-			return nil, fmt.Errorf("not sent: %s: %w", body.Name.Local, err)
+			return nil, fmt.Errorf("not sent: %s: %w", body.Local, err)
 		}
 		s.lastID++
-		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Name.Local, ack: acknowledgement(op), batch: batch, done: make(chan struct{})}
+		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Local, ack: acknowledgement(op), batch: batch, done: make(chan struct{})}
 		rpc := element("rpc", body)
 		rpc.SetAttr("", "", "message-id", calls[i].id)
 		msgs[i] = rpc.Bytes()

@@ -32,7 +32,7 @@ func parseHello(msg []byte) (hello, error) {
 		return hello{}, fmt.Errorf("the server's hello is unreadable: %w", err)
 	}
 	if !is(root, "hello") {
-		return hello{}, fmt.Errorf("the server began with %.80q, not a NETCONF hello", root.Name.Local)
+		return hello{}, fmt.Errorf("the server began with %.80q, not a NETCONF hello", root.Local)
 	}
 	var uris []string
 	for _, c := range root.Child("capabilities").All("capability") {

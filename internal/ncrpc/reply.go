@@ -58,7 +58,7 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 	r := &Reply{Root: root}
 	var problems []*Error
 	for _, n := range root.Children {
-		if n.Name.Local == "data" && r.Data == nil {
+		if n.Local == "data" && r.Data == nil {
 			r.Data = n
 		} else {
 			problems = collect(problems, n)
@@ -88,7 +88,7 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 
 // collect appends the errors and warnings at any depth under n.
 func collect(found []*Error, n *xmltree.Node) []*Error {
-	switch local := n.Name.Local; {
+	switch local := n.Local; {
 	case local == "rpc-error":
 		return append(found, &Error{
 			Type:     n.Child("error-type").Value(),
@@ -99,7 +99,7 @@ func collect(found []*Error, n *xmltree.Node) []*Error {
 			Message:  n.Child("error-message").Value(),
 			Info:     n.Child("error-info"),
 		})
-	case n.Name.Space == xnmNamespace && (local == "error" || local == "warning"):
+	case n.Space == xnmNamespace && (local == "error" || local == "warning"):
 		return append(found, &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value()})
 	}
 	for _, c := range n.Children {
@@ -111,5 +111,5 @@ func collect(found []*Error, n *xmltree.Node) []*Error {
 // is reports whether n is the protocol's element of that name. Some servers
 // leave the namespace out.
 func is(n *xmltree.Node, local string) bool {
-	return n.Name.Local == local && (n.Name.Space == Namespace || n.Name.Space == "")
+	return n.Local == local && (n.Space == Namespace || n.Space == "")
 }

@@ -172,7 +172,7 @@ func (s *Session) receive(in *framing.Reader) error {
 		if err != nil {
 			return fmt.Errorf("unreadable reply: %w", err)
 		}
-		if root.Name.Local == "notification" {
+		if root.Local == "notification" {
 			continue
 		}
 		if err := s.deliver(root); err != nil {
@@ -183,7 +183,7 @@ func (s *Session) receive(in *framing.Reader) error {
 
 func (s *Session) deliver(root *xmltree.Node) error {
 	if !is(root, "rpc-reply") {
-		return fmt.Errorf("the device sent %.80q in place of an rpc-reply", root.Name.Local)
+		return fmt.Errorf("the device sent %.80q in place of an rpc-reply", root.Local)
 	}
 	id := messageID(root)
 	s.mu.Lock()
@@ -208,7 +208,7 @@ func (s *Session) deliver(root *xmltree.Node) error {
 
 func messageID(root *xmltree.Node) string {
 	for _, a := range root.Attrs {
-		if a.Name.Local == "message-id" {
+		if a.Local == "message-id" {
 			return a.Value
 		}
 	}

@@ -1,6 +1,8 @@
 package sshdial
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -55,6 +57,12 @@ func readFile(path string, limit int64) ([]byte, error) {
 	data, err := io.ReadAll(io.LimitReader(f, limit+1))
 	if int64(len(data)) > limit {
 		return nil, fmt.Errorf("it is larger than %d MiB", limit>>20)
+	}
+	// The known_hosts parser would silently pass over the first line, or all.
+	for _, mark := range []string{"\xef\xbb\xbf", "\xff\xfe", "\xfe\xff"} {
+		if bytes.HasPrefix(data, []byte(mark)) {
+			return nil, errors.New("it starts with a byte-order mark: save it as ASCII")
+		}
 	}
 	return data, err
 }

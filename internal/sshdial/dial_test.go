@@ -6,6 +6,7 @@ import (
 	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/rsa"
+	"encoding/pem"
 	"errors"
 	"io"
 	"net"
@@ -38,6 +39,11 @@ func TestLogin(t *testing.T) {
 		"default key":           func(r *rig) { r.cfg.KeyFile = ""; r.keyFile("id_ed25519", r.userKey) },
 		"agent":                 func(r *rig) { r.cfg.KeyFile = ""; r.startAgent(r.userKey) },
 		"locked key with agent": func(r *rig) { r.lockKeyFile(); r.startAgent(r.userKey) },
+		"locked PEM key with agent": func(r *rig) {
+			r.write("key", pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Headers: map[string]string{"Proc-Type": "4,ENCRYPTED"}}))
+			r.write("key.pub", ssh.MarshalAuthorizedKey(must(ssh.NewPublicKey(r.userKey.Public()))))
+			r.startAgent(r.userKey)
+		},
 		"stale agent": func(r *rig) {
 			r.cfg.KeyFile = ""
 			r.keyFile("id_ed25519", r.userKey)
@@ -107,6 +113,7 @@ func TestPermanentFailures(t *testing.T) {
 		"locked key":      {(*rig).lockKeyFile, "has a passphrase", true},
 		"no credentials":  {func(r *rig) { r.cfg.KeyFile = "" }, "no way to log in", true},
 		"missing hosts":   {func(r *rig) { r.cfg.KnownHosts = filepath.Join(r.home, "x") }, "cannot use known_hosts", true},
+		"UTF-16 hosts":    {func(r *rig) { r.write("known_hosts", []byte("\xff\xfe#\x00")) }, "byte-order mark", true},
 		"no username":     {func(r *rig) { r.cfg.Username = "" }, "no username", true},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -86,8 +86,15 @@ func (r *rig) keyFile(name string, key ed25519.PrivateKey) string {
 	return r.write(name, pem.EncodeToMemory(must(ssh.MarshalPrivateKey(key, ""))))
 }
 
+// lockKeyFile writes only the readable part of a key with a passphrase, since
+// deriving the cipher's key takes seconds under the race detector.
 func (r *rig) lockKeyFile() {
-	r.write("key", pem.EncodeToMemory(must(ssh.MarshalPrivateKeyWithPassphrase(r.userKey, "", []byte("x")))))
+	body := ssh.Marshal(struct {
+		Cipher, KDF, Options string
+		Keys                 uint32
+		Public, Private      []byte
+	}{"aes256-ctr", "bcrypt", "", 1, must(ssh.NewPublicKey(r.userKey.Public())).Marshal(), nil})
+	r.write("key", pem.EncodeToMemory(&pem.Block{Type: "OPENSSH PRIVATE KEY", Bytes: append([]byte("openssh-key-v1\x00"), body...)}))
 }
 
 func (r *rig) trust(marker string, key ssh.Signer) {
