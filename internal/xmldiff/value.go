@@ -25,7 +25,7 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 	}
 	trimmed := strings.TrimSpace(text)
 	qualified := isQName(trimmed) || strings.HasPrefix(trimmed, "/")
-	var out []byte
+	out := append(make([]byte, 0, 256), markResolved...)
 	done, literalEnd, prose := 0, -1, false
 	for i := 0; i < len(text); {
 		if c := text[i]; i > literalEnd && (c == '\'' || c == '"') {
@@ -45,10 +45,10 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 		}
 		i = max(end, i+1)
 	}
-	if out == nil && !marked {
+	if done == 0 && !marked {
 		return text
 	}
-	return markResolved + string(appendFields(out, text[done:]))
+	return string(appendFields(out, text[done:]))
 }
 
 func isQName(s string) bool {
