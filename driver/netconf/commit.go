@@ -77,22 +77,33 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	if err != nil {
 		return driver.State{}, err
 	}
-	edit := s.edit(xmldiff.RestoreEdit(c[0], c[1]))
-	if s.target == ncrpc.Running {
-		return s.thenRead(ctx, edit)
+	if s.target == ncrpc.Candidate {
+		s.edited = true
+		if err := s.do(ctx, ncrpc.DiscardChanges{}); err != nil {
+			return driver.State{}, err
+		}
 	}
-	// The commit ends the device's own revert, so first see that it is the right one.
-	s.edited = true
-	results := s.send(ctx, ncrpc.DiscardChanges{}, edit, s.get(ncrpc.Candidate))
-	if err := firstError(results); err != nil {
-		return driver.State{}, err
+	// Two rounds: a top-level list with one entry looks like a container until
+	// the first has left it with two.
+	have, wrong := c[0], []xmldiff.Change(nil)
+	for range 2 {
+		results := s.send(ctx, s.edit(xmldiff.RestoreEdit(have, c[1])), s.get(s.target))
+		if err := firstError(results); err != nil {
+			return driver.State{}, err
+		}
+		if have, err = s.config(results[1]); err != nil {
+			return driver.State{}, err
+		}
+		if wrong = xmldiff.Diff(c[1], have); len(wrong) == 0 {
+			break
+		}
 	}
-	candidate, err := s.config(results[2])
-	if err != nil {
-		return driver.State{}, err
-	}
-	if wrong := xmldiff.Diff(c[1], candidate); len(wrong) > 0 {
+	switch {
+	case len(wrong) > 0:
+		// No commit, which would end the device's own revert.
 		return driver.State{}, fmt.Errorf("the device does not load the checkpoint as it was, at %s", paths(wrong))
+	case s.target == ncrpc.Running:
+		return encode(have), nil
 	}
 	return s.thenRead(ctx, ncrpc.Commit{})
 }
