@@ -112,6 +112,8 @@ func TestPayloadErrors(t *testing.T) {
 		{`{{ define "d" }}{{ template "d" }}{{ end }}{{ template "d" }}`, 4, "recursion"},
 		{`{{ $s := "x" }}{{ range 99 }}{{ $s = print $s $s }}{{ end }}`, 4, "64 MiB"},
 		{"{{ range 9 }}\n<a/>\n{{ end -}}\n\n<b>\n</c>", 9, "of line 8"},
+		{strings.Repeat("{{ if 1 }}", 101) + strings.Repeat("{{ end }}", 101), 4, "100 deep"},
+		{"{{ range 9999 }}{{ $x := or 1" + strings.Repeat(" 1", 9999) + " }}{{ end }}", 4, "steps"},
 		{"<a>\n\n<b></a>", 6, "of line 6"},
 		{"<a/>\nhello", 5, "text outside"},
 		{"<config>hello<a/></config>", 4, "text outside"},
@@ -179,7 +181,7 @@ c.yaml:5: malformed XML: the input ends before <a> of line 5 is closed`
 }
 
 func TestKeys(t *testing.T) {
-	for text, want := range map[string]time.Duration{"": 5 * time.Minute, "confirm_timeout: 90\n": 90 * time.Second, "confirm_timeout: 2m\n": 2 * time.Minute} {
+	for text, want := range map[string]time.Duration{"": 5 * time.Minute, "description:\nconfirm_timeout: 90\n": 90 * time.Second, "confirm_timeout: 2m\n": 2 * time.Minute} {
 		if c, err := Parse("c.yaml", []byte(text+inline("<a/>")), "."); err != nil || c.ConfirmTimeout != want {
 			t.Errorf("%q: got %v, %v", text, c, err)
 		}

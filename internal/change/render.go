@@ -12,7 +12,7 @@ import (
 const (
 	maxPayload  = textfile.MaxSize // bytes for one edit and device
 	maxRendered = 1 << 30          // bytes for the whole change
-	maxSteps    = 2_000_000        // loop turns, template calls and values, for one edit and device
+	maxSteps    = 2_000_000        // blocks entered and operands, for one edit and device
 	maxAllSteps = 100_000_000      // the same for the whole change
 	maxProblems = 20
 )

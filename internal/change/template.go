@@ -16,7 +16,7 @@ import (
 const (
 	templateName = "payload"
 	maxActions   = 200_000
-	maxNesting   = 100 // of template calls
+	maxNesting   = 100 // of template calls, and of blocks in one template
 )
 
 var (
@@ -32,7 +32,8 @@ var (
 type payloadTemplate struct {
 	src      source
 	tmpl     *template.Template
-	literals map[*byte]int // the offset in src of each text node, by its first byte
+	literals map[*byte]int     // the offset in src of each text node, by its first byte
+	tooDeep  *parse.BranchNode // a block that rewrite gave up on
 
 	out                 output
 	bytes, steps, depth int
@@ -49,11 +50,14 @@ func compile(src source) (*payloadTemplate, *textfile.Error) {
 		return nil, t.explain(err)
 	}
 	// These are added after parsing, so that a payload cannot call them.
-	t.tmpl.Funcs(template.FuncMap{"_write": t.write, "_need": t.need, "_step": t.step, "_test": condition})
+	t.tmpl.Funcs(template.FuncMap{"_write": t.write, "_need": need, "_step": t.step, "_nest": t.nest, "_test": condition})
 	for _, defined := range t.tmpl.Templates() {
 		root := defined.Root
 		t.rewrite(root)
-		root.Nodes = append(append([]parse.Node{step(root.Pos, 1)}, root.Nodes...), step(root.Pos, -1))
+		root.Nodes = append(append([]parse.Node{action(root.Pos, "_nest", 1)}, root.Nodes...), action(root.Pos, "_nest", -1))
+	}
+	if t.tooDeep != nil {
+		return nil, src.errorAt(int(t.tooDeep.Pos), fmt.Sprintf("if, else if, with and range are nested more than %d deep; look the value up with index", maxNesting))
 	}
 	return t, nil
 }
@@ -95,21 +99,22 @@ func (t *payloadTemplate) write(origin int, value any) (string, error) {
 	return "", err
 }
 
-func (t *payloadTemplate) need(name string, value any) (any, error) {
+func need(name string, value any) (any, error) {
 	if value == nil {
 		return nil, fmt.Errorf("%s is null; give it a value in the inventory", name)
 	}
-	_, err := t.step(0)
-	return value, err
+	return value, nil
 }
 
-func (t *payloadTemplate) step(deeper int) (string, error) {
-	t.steps++
-	t.depth += deeper
-	switch {
-	case t.steps > maxSteps:
+func (t *payloadTemplate) step(cost int) (string, error) {
+	if t.steps += cost; t.steps > maxSteps {
 		return "", errTooLong
-	case t.depth > maxNesting:
+	}
+	return "", nil
+}
+
+func (t *payloadTemplate) nest(deeper int) (string, error) {
+	if t.depth += deeper; t.depth > maxNesting {
 		return "", errTooDeep
 	}
 	return "", nil
@@ -124,10 +129,12 @@ func (t *payloadTemplate) spend(bytes int) error {
 
 func (t *payloadTemplate) overLimit() bool { return t.bytes > maxPayload || t.steps > maxSteps }
 
+// rewrite instruments a list, and makes it start by paying for its operands.
 func (t *payloadTemplate) rewrite(list *parse.ListNode) {
 	if list == nil {
 		return
 	}
+	cost := 1
 	for _, node := range list.Nodes {
 		switch n := node.(type) {
 		case *parse.TextNode:
@@ -135,48 +142,54 @@ func (t *payloadTemplate) rewrite(list *parse.ListNode) {
 				t.literals[&n.Text[0]] = int(n.Pos)
 			}
 		case *parse.ActionNode:
-			guard(n.Pipe)
+			cost += guard(n.Pipe)
 			if len(n.Pipe.Decl) == 0 {
 				n.Pipe.Cmds = append(n.Pipe.Cmds, call(n.Pos, "_write", number(n.Pos, int(n.Pos))))
 			}
 		case *parse.IfNode:
-			t.branch(&n.BranchNode)
+			cost += t.branch(&n.BranchNode)
 			n.Pipe.Cmds = append(n.Pipe.Cmds, call(n.Pos, "_test"))
 		case *parse.WithNode:
-			t.branch(&n.BranchNode)
+			cost += t.branch(&n.BranchNode)
 		case *parse.RangeNode:
-			t.branch(&n.BranchNode)
-			n.List.Nodes = append([]parse.Node{step(n.Pos, 0)}, n.List.Nodes...)
+			cost += t.branch(&n.BranchNode)
 		case *parse.TemplateNode:
-			guard(n.Pipe)
+			cost += guard(n.Pipe)
 		}
 	}
+	list.Nodes = append([]parse.Node{action(list.Pos, "_step", cost)}, list.Nodes...)
 }
 
-func (t *payloadTemplate) branch(n *parse.BranchNode) {
-	guard(n.Pipe)
-	t.rewrite(n.List)
-	t.rewrite(n.ElseList)
+func (t *payloadTemplate) branch(n *parse.BranchNode) (cost int) {
+	if t.depth++; t.depth > maxNesting {
+		t.tooDeep = n
+	} else {
+		t.rewrite(n.List)
+		t.rewrite(n.ElseList)
+	}
+	t.depth--
+	return guard(n.Pipe)
 }
 
 // guard makes each variable that a pipeline reads fail if it is null,
-// and each operand of a logical function fail if it only looks false.
-func guard(pipe *parse.PipeNode) {
+// and each operand of a logical function fail if it only looks false. It counts the operands.
+func guard(pipe *parse.PipeNode) (cost int) {
 	if pipe == nil {
-		return
+		return 0
 	}
 	for stage, cmd := range pipe.Cmds {
 		fn, _ := cmd.Args[0].(*parse.IdentifierNode)
+		cost += len(cmd.Args)
 		for i, arg := range cmd.Args {
 			pos := arg.Position()
 			switch a := arg.(type) {
 			case *parse.PipeNode:
-				guard(a)
+				cost += guard(a)
 			case *parse.FieldNode, *parse.VariableNode, *parse.DotNode, *parse.ChainNode:
 				name := a.String()
 				if chain, ok := a.(*parse.ChainNode); ok {
 					inner, _ := chain.Node.(*parse.PipeNode)
-					guard(inner)
+					cost += guard(inner)
 				}
 				if i > 0 || stage == 0 && len(cmd.Args) == 1 {
 					cmd.Args[i] = pipeline(call(pos, "_need", &parse.StringNode{NodeType: parse.NodeString, Pos: pos, Quoted: `""`, Text: name}, arg))
@@ -187,6 +200,7 @@ func guard(pipe *parse.PipeNode) {
 			}
 		}
 	}
+	return cost
 }
 
 func call(pos parse.Pos, name string, args ...parse.Node) *parse.CommandNode {
@@ -201,8 +215,8 @@ func number(pos parse.Pos, i int) parse.Node {
 	return &parse.NumberNode{NodeType: parse.NodeNumber, Pos: pos, IsInt: true, Int64: int64(i), Text: strconv.Itoa(i)}
 }
 
-func step(pos parse.Pos, deeper int) parse.Node {
-	return &parse.ActionNode{NodeType: parse.NodeAction, Pos: pos, Pipe: pipeline(call(pos, "_step", number(pos, deeper)))}
+func action(pos parse.Pos, name string, arg int) parse.Node {
+	return &parse.ActionNode{NodeType: parse.NodeAction, Pos: pos, Pipe: pipeline(call(pos, name, number(pos, arg)))}
 }
 
 // text/template gives an error's place only in its message.

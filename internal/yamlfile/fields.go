@@ -63,12 +63,16 @@ func Nearest(word string, candidates []string) string {
 	return best
 }
 
-// String decodes a scalar, as typed.
+// String decodes a scalar, as typed. Null is the empty string.
 func String(to *string) Field {
-	return scalar(func(n *Node) error {
+	return func(n *Node) error {
+		if n.Kind == Null {
+			*to = ""
+			return nil
+		}
 		*to = n.Text
-		return nil
-	})
+		return n.expectScalar()
+	}
 }
 
 // OneOf decodes a scalar that is one of the choices.
@@ -135,8 +139,8 @@ func Scalars(to *[]*Node) Field {
 			*to = n.Items
 		}
 		for _, item := range *to {
-			if item.Kind != Scalar {
-				return item.Errorf("expected %s, found %s", Scalar, item.Kind)
+			if err := item.expectScalar(); err != nil {
+				return err
 			}
 		}
 		return nil
@@ -153,9 +157,16 @@ func Keep(to **Node) Field {
 
 func scalar(f Field) Field {
 	return func(n *Node) error {
-		if n.Kind != Scalar {
-			return n.Errorf("expected %s, found %s", Scalar, n.Kind)
+		if err := n.expectScalar(); err != nil {
+			return err
 		}
 		return f(n)
 	}
+}
+
+func (n *Node) expectScalar() error {
+	if n.Kind != Scalar {
+		return n.Errorf("expected %s, found %s", Scalar, n.Kind)
+	}
+	return nil
 }

@@ -3,6 +3,7 @@ package yamlfile
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/goccy/go-yaml"
 	"github.com/goccy/go-yaml/ast"
@@ -17,6 +18,8 @@ const (
 	maxKey     = 256       // bytes; the parser copies a key into the path of every node below it
 	maxMarks   = 2_000_000 // keys, items and brackets
 	maxAliased = 5_000_000 // keys and values that aliases stand for
+	maxEmpty   = 20_000    // keys and items without a value
+	maxMarkers = 16        // --- and ...
 	pieceSize  = 128
 )
 
@@ -55,6 +58,9 @@ func parse(name, text string, size int) (*Node, error) {
 	if err := r.check(tokens); err != nil {
 		return nil, err
 	}
+	if err := r.checkEmpty(tokens); err != nil {
+		return nil, err
+	}
 	body, err := r.syntax(r.split(tokens, size))
 	if err != nil {
 		return nil, err
@@ -77,6 +83,9 @@ func (r *reader) syntax(tokens token.Tokens) (ast.Node, error) {
 	}
 	file, err := parser.Parse(tokens, 0, parser.AllowDuplicateMapKey())
 	if bad, ok := errors.AsType[yaml.Error](err); ok {
+		if tk := bad.GetToken(); tk != nil && strings.ContainsRune(tk.Origin, '\u00A0') {
+			return nil, r.at(tk).Errorf("invalid YAML near a no-break space (U+00A0); replace it with a plain space")
+		}
 		return nil, r.at(bad.GetToken()).Errorf("invalid YAML: %.200s", bad.GetMessage())
 	}
 	if err != nil {

@@ -60,6 +60,7 @@ func (r *reader) check(tokens token.Tokens) error {
 		columns        []int // of the open block maps and lists
 		content, ended bool  // the document has begun; a marker has closed it
 		directive      int   // the line of the last %directive
+		markers        int
 	)
 	for _, tk := range tokens {
 		switch {
@@ -69,6 +70,9 @@ func (r *reader) check(tokens token.Tokens) error {
 		case tk.Position.Line == directive:
 			continue
 		case tk.Type == token.DocumentHeaderType, tk.Type == token.DocumentEndType:
+			if markers++; markers > maxMarkers {
+				return r.at(tk).Errorf("more than %d document markers; keep one document to a file", maxMarkers)
+			}
 			ended = content
 			continue
 		case ended:
@@ -97,6 +101,40 @@ func (r *reader) check(tokens token.Tokens) error {
 		}
 		if flow+len(columns) > maxDepth {
 			return tooDeep(r.at(tk))
+		}
+	}
+	return nil
+}
+
+// checkEmpty bounds the missing values, since the parser moves every later token for each.
+func (r *reader) checkEmpty(tokens token.Tokens) error {
+	var open []token.Type // brackets
+	empty, column := 0, 0 // column is of the last key or dash
+	for _, tk := range tokens {
+		prev, dash := tk.PreviousType(), tk.Type == token.SequenceEntryType
+		switch {
+		case len(open) == 0 && (dash || isKey(tk)):
+			// A list can stand in the column of its key.
+			below := tk.Position.Column > column || tk.Position.Column == column && dash && prev == token.MappingValueType
+			if !below && (prev == token.MappingValueType || prev == token.SequenceEntryType) {
+				empty++
+			}
+			column = tk.Position.Column
+		case len(open) > 0 && tk.Type == token.CollectEntryType:
+			bare := open[len(open)-1] == token.MappingStartType && (tk.Prev.PreviousType() == token.CollectEntryType || tk.Prev.PreviousType() == token.MappingStartType)
+			if bare || prev == token.MappingValueType {
+				empty++
+			}
+		case brackets(tk) > 0:
+			open = append(open, tk.Type)
+		case brackets(tk) < 0 && len(open) > 0:
+			open = open[:len(open)-1]
+			if prev == token.MappingValueType {
+				empty++
+			}
+		}
+		if empty > maxEmpty {
+			return r.at(tk).Errorf("more than 20,000 keys or items without a value; remove them, or write null")
 		}
 	}
 	return nil
