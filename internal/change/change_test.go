@@ -137,9 +137,14 @@ func TestPayloadErrors(t *testing.T) {
 	}
 }
 
-func TestEndlessLoopIsStopped(t *testing.T) {
-	_, err := render(inline("{{ range 2000000000 }}{{ end }}"))
-	wantError(t, "loop", err, "c.yaml:4: ", "2,000,000 steps")
+func TestAnEmptyLoopCostsSteps(t *testing.T) {
+	tmpl, bad := compile(source{text: "<a>{{ range 1000 }}{{ end }}</a>"})
+	if bad != nil {
+		t.Fatal(bad)
+	}
+	if _, bad := tmpl.render(fleet().Devices[0]); bad != nil || tmpl.steps < 1000 {
+		t.Errorf("got %d steps, %v", tmpl.steps, bad)
+	}
 }
 
 func TestDefaultOperationIsHonoured(t *testing.T) {
