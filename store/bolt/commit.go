@@ -89,6 +89,7 @@ func (s *Store) commit(revisions map[string]revision, blobs map[digest][]byte) e
 		return err
 	}
 	c := &change{view: newView(before, s.codec)}
+	c.writing = true
 	if err := c.prepare(revisions, blobs); err != nil || len(c.puts) == 0 {
 		return err
 	}

@@ -27,8 +27,8 @@ var native = binary.NativeEndian
 // When the newer meta page is invalid, bbolt falls back to the older without a
 // word. That is right for a write torn by a crash, and loses a decision if the
 // page was damaged later. To tell the two apart, each durable commit leaves a
-// receipt in the unused end of the other meta page: the commit's number and
-// the checksum of its free list, for which bbolt keeps none.
+// receipt in the unused end of the other meta page: the commit's number, and
+// a checksum of its free list and root page, where damage leaves no other sign.
 const (
 	receiptOffset = pageSize - 512
 	receiptSize   = 16
@@ -36,12 +36,12 @@ const (
 
 // A snapshot is the file as of one commit.
 type snapshot struct {
-	file    *os.File
-	commit  uint64
-	root    uint64
-	pages   uint64
-	free    []uint64 // sorted
-	freeSum uint32
+	file   *os.File
+	commit uint64
+	root   uint64
+	pages  uint64
+	free   []uint64 // sorted
+	sum    uint32   // of the free list and the root page
 	// receipted means that the commit is known to have been synced.
 	receipted bool
 }
@@ -83,13 +83,19 @@ func readSnapshot(file *os.File) (*snapshot, error) {
 	if err := s.readFreelist(freelist); err != nil {
 		return nil, err
 	}
+	root, err := s.page(s.root)
+	if err != nil {
+		return nil, err
+	}
+	_, used := parseNode(root)
+	s.sum = crc32.Update(s.sum, castagnoli, root[:used])
 	for _, r := range [][]byte{metas[receiptOffset:], metas[pageSize+receiptOffset:]} {
 		switch commit := native.Uint64(r); {
 		case native.Uint32(r[12:]) != crc32.Checksum(r[:12], castagnoli) || commit < s.commit:
 		case commit > s.commit:
 			return nil, damaged("its last write was completed, but can no longer be read")
-		case native.Uint32(r[8:]) != s.freeSum:
-			return nil, damaged("its list of free pages fails its checksum")
+		case native.Uint32(r[8:]) != s.sum:
+			return nil, damaged("its root page or its list of free pages fails its checksum")
 		default:
 			s.receipted = true
 		}
@@ -118,7 +124,7 @@ func (s *snapshot) readFreelist(id uint64) error {
 		}
 		s.free[i], last = free, free
 	}
-	s.freeSum = crc32.Checksum(page[:start+8*count], castagnoli)
+	s.sum = crc32.Checksum(page[:start+8*count], castagnoli)
 	return nil
 }
 
@@ -148,7 +154,7 @@ func badPage(id uint64) error { return damaged("page %d is not valid", id) }
 // without a receipt, the file is only less well checked.
 func (s *snapshot) writeReceipt() error {
 	r := native.AppendUint64(make([]byte, 0, receiptSize), s.commit)
-	r = native.AppendUint32(r, s.freeSum)
+	r = native.AppendUint32(r, s.sum)
 	r = native.AppendUint32(r, crc32.Checksum(r, castagnoli))
 	_, err := s.file.WriteAt(r, int64(1-s.commit%2)*pageSize+receiptOffset)
 	return err

@@ -21,6 +21,8 @@ type view struct {
 	codec  *codec
 	nodes  map[uint64]*node
 	cached int
+	// writing means that the pages read are about to be rewritten.
+	writing bool
 }
 
 func newView(s *snapshot, c *codec) *view {
@@ -88,8 +90,10 @@ func (v *view) node(id uint64) (*node, error) {
 	if n == nil || len(page)-used >= pageSize {
 		return nil, badPage(id)
 	}
-	// A free page often holds an earlier version, with good checksums.
-	if i, _ := slices.BinarySearch(v.free, id); i < len(v.free) && v.free[i] < id+uint64(len(page)/pageSize) {
+	// A free page often holds an earlier version, with good checksums. A commit
+	// could also reuse a free child that is off its path.
+	dangling := func(e entry) bool { return !v.inUse(e.child, 1) }
+	if !v.inUse(id, uint64(len(page)/pageSize)) || v.writing && !n.leaf && slices.ContainsFunc(n.entries, dangling) {
 		return nil, badPage(id)
 	}
 	if v.cached > cacheBytes {
@@ -99,6 +103,12 @@ func (v *view) node(id uint64) (*node, error) {
 	v.nodes[id] = n
 	v.cached += len(page)
 	return n, nil
+}
+
+// inUse reports whether count pages from id are all allocated.
+func (v *view) inUse(id, count uint64) bool {
+	i, _ := slices.BinarySearch(v.free, id)
+	return id < v.pages && (i == len(v.free) || v.free[i] >= id+count)
 }
 
 // bucket returns the root of a bucket's tree.
@@ -127,11 +137,11 @@ func (v *view) bucket(name string) (*node, error) {
 	return n, nil
 }
 
-// descend returns the leaf where key belongs, and the key with which the next
-// leaf should begin.
-func (v *view) descend(bucket string, key []byte) (n *node, next []byte, err error) {
+// descend returns the leaf where key belongs, its depth, and the key with which
+// the next leaf should begin.
+func (v *view) descend(bucket string, key []byte) (n *node, depth int, next []byte, err error) {
 	n, err = v.bucket(bucket)
-	for depth := 0; err == nil && !n.leaf; depth++ {
+	for ; err == nil && !n.leaf; depth++ {
 		i, found := n.search(key)
 		if !found && i > 0 {
 			i--
@@ -145,13 +155,13 @@ func (v *view) descend(bucket string, key []byte) (n *node, next []byte, err err
 			err = badPage(e.child)
 		}
 	}
-	return n, next, err
+	return n, depth, next, err
 }
 
 // find returns a key's encoded value. It returns nil only if the keys on both
 // sides are sound, since otherwise one of them may be this key, damaged.
 func (v *view) find(bucket string, key []byte) ([]byte, error) {
-	leaf, next, err := v.descend(bucket, key)
+	leaf, depth, next, err := v.descend(bucket, key)
 	if err != nil {
 		return nil, err
 	}
@@ -164,10 +174,18 @@ func (v *view) find(bucket string, key []byte) ([]byte, error) {
 			return nil, err
 		}
 	}
-	if i == len(leaf.entries) && next != nil {
-		if leaf, _, err = v.descend(bucket, next); err == nil {
-			_, err = leaf.entries[0].open(bucket)
-		}
+	if i < len(leaf.entries) || depth == 0 {
+		return nil, nil
+	}
+	// Go on to the next leaf, or round to the first. All lie at one depth, unless
+	// a pointer skips a level and so hides keys.
+	leaf, nextDepth, _, err := v.descend(bucket, next)
+	switch {
+	case err != nil:
+	case nextDepth != depth:
+		err = damaged("a part of %q is out of reach", bucket)
+	case next != nil:
+		_, err = leaf.entries[0].open(bucket)
 	}
 	return nil, err
 }
