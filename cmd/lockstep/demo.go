@@ -1,0 +1,179 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+const (
+	demoSystem = `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system">%s<ntp><server><name>primary</name>` +
+		`<udp><address>%s</address></udp></server></ntp></system>`
+	demoChange = "description: %s\nedits:\n  - targets: [all]\n    config: '" + demoSystem + "'\n"
+
+	oldServer, newServer, refusedServer = "192.0.2.1", "192.0.2.123", "198.51.100.7"
+)
+
+// A scene is one transaction of the demo, and what must come of it.
+type scene struct {
+	title, description, server string
+	// refuser, if set, names the device that refuses its trial.
+	refuser string
+	want    txn.Status
+}
+
+var scenes = []scene{
+	{title: "1. A change that every device takes", description: "Move to the new time server",
+		server: newServer, want: txn.Committed},
+	{title: "2. A change that r3 refuses, while r1 and r2 are trying it", description: "Move to another time server",
+		server: refusedServer, refuser: "r3", want: txn.RolledBack},
+}
+
+// A sceneResult is a scene's report, beside what the simulator says its devices hold.
+type sceneResult struct {
+	Report  *controller.Report `json:"report"`
+	Running map[string]string  `json:"running"`
+}
+
+func (a *app) demoCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "demo",
+		Short: "Watch one change commit and one roll back, on simulated devices",
+		Long: `Demo starts three simulated devices on loopback, commits one change, and rolls
+back another that a device refuses. It needs nothing installed and keeps nothing.
+It exits 0 only if the devices then hold what the reports say.`,
+		Args: noArguments,
+		Run: func(cmd *cobra.Command, _ []string) {
+			results, err := a.demo(cmd.Context(), scenes)
+			outcome := map[string]any{"transactions": results}
+			a.code = exitOK
+			if err != nil {
+				a.code = exitDemoFailed
+				outcome["error"] = map[string]string{"message": err.Error()}
+				a.complain(fmt.Errorf("the demo failed: %w", err))
+			}
+			if err == nil || a.output == "json" {
+				a.printResult(outcome, "One change committed, one rolled back. For devices of your own to try: lockstep lab --dir lab")
+			}
+		},
+	}
+}
+
+func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
+	dir, err := os.MkdirTemp("", "lockstep-demo-")
+	if err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(dir)
+	a.inventory, a.store = filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, "store.db")
+	initial := fmt.Sprintf(demoSystem, "", oldServer)
+	fleet, err := sim.StartFleet(dir,
+		sim.Config{Name: "r1", Kind: sim.Candidate, Initial: initial},
+		sim.Config{Name: "r2", Kind: sim.Base10, Initial: initial},
+		sim.Config{Name: "r3", Kind: sim.Startup, Initial: initial})
+	if err != nil {
+		return nil, err
+	}
+	defer fleet.Close()
+
+	a.narrate("Three simulated routers are running on loopback, speaking NETCONF over SSH.\n")
+	var results []sceneResult
+	for _, s := range scenes {
+		result, err := a.play(ctx, s, fleet, filepath.Join(dir, changeFile))
+		if result.Report != nil {
+			results = append(results, result)
+		}
+		if err != nil {
+			return results, err
+		}
+	}
+	return results, nil
+}
+
+func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) (sceneResult, error) {
+	result := sceneResult{Running: map[string]string{}}
+	change := fmt.Sprintf(demoChange, s.description, "<location>Amsterdam</location>", s.server)
+	if err := os.WriteFile(file, []byte(change), 0o600); err != nil {
+		return result, err
+	}
+	before := map[string]string{}
+	for _, d := range fleet.Devices {
+		before[d.Name()] = d.Running()
+		if d.Name() == s.refuser {
+			d.Intercept(refuseTrialLast(fleet, d))
+		}
+	}
+
+	a.narrate(s.title+"\n", render.Bold, render.Cyan)
+	if err := a.transact(ctx, job{file: file}, func(r *controller.Report, o render.Options) {
+		result.Report = r
+		if a.output != "json" {
+			a.printReport(r, o)
+		}
+	}); err != nil {
+		return result, err
+	}
+
+	var errs []error
+	if got := result.Report.Status; got != s.want {
+		errs = append(errs, fmt.Errorf("the transaction is %s, not %s", got, s.want))
+	}
+	if s.refuser != "" && !slices.ContainsFunc(result.Report.Devices, func(d controller.DeviceReport) bool {
+		return d.Name == s.refuser && d.Error != nil && d.Error.Phase == txn.PhaseTrial
+	}) {
+		errs = append(errs, fmt.Errorf("the report does not blame the trial on %s", s.refuser))
+	}
+	a.narrate("\nWhat the devices hold, read from the simulator:")
+	for _, d := range fleet.Devices {
+		running := d.Running()
+		result.Running[d.Name()] = running
+		system, err := xmltree.Parse([]byte(running))
+		server := system.Find("ntp", "server", "udp", "address").Value()
+		a.narrate(fmt.Sprintf("  %s  time server %s, location %s", d.Name(), server, system.Child("location").Value()))
+		switch {
+		case err != nil:
+			errs = append(errs, fmt.Errorf("%s: %w", d.Name(), err))
+		case s.want == txn.Committed && server != s.server:
+			errs = append(errs, fmt.Errorf("%s lacks the change", d.Name()))
+		case s.want != txn.Committed && running != before[d.Name()]:
+			errs = append(errs, fmt.Errorf("%s is not as it was", d.Name()))
+		case d.Locked() || d.Pending() || d.Startup() != running:
+			errs = append(errs, fmt.Errorf("%s is left locked, in a trial or unsaved", d.Name()))
+		}
+	}
+	a.narrate("")
+	return result, errors.Join(errs...)
+}
+
+// refuseTrialLast refuses a trial once the other devices run theirs, so that
+// there is something to roll back.
+func refuseTrialLast(fleet *sim.Fleet, refuser *sim.Device) func(sim.Call) sim.Action {
+	lags := func(d *sim.Device) bool { return d != refuser && !d.Pending() }
+	return func(c sim.Call) sim.Action {
+		if c.Op != "commit" || !c.Confirmed {
+			return sim.Action{}
+		}
+		for deadline := time.Now().Add(5 * time.Second); slices.ContainsFunc(fleet.Devices, lags) && time.Now().Before(deadline); {
+			time.Sleep(time.Millisecond)
+		}
+		return sim.Action{Refuse: &sim.RPCError{Tag: "operation-failed", Message: "no route to time server " + refusedServer}}
+	}
+}
+
+func (a *app) narrate(text string, colors ...render.Color) {
+	if a.output != "json" {
+		fmt.Fprintln(a.stdout, a.style(a.stdout).Paint(text, colors...))
+	}
+}

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/sim"
+)
+
+const maxLabDevices = 10_000
+
+const labChange = `description: Name the devices and give them a time server
+edits:
+  - targets: [all]
+    config: |
+      <system xmlns="urn:ietf:params:xml:ns:yang:ietf-system">
+        <hostname>{{ .name }}</hostname>
+        <ntp>
+          <server><name>primary</name><udp><address>192.0.2.123</address></udp></server>
+        </ntp>
+      </system>
+`
+
+func (a *app) labCommand() *cobra.Command {
+	var dir, protocol string
+	var devices int
+	cmd := &cobra.Command{
+		Use:   "lab --dir DIR",
+		Short: "Run simulated devices to try changes on",
+		Long: `Lab runs simulated devices on loopback until it is stopped. It writes their
+inventory, their keys and a change that applies to all of them into DIR, and
+overwrites no file there but its own.`,
+		Example: `  lockstep lab --dir lab --devices 5
+  lockstep apply lab/change.yaml --inventory lab/inventory.yaml   # in another terminal`,
+		Args: noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			switch {
+			case dir == "":
+				return usageError(cmd, errors.New("lab needs --dir, a directory for its files"))
+			case devices < 1 || devices > maxLabDevices:
+				return fmt.Errorf("--devices: %d is not between 1 and %d", devices, maxLabDevices)
+			case protocol != "netconf":
+				return fmt.Errorf("--protocol: %q is not simulated: use netconf", protocol)
+			}
+			return a.lab(cmd.Context(), dir, devices)
+		},
+	}
+	cmd.Flags().StringVar(&dir, "dir", "", "the `directory` for the lab's files")
+	cmd.Flags().IntVar(&devices, "devices", 3, "how many devices to run")
+	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf")
+	return cmd
+}
+
+func (a *app) lab(ctx context.Context, dir string, devices int) error {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	staging, err := os.MkdirTemp("", "lockstep-lab-")
+	if err != nil {
+		return err
+	}
+	defer os.RemoveAll(staging)
+	fleet, err := sim.StartFleet(staging, make([]sim.Config, devices)...)
+	if err != nil {
+		return err
+	}
+	defer fleet.Close()
+	if err := os.WriteFile(filepath.Join(staging, changeFile), []byte(labChange), 0o600); err != nil {
+		return err
+	}
+	if err := installLab(staging, dir); err != nil {
+		return err
+	}
+	if err := os.RemoveAll(staging); err != nil { // now, since a lab is often killed
+		return err
+	}
+
+	inventory, change := filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, changeFile)
+	a.printResult(
+		map[string]any{"status": "ready", "devices": devices, "inventory": inventory, "change": change},
+		fmt.Sprintf("Lab ready with %s. Try: lockstep apply %s --inventory %s", render.Count(devices, "device"), change, inventory))
+	<-ctx.Done()
+	return nil
+}

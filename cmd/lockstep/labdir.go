@@ -1,0 +1,109 @@
+package main
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+const (
+	changeFile = "change.yaml"
+	// labManifest lists, by name and digest, each version of a file that lab wrote.
+	labManifest    = ".lockstep-lab"
+	manifestHeader = "# The files that lockstep lab wrote here, and so may replace.\n"
+)
+
+// installLab copies the files of staging into dir. It replaces only what an
+// earlier lab wrote, keeps a change that was edited since, and writes nothing if
+// any other file is in the way.
+func installLab(staging, dir string) error {
+	inTheWay := func(name string) error {
+		return fmt.Errorf("%s is not as lab wrote it, so it is left alone: move it away, or choose another --dir", filepath.Join(dir, name))
+	}
+	old, found, err := readPlainFile(filepath.Join(dir, labManifest))
+	if err != nil {
+		return err
+	}
+	manifest := string(old)
+	if found && !strings.HasPrefix(manifest, manifestHeader) {
+		return inTheWay(labManifest)
+	}
+	staged, err := os.ReadDir(staging)
+	if err != nil {
+		return err
+	}
+
+	// The old versions stay listed, in case this run stops before it replaces them.
+	next, files := manifestHeader, map[string][]byte{}
+	for _, entry := range staged {
+		name := entry.Name()
+		content, err := os.ReadFile(filepath.Join(staging, name))
+		if err != nil {
+			return err
+		}
+		next += manifestLine(name, content)
+		old, found, err := readPlainFile(filepath.Join(dir, name))
+		switch {
+		case err != nil:
+			return err
+		case !found:
+			files[name] = content
+		case strings.Contains(manifest, manifestLine(name, old)):
+			files[name] = content
+			next += manifestLine(name, old)
+		case name != changeFile || manifest == "":
+			return inTheWay(name)
+		}
+	}
+
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
+	}
+	if err := replaceFile(dir, labManifest, []byte(next)); err != nil {
+		return err
+	}
+	for name, content := range files {
+		if err := replaceFile(dir, name, content); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func manifestLine(name string, content []byte) string {
+	return fmt.Sprintf("%x  %s\n", sha256.Sum256(content), name)
+}
+
+// readPlainFile gives no content for a link, a directory or a file larger than
+// any that lab writes.
+func readPlainFile(path string) (content []byte, found bool, err error) {
+	info, err := os.Lstat(path)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, false, nil
+	case err != nil:
+		return nil, false, err
+	case !info.Mode().IsRegular() || info.Size() > 16<<20:
+		return nil, true, nil
+	}
+	content, err = os.ReadFile(path)
+	return content, true, err
+}
+
+// replaceFile writes a private file that is never seen half written.
+func replaceFile(dir, name string, content []byte) error {
+	f, err := os.CreateTemp(dir, ".lab-")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(f.Name())
+	_, err = f.Write(content)
+	if err := errors.Join(err, f.Close()); err != nil {
+		return err
+	}
+	return os.Rename(f.Name(), filepath.Join(dir, name))
+}

@@ -1,0 +1,120 @@
+// Lockstep changes the configuration of many network devices as one
+// transaction: every device takes the change, or every device is left as it was.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"runtime/debug"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+const (
+	exitOK         = 0
+	exitRolledBack = 1
+	exitBadInput   = 2 // promises that no device was contacted
+	exitInDoubt    = 3
+	exitPartial    = 4
+	exitDiffers    = 5
+
+	exitDemoFailed = 1
+)
+
+func exitCode(status txn.Status) int {
+	switch status {
+	case txn.Committed, txn.Unchanged, txn.Planned:
+		return exitOK
+	case txn.RolledBack:
+		return exitRolledBack
+	case txn.Partial:
+		return exitPartial
+	}
+	return exitInDoubt
+}
+
+func main() {
+	abortOnCrash()
+	// A write to a closed pipe fails instead of ending the process. Unlike an
+	// ignored signal, a caught one is not passed on to the commands we start.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+
+	a := &app{stdout: os.Stdout, stderr: os.Stderr, getenv: os.Getenv}
+	os.Exit(a.run(context.Background(), a.root(), os.Args[1:]))
+}
+
+// An app is one run of the program.
+type app struct {
+	stdout, stderr io.Writer
+	getenv         func(string) string
+	settings
+	// code is the exit code of a command that returns no error.
+	code int
+}
+
+func (a *app) root() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "lockstep",
+		Short: "Change many network devices as one transaction",
+		Long: `Lockstep changes the configuration of many network devices as one transaction:
+every device takes the change, or every device is left as it was.
+
+Start with "lockstep demo". Each global flag can also be set in the environment:
+--retry-for as LOCKSTEP_RETRY_FOR, and so on.
+
+Exit codes:
+  0  committed, unchanged or planned
+  1  it failed, and every device is as it was
+  2  bad input or usage; no device was contacted
+  3  a device's state is unknown
+  4  best-effort: some devices took the change
+  5  plan --exit-code found differences`,
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return a.resolve(cmd.Root().PersistentFlags()) },
+	}
+	root.SetFlagErrorFunc(usageError)
+	a.declare(root.PersistentFlags())
+	root.AddCommand(a.applyCommand(), a.planCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
+	return root
+}
+
+// run returns the exit code. A command returns an error only if it has
+// contacted no device.
+func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code int) {
+	defer func() {
+		if v := recover(); v != nil {
+			a.complain(fmt.Errorf("internal error: %v\n%s\nThe devices' state is unknown: run `lockstep recover`", v, debug.Stack()))
+			code = exitInDoubt
+		}
+	}()
+	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
+	root.SetOut(a.stdout)
+	root.SetErr(a.stderr)
+	err := root.ExecuteContext(ctx)
+	if err == nil {
+		return a.code
+	}
+	a.complain(err)
+	if a.wantsJSON(args) {
+		a.printError(err)
+	}
+	return exitBadInput
+}
+
+func usageError(cmd *cobra.Command, err error) error {
+	return fmt.Errorf("%w\nUsage: %s\nRun `%s --help` for more", err, cmd.UseLine(), cmd.CommandPath())
+}
+
+func noArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 0 {
+		return usageError(cmd, fmt.Errorf("unexpected argument %q", args[0]))
+	}
+	return nil
+}

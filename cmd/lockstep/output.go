@@ -1,0 +1,80 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"time"
+
+	"github.com/mattn/go-colorable"
+	"github.com/rs/zerolog"
+	"golang.org/x/term"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/textfile"
+)
+
+// style finds what w can show.
+func (a *app) style(w io.Writer) render.Style {
+	f, ok := w.(*os.File)
+	if !ok || !term.IsTerminal(int(f.Fd())) || a.getenv("TERM") == "dumb" {
+		return render.Style{}
+	}
+	colorable.EnableColorsStdout(nil) // a Windows console has to be asked
+	// Some CI terminals have no size, and so no room for bars.
+	width, height, err := term.GetSize(int(f.Fd()))
+	return render.Style{Color: a.getenv("NO_COLOR") == "", Live: err == nil && width > 0 && height > 0}
+}
+
+// logger logs through progress: for people on a terminal, as JSON elsewhere.
+func (a *app) logger(progress *render.Progress) zerolog.Logger {
+	var w io.Writer = progress
+	if a.style(a.stderr).Live {
+		w = zerolog.ConsoleWriter{Out: progress, NoColor: true, TimeFormat: time.TimeOnly}
+	}
+	return zerolog.New(w).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
+}
+
+func (a *app) printReport(report *controller.Report, options render.Options) {
+	if a.output == "json" {
+		a.printed(render.JSON(a.stdout, report))
+		return
+	}
+	options.Style = a.style(a.stdout)
+	a.printed(render.Report(a.stdout, report, options))
+}
+
+// printResult prints value as JSON, or else the line.
+func (a *app) printResult(value any, line string) {
+	if a.output == "json" {
+		a.printed(render.JSON(a.stdout, value))
+		return
+	}
+	_, err := fmt.Fprintln(a.stdout, render.Line(line))
+	a.printed(err)
+}
+
+// printError prints bad input as JSON, with its place if it has one.
+func (a *app) printError(err error) {
+	fields := map[string]any{"message": err.Error()}
+	if at, ok := errors.AsType[*textfile.Error](err); ok {
+		fields["file"] = at.File
+		if at.Line > 0 {
+			fields["line"] = at.Line
+		}
+	}
+	a.printed(render.JSON(a.stdout, map[string]any{"error": fields}))
+}
+
+// printed mentions a failure to print. The exit code stays: it speaks of the devices.
+func (a *app) printed(err error) {
+	if err != nil {
+		a.complain(fmt.Errorf("the result could not be printed, but the exit code holds: %w", err))
+	}
+}
+
+func (a *app) complain(err error) {
+	fmt.Fprintln(a.stderr, a.style(a.stderr).Paint("lockstep:", render.Bold, render.Red), render.Clean(err.Error()))
+}

@@ -1,0 +1,20 @@
+package main
+
+import "github.com/spf13/cobra"
+
+func (a *app) planCommand() *cobra.Command {
+	j := job{plan: true}
+	cmd := &cobra.Command{
+		Use:   "plan CHANGE",
+		Short: "Show what a change would do, and commit nothing",
+		Long: `Plan loads the change into each device's candidate, has the device validate it,
+shows the difference from the running configuration, and discards it.`,
+		Example: "  lockstep plan change.yaml --exit-code",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return a.transact(cmd.Context(), j, a.printReport)
+		},
+	}
+	j.declare(cmd)
+	cmd.Flags().BoolVar(&j.differs, "exit-code", false, "exit with 5 if a device would change")
+	return cmd
+}
