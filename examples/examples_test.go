@@ -6,9 +6,20 @@ import (
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
 func TestChangesFitTheInventory(t *testing.T) {
+	// The inventory names a key and known_hosts in ~/.ssh.
+	home := t.TempDir()
+	t.Setenv("HOME", home)
+	t.Setenv("USERPROFILE", home)
+	fleet, err := sim.StartFleet(filepath.Join(home, ".ssh"), sim.Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer fleet.Close()
+
 	inventory, err := controller.LoadInventory("inventory.yaml")
 	if err != nil {
 		t.Fatal(err)

@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/signal"
 	"path/filepath"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -14,12 +16,13 @@ import (
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 const (
-	demoSystem = `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system">%s<ntp><server><name>primary</name>` +
+	demoSystem = `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system"><ntp><server><name>primary</name>` +
 		`<udp><address>%s</address></udp></server></ntp></system>`
 	demoChange = "description: %s\nedits:\n  - targets: [all]\n    config: '" + demoSystem + "'\n"
 
@@ -72,13 +75,15 @@ It exits 0 only if the devices then hold what the reports say.`,
 }
 
 func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
+	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	defer stop()
 	dir, err := os.MkdirTemp("", "lockstep-demo-")
 	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(dir)
 	a.inventory, a.store = filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, "store.db")
-	initial := fmt.Sprintf(demoSystem, "", oldServer)
+	initial := fmt.Sprintf(demoSystem, oldServer)
 	fleet, err := sim.StartFleet(dir,
 		sim.Config{Name: "r1", Kind: sim.Candidate, Initial: initial},
 		sim.Config{Name: "r2", Kind: sim.Base10, Initial: initial},
@@ -104,7 +109,7 @@ func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
 
 func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) (sceneResult, error) {
 	result := sceneResult{Running: map[string]string{}}
-	change := fmt.Sprintf(demoChange, s.description, "<location>Amsterdam</location>", s.server)
+	change := fmt.Sprintf(demoChange, s.description, s.server)
 	if err := os.WriteFile(file, []byte(change), 0o600); err != nil {
 		return result, err
 	}
@@ -141,20 +146,27 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 		result.Running[d.Name()] = running
 		system, err := xmltree.Parse([]byte(running))
 		server := system.Find("ntp", "server", "udp", "address").Value()
-		a.narrate(fmt.Sprintf("  %s  time server %s, location %s", d.Name(), server, system.Child("location").Value()))
+		a.narrate(fmt.Sprintf("  %s  time server %s", d.Name(), server))
 		switch {
 		case err != nil:
 			errs = append(errs, fmt.Errorf("%s: %w", d.Name(), err))
 		case s.want == txn.Committed && server != s.server:
 			errs = append(errs, fmt.Errorf("%s lacks the change", d.Name()))
-		case s.want != txn.Committed && running != before[d.Name()]:
+		case s.want != txn.Committed && !sameConfig(running, before[d.Name()]):
 			errs = append(errs, fmt.Errorf("%s is not as it was", d.Name()))
-		case d.Locked() || d.Pending() || d.Startup() != running:
+		case d.Locked() || d.Pending() || !sameConfig(running, d.Startup()):
 			errs = append(errs, fmt.Errorf("%s is left locked, in a trial or unsaved", d.Name()))
 		}
 	}
 	a.narrate("")
 	return result, errors.Join(errs...)
+}
+
+// sameConfig compares by the simulator's rule, not by the one that the transaction used.
+func sameConfig(a, b string) bool {
+	x, errA := datastore.Parse(a)
+	y, errB := datastore.Parse(b)
+	return errA == nil && errB == nil && datastore.Equal(x, y)
 }
 
 // refuseTrialLast refuses a trial once the other devices run theirs, so that

@@ -187,7 +187,7 @@ func TestDemo(t *testing.T) {
 	b := newBench(t)
 	out, _ := b.expect(0, "demo")
 	contains(t, out, "\nCommitted: 3 devices", "r1, r2", "\nRolled back: r3 failed")
-	if n := strings.Count(out, "time server "+newServer+","); n != 6 || b.hasStore() {
+	if n := strings.Count(out, "time server "+newServer+"\n"); n != 6 || b.hasStore() {
 		t.Errorf("the committed server is shown %d times, or the user's store was used:\n%s", n, out)
 	}
 	if out, _ = b.expect(0, "demo", "--output", "json"); !json.Valid([]byte(out)) {
