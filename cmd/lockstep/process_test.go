@@ -100,22 +100,24 @@ func (b *bench) allHaveChange(want bool) {
 	}
 }
 
-func TestInterruptBeforeTheDecisionRollsBack(t *testing.T) {
-	b := newBench(t)
-	p := b.holdAtCommit(true)
-	p.signal(syscall.SIGINT, "rolling every device back")
-	p.release()
-	p.exits(1)
-	b.allHaveChange(false)
-}
-
-func TestInterruptAfterTheDecisionFinishes(t *testing.T) {
-	b := newBench(t)
-	p := b.holdAtCommit(false)
-	p.signal(syscall.SIGTERM, "finishing the commit")
-	p.release()
-	p.exits(0)
-	b.allHaveChange(true)
+func TestInterruptFollowsTheDecision(t *testing.T) {
+	for says, c := range map[string]struct {
+		signal  os.Signal
+		inTrial bool
+		code    int
+	}{
+		"rolling every device back": {syscall.SIGINT, true, 1},
+		"finishing the commit":      {syscall.SIGTERM, false, 0},
+	} {
+		t.Run(says, func(t *testing.T) {
+			b := newBench(t)
+			p := b.holdAtCommit(c.inTrial)
+			p.signal(c.signal, says)
+			p.release()
+			p.exits(c.code)
+			b.allHaveChange(!c.inTrial)
+		})
+	}
 }
 
 func TestSecondInterruptQuits(t *testing.T) {
