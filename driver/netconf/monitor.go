@@ -75,6 +75,7 @@ func (s *session) monitor(ctx context.Context) (census, error) {
 // request that some servers need.
 func (s *session) identify(ctx context.Context) error {
 	id := s.rpc.ID()
+	s.woken = ctx.Err() == nil
 	reply, err := s.rpc.First(ctx, monitoringFilter(
 		xmltree.New(monitoring, "sessions", xmltree.New(monitoring, "session", xmltree.Leaf(monitoring, "session-id", id)))))
 	seen, err := readCensus(reply, translate(err))

@@ -24,6 +24,7 @@ type session struct {
 	bound   binding
 	target  ncrpc.Datastore // what is locked and edited
 
+	woken    bool // a first request has been sent
 	locked   bool
 	edited   bool    // the candidate may hold edits of ours
 	refusal  refusal // why the last Lock failed
@@ -43,6 +44,10 @@ func (s *session) Close() error { return s.rpc.Close() }
 // send pipelines the operations. A refusal does not stop those behind it, so a
 // write may follow another only where it is right whatever the other's fate.
 func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
+	if !s.woken {
+		// A probe has sent nothing since its hello. A loss shows in the results.
+		_ = s.identify(ctx)
+	}
 	results := s.rpc.Pipeline(ctx, ops...)
 	for i, r := range results {
 		if r.Reply != nil {

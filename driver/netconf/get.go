@@ -1,0 +1,19 @@
+package netconf
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// Get implements driver.Getter.
+func (s *session) Get(ctx context.Context, filter []byte) ([]byte, error) {
+	nodes, err := xmltree.ParseFragment(filter)
+	if err != nil {
+		return nil, fmt.Errorf("the filter is not well-formed XML: %w", err)
+	}
+	data, err := s.config(s.send(ctx, ncrpc.Get{Filter: nodes})[0])
+	return data.Bytes(), err
+}
