@@ -24,10 +24,13 @@ type Device struct {
 	Port                  int
 	Protocol, Profile     string
 	Username, PasswordEnv string
+	PasswordFile          string // at most one of it and PasswordEnv is set
 	KeyFile, KnownHosts   string
+	SchemaSelection       string // "hello", "rpc", or empty where the file sets none
 
-	// Devices can share Groups and Vars: do not change them.
+	// Devices can share Groups, Ignore and Vars: do not change them.
 	Groups []string
+	Ignore []string // paths that the device rewrites
 	Vars   map[string]any
 
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none

@@ -29,18 +29,21 @@ type loader struct {
 // fields lists the keys of a device and of defaults.
 func (l *loader) fields(d *Device) yamlfile.Fields {
 	return yamlfile.Fields{
-		"host":            host(&d.Host),
-		"port":            yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":        yamlfile.OneOf(&d.Protocol, "netconf"),
-		"profile":         yamlfile.String(&d.Profile),
-		"username":        yamlfile.String(&d.Username),
-		"password_env":    envName(&d.PasswordEnv),
-		"key_file":        yamlfile.Path(&d.KeyFile, l.dir),
-		"known_hosts":     yamlfile.Path(&d.KnownHosts, l.dir),
-		"groups":          l.groupNames(&d.Groups),
-		"vars":            vars(&d.Vars),
-		"connect_timeout": yamlfile.Duration(&d.ConnectTimeout),
-		"rpc_timeout":     yamlfile.Duration(&d.RPCTimeout),
+		"host":             host(&d.Host),
+		"port":             yamlfile.Int(&d.Port, 1, 65535),
+		"protocol":         yamlfile.OneOf(&d.Protocol, "netconf"),
+		"profile":          yamlfile.String(&d.Profile),
+		"username":         yamlfile.String(&d.Username),
+		"password_env":     replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
+		"password_file":    replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
+		"ignore":           adding(&d.Ignore),
+		"schema_selection": yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
+		"key_file":         yamlfile.Path(&d.KeyFile, l.dir),
+		"known_hosts":      yamlfile.Path(&d.KnownHosts, l.dir),
+		"groups":           l.groupNames(&d.Groups),
+		"vars":             vars(&d.Vars),
+		"connect_timeout":  yamlfile.Duration(&d.ConnectTimeout),
+		"rpc_timeout":      yamlfile.Duration(&d.RPCTimeout),
 	}
 }
 
@@ -98,9 +101,18 @@ func decode(root *yamlfile.Node, dir string) (*Inventory, error) {
 }
 
 func (l *loader) device(d *Device, keys *yamlfile.Node) error {
+	sources := 0
 	for _, p := range keys.Pairs {
-		if p.Key.Text == "password" {
-			return p.Key.Errorf("a password does not belong in the inventory; put it in an environment variable and name that in password_env")
+		switch p.Key.Text {
+		case "password":
+			return p.Key.Errorf("a password does not belong in the inventory; name an environment variable in password_env, or a file in password_file")
+		case "password_env", "password_file":
+			if p.Value.Text != "" {
+				sources++
+			}
+			if sources > 1 {
+				return p.Key.Errorf("password_env and password_file are both set; keep one")
+			}
 		}
 	}
 	return keys.Decode(l.fields(d))
@@ -208,4 +220,31 @@ func canonicalAddress(d Device) string {
 		d.Host = strings.TrimSuffix(strings.ToLower(d.Host), ".")
 	}
 	return d.Address()
+}
+
+// replacing is field for a key whose value displaces that of another.
+func replacing(other *string, field yamlfile.Field) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		if n.Text != "" {
+			*other = ""
+		}
+		return field(n)
+	}
+}
+
+// adding reads a list that adds to the inherited one.
+func adding(to *[]string) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		var items []*yamlfile.Node
+		if err := yamlfile.Scalars(&items)(n); err != nil {
+			return err
+		}
+		*to = slices.Clip(*to) // other devices share the array
+		for _, item := range items {
+			if !slices.Contains(*to, item.Text) {
+				*to = append(*to, item.Text)
+			}
+		}
+		return nil
+	}
 }
