@@ -9,9 +9,19 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// Format renders changes for a reader. Every line starts with "+ ", "- " or
-// "~ " and ends with a newline, whatever the values hold.
-func Format(changes []Change) string {
+// Format renders changes for a reader, with secrets hidden. Every line starts
+// with "+ ", "- " or "~ " and ends with a newline, whatever the values hold.
+func Format(changes []Change) string { return masked.format(changes) }
+
+// FormatRevealed is Format with the secrets left in.
+func FormatRevealed(changes []Change) string { return revealed.format(changes) }
+
+// A style says whether secrets are shown.
+type style bool
+
+const masked, revealed style = false, true
+
+func (st style) format(changes []Change) string {
 	var b strings.Builder
 	for _, c := range changes {
 		switch c.Kind {
@@ -20,21 +30,23 @@ func Format(changes []Change) string {
 			if c.To > 0 {
 				note = fmt.Sprintf(" (at position %d)", c.To)
 			}
-			writeSubtree(&b, "+ ", c.Path, c.After, note)
+			st.writeSubtree(&b, "+ ", c.Path, c.After, note)
 		case Removed:
-			writeSubtree(&b, "- ", c.Path, c.Before, "")
+			st.writeSubtree(&b, "- ", c.Path, c.Before, "")
 		case Modified:
-			writeModified(&b, c)
+			st.writeModified(&b, c)
 		case Reordered:
-			fmt.Fprintf(&b, "~ %s: moved from position %d to %d\n", c.Path, c.From, c.To)
+			fmt.Fprintf(&b, "~ %s: moved from position %d to %d\n", st.path(c.Path), c.From, c.To)
 		}
 	}
 	return b.String()
 }
 
-// renderValue is the only way by which a value reaches the output. Its first
-// argument is the local name of the leaf or attribute that holds the value.
-func renderValue(_, value string, quote rune) string {
+// value is the only way by which a value reaches the output.
+func (st style) value(trail []string, value string, quote rune) string {
+	if st == masked {
+		value = mask(trail, value)
+	}
 	return string(quote) + escape(value, quote) + string(quote)
 }
 
@@ -57,16 +69,17 @@ func escape(s string, delimiter rune) string {
 	return b.String()
 }
 
-func writeSubtree(b *strings.Builder, sign string, path Path, n *xmltree.Node, note string) {
+func (st style) writeSubtree(b *strings.Builder, sign string, path Path, n *xmltree.Node, note string) {
 	var last Step
 	if len(path) > 0 {
 		last = path[len(path)-1]
 	}
-	b.WriteString(sign + path.String() + summary(n, last) + note + "\n")
-	writeChildren(b, sign+"  ", n)
+	trail := path.trail(n)
+	b.WriteString(sign + st.path(path) + st.summary(trail, n, last) + note + "\n")
+	st.writeChildren(b, sign+"  ", trail, n)
 }
 
-func writeChildren(b *strings.Builder, lead string, n *xmltree.Node) {
+func (st style) writeChildren(b *strings.Builder, lead string, trail []string, n *xmltree.Node) {
 	spaces, ambiguous := map[string]string{}, map[string]bool{}
 	for _, c := range n.Children {
 		if space, ok := spaces[c.Local]; ok && space != c.Space {
@@ -77,60 +90,67 @@ func writeChildren(b *strings.Builder, lead string, n *xmltree.Node) {
 	mixed := n.Mixed()
 	for _, c := range n.Children {
 		step := Step{Name: c.Name, Ambiguous: ambiguous[c.Local]}
-		b.WriteString(lead + step.String() + summary(c, step) + "\n")
-		writeChildren(b, lead+"  ", c)
+		b.WriteString(lead + step.name() + st.summary(append(trail, c.Local), c, step) + "\n")
+		st.writeChildren(b, lead+"  ", append(trail, c.Local), c)
 		if mixed && c.Tail != "" {
-			b.WriteString(lead + renderValue(n.Local, c.Tail, '"') + "\n")
+			b.WriteString(lead + st.value(trail, c.Tail, '"') + "\n")
 		}
 	}
 }
 
 // summary is what follows an element's step on its line.
-func summary(n *xmltree.Node, step Step) string {
+func (st style) summary(trail []string, n *xmltree.Node, step Step) string {
 	out := ""
 	if len(n.Attrs) > 0 {
-		out = " " + attributes(n, false)
+		out = " " + st.attributes(trail, n, false)
 	}
 	inStep := len(step.Keys) == 1 && step.Keys[0].Name == "."
 	layout := n.Value() == "" && (n.Text == "" || len(n.Children) > 0 || strings.Contains(n.Text, "\n"))
 	if !inStep && !layout {
-		out += ": " + renderValue(n.Local, n.Text, '"')
+		out += ": " + st.value(trail, n.Text, '"')
 	}
 	return out
 }
 
-func writeModified(b *strings.Builder, c Change) {
+func (st style) writeModified(b *strings.Builder, c Change) {
 	both := canonical(xmltree.New("", "", c.Before, c.After)).kids
 	before, after := &both[0], &both[1]
+	path, trail := st.path(c.Path), c.Path.trail(c.After)
+	line := func(old, now string) {
+		if old == now && strings.Contains(now, Hidden) {
+			now += " (the secret changed)"
+		}
+		fmt.Fprintf(b, "~ %s: %s -> %s\n", path, old, now)
+	}
 	if before.attrs != after.attrs {
-		resolved := attributes(c.Before, false) == attributes(c.After, false)
-		fmt.Fprintf(b, "~ %s: %s -> %s\n", c.Path, attributes(c.Before, resolved), attributes(c.After, resolved))
+		resolved := revealed.attributes(trail, c.Before, false) == revealed.attributes(trail, c.After, false)
+		line(st.attributes(trail, c.Before, resolved), st.attributes(trail, c.After, resolved))
 	}
 	switch {
 	case before.leaf() && after.leaf():
 		if before.attrs != after.attrs && before.text == after.text {
 			return
 		}
-		old, now := renderValue(c.Before.Local, c.Before.Text, '"'), renderValue(c.After.Local, c.After.Text, '"')
+		old, now := st.value(trail, c.Before.Text, '"'), st.value(trail, c.After.Text, '"')
 		if c.Before.Text == c.After.Text {
 			old += namespaces(c.Before.Text, c.Before.Scope)
 			now += namespaces(c.After.Text, c.After.Scope)
 		}
-		fmt.Fprintf(b, "~ %s: %s -> %s\n", c.Path, old, now)
+		line(old, now)
 	case !before.container() || !after.container():
-		writeSubtree(b, "- ", c.Path, c.Before, "")
-		writeSubtree(b, "+ ", c.Path, c.After, "")
+		st.writeSubtree(b, "- ", c.Path, c.Before, "")
+		st.writeSubtree(b, "+ ", c.Path, c.After, "")
 	}
 }
 
 // attributes lists those of n, with the namespaces involved if resolved is set.
-func attributes(n *xmltree.Node, resolved bool) string {
+func (st style) attributes(trail []string, n *xmltree.Node, resolved bool) string {
 	if len(n.Attrs) == 0 {
 		return "(no attributes)"
 	}
 	var parts []string
 	for _, a := range sortedAttrs(n) {
-		part := "@" + Step{Name: a.Name, Ambiguous: resolved}.String() + "=" + renderValue(a.Local, a.Value, '"')
+		part := "@" + Step{Name: a.Name, Ambiguous: resolved}.name() + "=" + st.value(append(trail, a.Local), a.Value, '"')
 		if resolved && strings.Contains(a.Value, ":") {
 			part += namespaces(a.Value, n.Scope)
 		}

@@ -22,33 +22,44 @@ type Step struct {
 type Key struct{ Name, Value string }
 
 // String returns the path as in /interfaces/interface[name='eth0']/description.
-// It is one line and safe to print.
-func (p Path) String() string {
+// It is one line, hides secrets and is safe to print.
+func (p Path) String() string { return masked.path(p) }
+
+func (st style) path(p Path) string {
 	if len(p) == 0 {
 		return "/"
 	}
 	var b strings.Builder
+	var trail []string
 	for _, s := range p {
-		b.WriteString("/" + s.String())
+		trail = append(trail, s.Local)
+		b.WriteString("/" + s.name())
+		for _, k := range s.Keys {
+			holder := trail
+			if k.Name != "." {
+				holder = append(holder, k.Name)
+			}
+			b.WriteString("[" + escape(k.Name, '=') + "=" + st.value(holder, k.Value, '\'') + "]")
+		}
+		if s.Position > 0 {
+			b.WriteString("[" + strconv.Itoa(s.Position) + "]")
+		}
 	}
 	return b.String()
 }
 
-// String returns the step as in interface[name='eth0'].
-func (s Step) String() string {
-	out := escape(s.Local, '/')
+// trail returns the local names down to n, which is where the path leads.
+func (p Path) trail(n *xmltree.Node) []string {
+	var names []string
+	for _, s := range p[:max(len(p)-1, 0)] {
+		names = append(names, s.Local)
+	}
+	return append(names, n.Local)
+}
+
+func (s Step) name() string {
 	if s.Ambiguous {
-		out = "{" + escape(s.Space, '}') + "}" + out
+		return "{" + escape(s.Space, '}') + "}" + escape(s.Local, '/')
 	}
-	for _, k := range s.Keys {
-		owner := k.Name
-		if owner == "." {
-			owner = s.Local
-		}
-		out += "[" + escape(k.Name, '=') + "=" + renderValue(owner, k.Value, '\'') + "]"
-	}
-	if s.Position > 0 {
-		out += "[" + strconv.Itoa(s.Position) + "]"
-	}
-	return out
+	return escape(s.Local, '/')
 }
