@@ -13,6 +13,8 @@ import (
 // so fields are only ever added.
 type binding struct {
 	Edits []boundEdit `json:"edits"`
+	// Stage starts the URL of each of our files. It is empty on the inline route.
+	Stage string `json:"stage,omitempty"`
 }
 
 type boundEdit struct {
@@ -25,9 +27,18 @@ func (s *session) bind(req driver.Request) (err error) {
 		if err := json.Unmarshal(req.Bound, &s.bound); err != nil {
 			return fmt.Errorf("the journalled edit is not this driver's: %w", err)
 		}
+		if !req.Probe {
+			s.inheritFiles()
+		}
 		return nil
 	}
-	for _, edit := range req.Edits {
+	if req.StageURL != "" && len(req.Edits) > 0 {
+		s.bindStage(req)
+	}
+	for i, edit := range req.Edits {
+		if len(edit.Variants) == 0 {
+			return fmt.Errorf("edit %d has no payload", i+1)
+		}
 		v := edit.Variants[0]
 		s.bound.Edits = append(s.bound.Edits, boundEdit{string(v.Payload), v.DefaultOperation})
 	}

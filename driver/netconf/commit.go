@@ -15,6 +15,9 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State,
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}
+	if s.target == ncrpc.Running {
+		return s.commitDirect(ctx)
+	}
 	return s.thenRead(ctx, ncrpc.Commit{Confirmed: trial.Timer > 0, Timeout: trial.Timer, Persist: s.token(trial.Token)})
 }
 
@@ -117,6 +120,10 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 		s.get(ncrpc.Startup))
 	saved, err := s.state(results[1])
 	if err == nil && saved.Digest == running.Digest {
+		return nil
+	}
+	if _, hidden := errors.AsType[*refused](err); hidden && results[0].Err == nil {
+		s.warn(fmt.Sprintf("the device says that it saved, but does not show its startup configuration: %v", err))
 		return nil
 	}
 	if err := firstError(results); err != nil {

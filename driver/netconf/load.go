@@ -11,8 +11,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// Load takes one round trip. All of it stays within the candidate that we have
-// locked, so nothing is harmed if an early step is refused.
 func (s *session) Load(ctx context.Context) (driver.Change, error) {
 	if !s.locked {
 		return driver.Change{}, errNoLock
@@ -21,6 +19,24 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 	if err != nil {
 		return driver.Change{}, err
 	}
+	if s.target == ncrpc.Running {
+		return s.loadDirect(ctx, edits)
+	}
+	st, err := s.loadCandidate(ctx, edits)
+	if err == nil && s.bound.Stage != "" && len(st.edits()) > 0 {
+		if err = s.stageCandidate(ctx, edits, st); s.unsupported(err) {
+			err = s.reload(ctx, edits, st)
+		}
+	}
+	if err != nil {
+		return driver.Change{}, err
+	}
+	return s.change(st.running, st.candidate), nil
+}
+
+// loadCandidate takes one round trip. All of it stays within the candidate that
+// we have locked, so nothing is harmed if an early step is refused.
+func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.EditConfig) (st stores, err error) {
 	var ops []ncrpc.Op
 	if s.edited {
 		ops = append(ops, ncrpc.DiscardChanges{})
@@ -42,17 +58,9 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 	reads := results[len(ops):]
 	inPhase("checkpoint", reads[0].Err)
 	if err := firstError(results); err != nil {
-		return driver.Change{}, err
+		return st, err
 	}
-	running, err := s.config(reads[0])
-	if err != nil {
-		return driver.Change{}, err
-	}
-	candidate, err := s.config(reads[1])
-	if err != nil {
-		return driver.Change{}, err
-	}
-	return s.change(running, candidate), nil
+	return s.stores(reads)
 }
 
 func (s *session) change(before, after *xmltree.Node) driver.Change {

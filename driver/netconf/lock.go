@@ -22,8 +22,11 @@ type refusal struct {
 // stores is running and the candidate, read together.
 type stores struct{ running, candidate *xmltree.Node }
 
-func (s *session) readStores(ctx context.Context) (st stores, err error) {
-	results := s.send(ctx, s.get(ncrpc.Running), s.get(ncrpc.Candidate))
+func (s *session) readStores(ctx context.Context) (stores, error) {
+	return s.stores(s.send(ctx, s.get(ncrpc.Running), s.get(ncrpc.Candidate)))
+}
+
+func (s *session) stores(results []ncrpc.Result) (st stores, err error) {
 	if err = firstError(results); err == nil {
 		st.running, err = s.config(results[0])
 	}

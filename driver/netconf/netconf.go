@@ -54,7 +54,7 @@ func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, 
 	if err != nil {
 		return nil, unreachable(err)
 	}
-	s := &session{rpc: rpc, can: rpc.Capabilities()}
+	s := &session{rpc: rpc, can: rpc.Capabilities(), files: map[string]bool{}}
 	if d.named != nil {
 		s.profile = *d.named
 	} else {

@@ -9,6 +9,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 )
 
 func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
@@ -21,8 +22,15 @@ func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
 	}
 	// This is the one discard without a lock: the edits are what denies us it.
 	st, err := s.readStores(ctx)
-	if err != nil || !slices.Contains(claim.Digests, xmldiff.Digest(st.candidate)) {
+	if err != nil {
 		return err
+	}
+	if !slices.Contains(claim.Digests, xmldiff.Digest(st.candidate)) {
+		// We may have died while loading, before there was a digest to journal.
+		edits, err := s.edits()
+		if err != nil || len(ours) == 0 || !xmledit.Explains(st.running, st.candidate, abstract(edits)) {
+			return err
+		}
 	}
 	return s.do(ctx, ncrpc.DiscardChanges{})
 }

@@ -24,11 +24,14 @@ type session struct {
 	bound   binding
 	target  ncrpc.Datastore // what is locked and edited
 
-	woken    bool // a first request has been sent
-	locked   bool
-	edited   bool    // the candidate may hold edits of ours
-	refusal  refusal // why the last Lock failed
-	warnings []string
+	woken      bool // a first request has been sent
+	locked     bool
+	edited     bool            // the candidate may hold edits of ours
+	refusal    refusal         // why the last Lock failed
+	script     *script         // without a candidate, what Commit is to send
+	files      map[string]bool // those to delete, and whether each is known to exist
+	showsFiles bool            // the device answers get-config of a URL
+	warnings   []string
 }
 
 func (s *session) Info() driver.Info { return s.info }
@@ -38,6 +41,8 @@ func (s *session) Warnings() []string {
 	s.warnings = nil
 	return warnings
 }
+
+func (s *session) warn(warning string) { s.warnings = append(s.warnings, warning) }
 
 func (s *session) Close() error { return s.rpc.Close() }
 
@@ -53,7 +58,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		if r.Reply != nil {
 			for _, w := range r.Reply.Warnings {
 				if len(s.warnings) < maxWarnings {
-					s.warnings = append(s.warnings, w.Error())
+					s.warn(w.Error())
 				}
 			}
 		}
@@ -109,9 +114,12 @@ type refused struct {
 func (r *refused) Error() string { return r.told.Error() }
 func (r *refused) Unwrap() error { return r.told }
 
-// Release lets go of everything in one round trip. The explicit discard is for
-// servers whose unlock keeps the edits.
+// Release deletes our files, then lets go of everything in one round trip. The
+// explicit discard is for servers whose unlock keeps the edits.
 func (s *session) Release(ctx context.Context) error {
+	if err := s.unstage(ctx); err != nil {
+		return err
+	}
 	var ops []ncrpc.Op
 	if s.locked {
 		if s.target == ncrpc.Candidate {

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -66,17 +67,35 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	missing := xmldiff.Holds(c[0], c[1], c[2])
-	return driver.Verdict{Holds: len(missing) == 0, Missing: paths(missing)}, nil
+	edits, err := s.edits()
+	if err != nil {
+		return driver.Verdict{}, err
+	}
+	v := driver.Verdict{Ours: xmledit.Explains(c[0], c[2], abstract(edits))}
+	if s.target == ncrpc.Running {
+		v.Missing = name(xmledit.Missing(c[0], c[2], abstract(edits)))
+	} else {
+		v.Missing = paths(xmldiff.Holds(c[0], c[1], c[2]))
+	}
+	v.Holds = v.Missing == ""
+	return v, nil
 }
 
 // paths names where changes are, without their values.
 func paths(changes []xmldiff.Change) string {
-	var named []string
-	for _, c := range changes[:min(len(changes), maxNamed)] {
-		named = append(named, c.Path.String())
+	places := make([]xmldiff.Path, len(changes))
+	for i, c := range changes {
+		places[i] = c.Path
 	}
-	if more := len(changes) - len(named); more > 0 {
+	return name(places)
+}
+
+func name(places []xmldiff.Path) string {
+	var named []string
+	for _, p := range places[:min(len(places), maxNamed)] {
+		named = append(named, p.String())
+	}
+	if more := len(places) - len(named); more > 0 {
 		named = append(named, fmt.Sprintf("and %d more", more))
 	}
 	return strings.Join(named, ", ")

@@ -20,6 +20,10 @@ const maxKeys = 8
 // wellKnownKeys mark a lone element as a list entry when one is its first child.
 var wellKnownKeys = []string{"name", "id", "index", "key", "ip", "prefix", "ip-prefix", "sequence-id", "seq", "vlan-id"}
 
+// WellKnownKey reports whether a lone element that starts with a leaf of this
+// name is taken for a list entry.
+func WellKnownKey(local string) bool { return slices.Contains(wellKnownKeys, local) }
+
 // group is the siblings that share a name, on each side.
 type group struct {
 	name      xmltree.Name
@@ -95,7 +99,7 @@ func pair(g *group) *pairing {
 	}
 	switch {
 	case lone:
-		if len(first.kids) > 0 && slices.Contains(wellKnownKeys, first.kids[0].node.Local) {
+		if len(first.kids) > 0 && WellKnownKey(first.kids[0].node.Local) {
 			p.inferKeys(first)
 		}
 	case leaves:

@@ -141,10 +141,6 @@ func TestRestoreWhateverTheKeys(t *testing.T) {
 	tops := rapid.SliceOfDistinct(entry, func(n *xmltree.Node) string { return entryKey(n, keys) })
 	rapid.Check(t, func(t *rapid.T) {
 		current, want := xmltree.New("", "", tops.Draw(t, "current")...), xmltree.New("", "", tops.Draw(t, "want")...)
-		stepped := current.Clone()
-		for _, step := range RestoreSteps(current, want) {
-			apply(t, stepped, keys, step)
-		}
 		apply(t, current, keys, RestoreEdit(current, want))
 		for _, c := range Diff(current, want) {
 			if c.Kind != Removed || len(c.Path) != 1 || len(want.All(c.Before.Local)) != 1 {
@@ -152,7 +148,7 @@ func TestRestoreWhateverTheKeys(t *testing.T) {
 			}
 		}
 		apply(t, current, keys, RestoreEdit(current, want))
-		if left := Format(Diff(stepped, want)) + Format(Diff(current, want)); left != "" {
+		if left := Format(Diff(current, want)); left != "" {
 			t.Fatal(left)
 		}
 	})

@@ -11,27 +11,15 @@ import (
 // nodes that differ, and shares nothing with its arguments.
 //
 // Two cases at the top level can be beyond one edit, so read the result back
-// and use RestoreSteps if it differs. The sole entry of a list looks like a
+// and restore again if it differs. The sole entry of a list looks like a
 // container or a leaf: it is replaced, never deleted, and an entry under
 // another key stays beside it. And entries that move, or change in a leaf that
 // could be a key, are deleted and written again, which RFC 6241, section 7.2,
 // leaves undefined within one edit.
 func RestoreEdit(current, want *xmltree.Node) []*xmltree.Node {
-	deletes, replaces := restore(current, want, false)
-	return append(deletes, replaces...)
-}
-
-// RestoreSteps is RestoreEdit as up to two edits that rest on no guess: the
-// first deletes and the second writes. Configuration is missing between them.
-// netconfd reorders top-level entries only if each step is committed.
-func RestoreSteps(current, want *xmltree.Node) [][]*xmltree.Node {
-	deletes, replaces := restore(current, want, true)
-	return slices.DeleteFunc([][]*xmltree.Node{deletes, replaces}, func(step []*xmltree.Node) bool { return len(step) == 0 })
-}
-
-func restore(current, want *xmltree.Node, recreateLone bool) (deletes, replaces []*xmltree.Node) {
+	var deletes, replaces []*xmltree.Node
 	for _, g := range groups(canonical(current), canonical(want)) {
-		gone, written := restoreGroup(g, recreateLone)
+		gone, written := restoreGroup(g)
 		for _, it := range gone {
 			deletes = append(deletes, withOperation(identity(it), "delete"))
 		}
@@ -39,15 +27,15 @@ func restore(current, want *xmltree.Node, recreateLone bool) (deletes, replaces 
 			replaces = append(replaces, withOperation(it.node, "replace"))
 		}
 	}
-	return deletes, replaces
+	return append(deletes, replaces...)
 }
 
-func restoreGroup(g *group, recreateLone bool) (gone, written []*item) {
+func restoreGroup(g *group) (gone, written []*item) {
 	have, want := g.items[sideBefore], g.items[sideAfter]
 	if slices.EqualFunc(have, want, equal) {
 		return nil, nil
 	}
-	if len(have) == 1 && len(want) == 1 && !recreateLone {
+	if len(have) == 1 && len(want) == 1 {
 		return nil, want
 	}
 	p := pair(g)

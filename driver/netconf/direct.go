@@ -1,0 +1,132 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// This file has devices without a candidate, where an edit is live at once.
+
+// A script is what Load prepared for Commit to send.
+type script struct {
+	before *xmltree.Node
+	edits  []ncrpc.EditConfig
+	staged bool // the edits are sent as their files
+}
+
+func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (driver.Change, error) {
+	s.script = nil
+	running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+	if err != nil {
+		inPhase("checkpoint", err)
+		return driver.Change{}, err
+	}
+	predicted := xmledit.Predict(running, abstract(edits))
+	if err := s.validateDirect(ctx, running, predicted, edits); err != nil {
+		inPhase("validate", err)
+		return driver.Change{}, err
+	}
+	// The prediction is a guess, so it does not decide whether there is work.
+	missing := xmledit.Missing(running, running, abstract(edits))
+	if len(missing) == 0 {
+		s.script = &script{before: running}
+		return s.change(running, running), nil
+	}
+	change := s.change(running, predicted)
+	if change.Diff == "" {
+		for _, path := range missing {
+			change.Diff += fmt.Sprintf("~ %s: may change; only the device's schema can tell\n", path)
+		}
+	}
+	staged := false
+	if s.bound.Stage != "" {
+		if staged, err = s.stageDirect(ctx, edits); err != nil && !s.unsupported(err) {
+			return driver.Change{}, err
+		}
+	}
+	s.script = &script{running, edits, staged}
+	return change, nil
+}
+
+func (s *session) validateDirect(ctx context.Context, running, predicted *xmltree.Node, edits []ncrpc.EditConfig) error {
+	whole := ncrpc.Validate{Source: ncrpc.Location{Config: xmltree.New(ncrpc.Namespace, "config", predicted.Children...)}}
+	if !s.can.Has("validate:1.1") {
+		if s.can.Has("validate") {
+			if err := s.do(ctx, whole); !hasTag(err, "operation-not-supported") {
+				return err
+			}
+		}
+		s.warn("the device cannot validate a change ahead of making it")
+		return nil
+	}
+	tests := make([]ncrpc.Op, len(edits))
+	for i, edit := range edits {
+		edit.TestOption, edit.ErrorOption = "test-only", ""
+		tests[i] = edit
+	}
+	results := s.send(ctx, tests...)
+	if err := firstError(results); err == nil || errors.Is(err, driver.ErrLost) {
+		return err
+	}
+	for i, r := range results {
+		// Each edit was tested against running, without those before it.
+		if r.Err != nil && len(xmledit.Missing(running, running, abstract(edits[:i]))) == 0 {
+			return r.Err
+		}
+	}
+	err := s.do(ctx, whole)
+	if hasTag(err, "operation-not-supported") {
+		s.warn(fmt.Sprintf("an edit that may depend on an earlier one could not be validated ahead: %v", firstError(results)))
+		return nil
+	}
+	return err
+}
+
+// commitDirect waits for each answer, so that no edit follows a refused one.
+func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
+	if s.script == nil {
+		return driver.State{}, errors.New("refusing to commit what has not been loaded")
+	}
+	script := s.script
+	s.script = nil
+	for i, edit := range script.edits {
+		if script.staged {
+			edit.Config, edit.URL = nil, s.bound.editFile(i)
+		}
+		if err := s.do(ctx, edit); err != nil {
+			return driver.State{}, err
+		}
+	}
+	running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+	if err != nil {
+		return driver.State{}, err
+	}
+	if script.staged {
+		// Some servers replace with a file where they are asked to merge it.
+		if !xmledit.Explains(script.before, running, abstract(script.edits)) {
+			return driver.State{}, fmt.Errorf("loading from a file changed more than the edit names, among %s; run without stage_url", paths(xmldiff.Diff(script.before, running)))
+		}
+	}
+	return encode(running), nil
+}
+
+func abstract(edits []ncrpc.EditConfig) []xmledit.Edit {
+	out := make([]xmledit.Edit, len(edits))
+	for i, e := range edits {
+		out[i] = xmledit.Edit{Config: e.Config, DefaultOperation: e.DefaultOperation}
+	}
+	return out
+}
+
+func hasTag(err error, tags ...string) bool {
+	r, ok := errors.AsType[*refused](err)
+	return ok && slices.Contains(tags, r.told.Tag)
+}
