@@ -7,6 +7,8 @@ package driver
 import (
 	"context"
 	"time"
+
+	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
 // A Device opens sessions to one network device.
@@ -24,10 +26,18 @@ type Request struct {
 	// Bound is the Info.Bound of an earlier session. It replaces Edits, so that
 	// a reconnection or a recovery makes the very same choices.
 	Bound []byte
+	// Like is the Info.Bound of an earlier session whose schema-sets are to be
+	// selected again, for other Edits or for none.
+	Like []byte
 	// Timer is the confirm timeout that the change asks for.
 	Timer time.Duration
 	// Probe asks for a new login that will never take a lock.
 	Probe bool
+	// StageURL, if set, prefixes the files on the device in which the edits are
+	// staged and a checkpoint is kept. Their names include ID.
+	StageURL string
+	// ID is the transaction's, and is safe in a file name.
+	ID string
 }
 
 // An Edit is one step of a change, in variants ordered by preference.
@@ -41,6 +51,15 @@ type Variant struct {
 	Payload []byte
 	// DefaultOperation is "merge" when empty, or "none".
 	DefaultOperation string
+	// Want is what a device must offer to take this variant.
+	Want schemas.Want
+}
+
+// A Choice says which variant of an edit a device got. Both count from 1.
+type Choice struct {
+	Edit    int    `json:"edit"`
+	Variant int    `json:"variant"`
+	Why     string `json:"why"`
 }
 
 // Mode says how a device can take a change back.
@@ -62,6 +81,8 @@ type Info struct {
 	Mode      Mode
 	Profile   string
 	SchemaSet string
+	// Choices has an entry for each edit that wants something of the device.
+	Choices []Choice
 	// Identity lets a later session prove that this one was ours. See Claim.
 	Identity string
 	// Bound is the request as bound to this device, in a form of the driver's own.
@@ -76,7 +97,7 @@ type Info struct {
 type State struct {
 	// Digest is equal for two states exactly when they mean the same.
 	Digest string
-	// Data is in a form of the driver's own. It can hold secrets.
+	// Data is an XML document whose root holds the configuration, secrets included.
 	Data []byte
 }
 

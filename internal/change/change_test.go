@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -32,7 +33,7 @@ func render(text string) ([]Target, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c.Render(fleet())
+	return c.Render(fleet(), Overrides{})
 }
 
 // inline is a change for r1 whose payload starts on line 4.
@@ -76,7 +77,7 @@ func TestPayloads(t *testing.T) {
 		targets, err := render(inline(payload))
 		if err != nil {
 			t.Errorf("%s: %v", payload, err)
-		} else if got := string(targets[0].Payloads[0].XML); got != want {
+		} else if got := string(targets[0].Edits[0][0].XML); got != want {
 			t.Errorf("%s\ngot  %s\nwant %s", payload, got, want)
 		}
 	}
@@ -142,7 +143,7 @@ func TestAnEmptyLoopCostsSteps(t *testing.T) {
 	if bad != nil {
 		t.Fatal(bad)
 	}
-	if _, bad := tmpl.render(fleet().Devices[0]); bad != nil || tmpl.steps < 1000 {
+	if _, bad := tmpl.render(map[string]any{"vars": fleet().Devices[0].Vars}); bad != nil || tmpl.steps < 1000 {
 		t.Errorf("got %d steps, %v", tmpl.steps, bad)
 	}
 }
@@ -153,7 +154,7 @@ func TestDefaultOperationIsHonoured(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	if p := targets[0].Payloads[0]; p.DefaultOperation != "none" || string(p.XML) != `<a xmlns="u"/>` {
+	if p := targets[0].Edits[0][0]; p.DefaultOperation != "none" || string(p.XML) != `<a xmlns="u"/>` {
 		t.Errorf("got %q, %s", p.DefaultOperation, p.XML)
 	}
 }
@@ -165,12 +166,15 @@ func TestOrderAndSharing(t *testing.T) {
 	}
 	got := ""
 	for _, target := range targets {
-		got += fmt.Sprintf("%s%s", target.Device.Name, target.Payloads)
+		got += target.Device.Name
+		for _, variants := range target.Edits {
+			got += fmt.Sprintf("[%s]", variants[0].XML)
+		}
 	}
-	if want := "r1[{<b/> }]r2[{<a>r2</a> } {<b/> }]"; got != want {
+	if want := "r1[<b/>]r2[<a>r2</a>][<b/>]"; got != want {
 		t.Fatalf("got %s, want %s", got, want)
 	}
-	if &targets[0].Payloads[0].XML[0] != &targets[1].Payloads[1].XML[0] {
+	if &targets[0].Edits[0][0].XML[0] != &targets[1].Edits[1][0].XML[0] {
 		t.Error("a payload without actions is held once for each device")
 	}
 }
@@ -192,14 +196,27 @@ func TestKeys(t *testing.T) {
 		}
 	}
 	for text, part := range map[string]string{
-		"":                        "no edits",
-		"confirm_timeout: 1500ms": "whole seconds",
-		"confirm_timeout: 0":      "above zero",
-		"mode: fast":              "use atomic",
-		"edits: {targets: r1}":    "takes a list",
-		"edits: [{target: r1}]":   `"targets"`,
-		"edits: [{config: x}]":    "no targets",
-		"edits: [{targets: r1}]":  "no payload",
+		"":                                    "no edits",
+		"confirm_timeout: 1500ms":             "whole seconds",
+		"confirm_timeout: 0":                  "above zero",
+		"allow_unprotected: yes":              "true or false",
+		"stage_url: /tmp":                     "start of a URL",
+		"stage_url: ftp://u:p@h/":             "cannot hold a user",
+		"rollout: {batch: 101%}":              "1% to 100%",
+		"secrets: {a: hunter2}":               "does not belong",
+		"secrets: {a: {env: LOCKSTEP_UNSET}}": "is not set",
+		"{retries: 2, edits: [{targets: r1, config: x}]}":                     "best-effort",
+		"{mode: best-effort, rollout: {}, edits: [{targets: r1, config: x}]}": "needs mode: atomic",
+		"{rollout: {pause: 5m}, edits: [{targets: r1, config: x}]}":           "cannot fit",
+		"edits: [{targets: r1, variants: []}]":                                "at least one",
+		"edits: [{targets: r1, config: x, variants: [{config: y}]}]":          "inside them",
+		"edits: [{targets: r1, variants: [{config: x}, {config: y}]}]":        "no device would get",
+		"edits: [{targets: r1, config: x, requires: []}]":                     "every device would match",
+		"mode: fast":                                 "use atomic",
+		"edits: {targets: r1}":                       "takes a list",
+		"edits: [{target: r1}]":                      `"targets"`,
+		"edits: [{config: x}]":                       "no targets",
+		"edits: [{targets: r1}]":                     "no payload",
 		"edits: [{targets: r1, config: x, file: y}]": "both",
 		"edits: [{targets: r1, file: nope.xml}]":     "nope.xml: cannot read",
 	} {
@@ -219,7 +236,7 @@ func TestPayloadFileHasItsOwnLines(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	_, err = c.Render(fleet())
+	_, err = c.Render(fleet(), Overrides{})
 	wantError(t, "p.xml", err, filepath.Join(dir, "p.xml")+":3: ", ".vars.x")
 }
 
@@ -236,7 +253,7 @@ func FuzzRender(f *testing.F) {
 			wantError(t, text, err, "c.yaml:", "")
 		}
 		for _, target := range targets {
-			for _, p := range target.Payloads {
+			for _, p := range slices.Concat(target.Edits...) {
 				if nodes, err := xmltree.ParseFragment(p.XML); err != nil || len(nodes) == 0 {
 					t.Errorf("%s: %v", p.XML, err)
 				}
@@ -256,16 +273,16 @@ func FuzzValueStaysText(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, value string) {
 		c.Edits[0].targets[0].Text = "all"
-		targets, err := c.Render(&inventory.Inventory{Devices: []*inventory.Device{{Name: value}}})
+		targets, err := c.Render(&inventory.Inventory{Devices: []*inventory.Device{{Name: value}}}, Overrides{})
 		if err != nil {
 			if _, plain := xmltree.Parse([]byte("<a>" + xmltree.Escape(value) + "</a>")); plain == nil {
 				t.Fatal(err)
 			}
 			return
 		}
-		n, err := xmltree.Parse(targets[0].Payloads[0].XML)
+		n, err := xmltree.Parse(targets[0].Edits[0][0].XML)
 		if b, _ := n.Attr("", "b"); err != nil || b != value || n.Text != value+"]"+value+"]>" {
-			t.Errorf("%q became %s (%v)", value, targets[0].Payloads[0].XML, err)
+			t.Errorf("%q became %s (%v)", value, targets[0].Edits[0][0].XML, err)
 		}
 	})
 }
@@ -281,5 +298,49 @@ func BenchmarkInlinePayload(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestOverrides(t *testing.T) {
+	c, err := Parse("c.yaml", []byte(`edits: [{targets: all, config: "<a>{{.vars.own}} {{.vars.map.k}} {{.vars.map.n}} {{eq .vars.mtu 9}}</a>"}]`), ".")
+	if err != nil {
+		t.Fatal(err)
+	}
+	inv := fleet()
+	// r2 and r3 lack .vars.own, but are not rendered.
+	targets, err := c.Render(inv, Overrides{Only: map[string]bool{"r1": true}, Vars: []Var{{"map.n", "x"}, {"map.n", "010"}, {"mtu", "9"}}})
+	if err != nil || len(targets) != 1 || string(targets[0].Edits[0][0].XML) != "<a>1 v 010 true</a>" {
+		t.Fatalf("got %v, %v", targets, err)
+	}
+	if len(inv.Devices[0].Vars["map"].(map[string]any)) != 1 {
+		t.Error("the inventory was changed")
+	}
+}
+
+func TestBundleNeedsNoFilesAndHoldsNoSecrets(t *testing.T) {
+	dir := t.TempDir()
+	t.Setenv("TEST_SECRET", "hunter<2>")
+	if err := os.WriteFile(filepath.Join(dir, "p.xml"), []byte("<a>\t{{ .secrets.s }} é \"\\</a>\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	c, err := Parse("c.yaml", []byte(`{confirm_timeout: 90, reconnect_check: false, description: ~, secrets: {s: {env: TEST_SECRET}},
+  edits: [{targets: r1, variants: [{requires: m, file: p.xml}, {config: <b/>}]}]}`), dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	bundle, err := c.Bundle()
+	if err != nil || strings.Contains(string(bundle), "hunter") {
+		t.Fatalf("got %s, %v", bundle, err)
+	}
+	if c, err = Parse("bundle", bundle, t.TempDir()); err != nil || c.ReconnectCheck || c.ConfirmTimeout != 90*time.Second {
+		t.Fatalf("got %+v, %v", c, err)
+	}
+	targets, err := c.Render(fleet(), Overrides{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	v := targets[0].Edits[0]
+	if want := "<a>\thunter&lt;2&gt; é \"\\</a>"; len(v) != 2 || string(v[0].XML) != want || v[0].Want.Requires[0] != "m" {
+		t.Errorf("got %q, want %q", v[0].XML, want)
 	}
 }

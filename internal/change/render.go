@@ -7,6 +7,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
 const (
@@ -17,22 +18,23 @@ const (
 	maxProblems = 20
 )
 
-// Target is a device with one payload for each edit that targets it, in the order of the edits.
+// Target is a device with the edits that target it, in order, each as its variants.
 type Target struct {
-	Device   *inventory.Device
-	Payloads []Payload
+	Device *inventory.Device
+	Edits  [][]Payload
 }
 
 // Payload is the content of one <edit-config>.
 type Payload struct {
 	XML              []byte // the children of <config>; devices can share it, so do not change it
 	DefaultOperation string // "merge" or "none" if a pasted <edit-config> says so, else empty
+	Want             schemas.Want
 }
 
 // Render returns the targeted devices in inventory order. Its error joins a *textfile.Error
 // for each problem; one that many devices share is reported once.
-func (c *Change) Render(inv *inventory.Inventory) ([]Target, error) {
-	r := renderer{payloads: map[*inventory.Device][]Payload{}}
+func (c *Change) Render(inv *inventory.Inventory, o Overrides) ([]Target, error) {
+	r := renderer{change: c, Overrides: o, edits: map[*inventory.Device][][]Payload{}}
 	for _, e := range c.Edits {
 		if r.edit(e, inv); r.exhausted() || len(r.problems) >= maxProblems {
 			break
@@ -43,15 +45,17 @@ func (c *Change) Render(inv *inventory.Inventory) ([]Target, error) {
 	}
 	var targets []Target
 	for _, d := range inv.Devices {
-		if payloads := r.payloads[d]; payloads != nil {
-			targets = append(targets, Target{Device: d, Payloads: payloads})
+		if edits := r.edits[d]; edits != nil {
+			targets = append(targets, Target{Device: d, Edits: edits})
 		}
 	}
 	return targets, nil
 }
 
 type renderer struct {
-	payloads     map[*inventory.Device][]Payload
+	Overrides
+	change       *Change
+	edits        map[*inventory.Device][][]Payload
 	problems     []error
 	bytes, steps int
 }
@@ -60,20 +64,37 @@ func (r *renderer) exhausted() bool { return r.bytes > maxRendered || r.steps > 
 
 func (r *renderer) edit(e Edit, inv *inventory.Inventory) {
 	devices := r.devices(e, inv)
-	if strings.Contains(e.payload.text, "{{") {
-		r.templated(e.payload, devices)
-		return
+	for _, d := range devices {
+		r.edits[d] = append(r.edits[d], nil)
 	}
-	p, bad := readPayload([]byte(e.payload.text), func(offset int) int { return offset }, e.payload)
+	for _, v := range e.variants {
+		v.want.AllowVersionMismatch = r.change.AllowVersionMismatch && !unconditional(v.want)
+		add := func(d *inventory.Device, p Payload) {
+			p.Want = v.want
+			last := &r.edits[d][len(r.edits[d])-1]
+			*last = append(*last, p)
+		}
+		if strings.Contains(v.payload.text, "{{") {
+			r.templated(v.payload, devices, add)
+		} else {
+			r.fixed(v.payload, devices, add)
+		}
+		if r.exhausted() {
+			return
+		}
+	}
+}
+
+func (r *renderer) fixed(src source, devices []*inventory.Device, add func(*inventory.Device, Payload)) {
+	p, bad := readPayload([]byte(src.text), func(offset int) int { return offset }, src)
 	if bad != nil {
 		r.problems = append(r.problems, bad)
 		return
 	}
-	if !r.spend(e.payload, len(p.XML), len(devices)) {
-		return
-	}
-	for _, d := range devices {
-		r.payloads[d] = append(r.payloads[d], p)
+	if r.spend(src, len(p.XML), len(devices)) {
+		for _, d := range devices {
+			add(d, p)
+		}
 	}
 }
 
@@ -89,7 +110,7 @@ func (r *renderer) devices(e Edit, inv *inventory.Inventory) []*inventory.Device
 			}
 		}
 		for _, d := range selected {
-			if !seen[d] {
+			if !seen[d] && (r.Only == nil || r.Only[d.Name]) {
 				seen[d] = true
 				devices = append(devices, d)
 			}
@@ -98,18 +119,22 @@ func (r *renderer) devices(e Edit, inv *inventory.Inventory) []*inventory.Device
 	return devices
 }
 
-func (r *renderer) templated(src source, devices []*inventory.Device) {
+func (r *renderer) templated(src source, devices []*inventory.Device, add func(*inventory.Device, Payload)) {
 	t, bad := compile(src)
 	if bad != nil {
 		r.problems = append(r.problems, bad)
 		return
 	}
+	secrets := map[string]any{}
+	for name, value := range r.change.Secrets {
+		secrets[name] = value
+	}
 	var distinct []textfile.Error
 	names := map[textfile.Error][]string{}
 	for _, d := range devices {
-		p, bad := t.render(d)
+		p, bad := t.render(map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": r.vars(d.Vars), "secrets": secrets})
 		if bad == nil {
-			r.payloads[d] = append(r.payloads[d], p)
+			add(d, p)
 		} else {
 			if names[*bad] == nil {
 				distinct = append(distinct, *bad)

@@ -9,7 +9,6 @@ import (
 	"text/template"
 	"text/template/parse"
 
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 )
 
@@ -62,10 +61,9 @@ func compile(src source) (*payloadTemplate, *textfile.Error) {
 	return t, nil
 }
 
-func (t *payloadTemplate) render(d *inventory.Device) (Payload, *textfile.Error) {
+func (t *payloadTemplate) render(data map[string]any) (Payload, *textfile.Error) {
 	t.out = output{text: t.out.text[:0], runs: t.out.runs[:0]}
 	t.bytes, t.steps, t.depth, t.last = 0, 0, 0, 0
-	data := map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": d.Vars}
 	if err := t.tmpl.Execute(t, data); err != nil {
 		return Payload{}, t.explain(err)
 	}
@@ -249,8 +247,10 @@ func (t *payloadTemplate) explain(err error) *textfile.Error {
 		}
 	case missingKey.MatchString(msg) && strings.HasPrefix(operand, ".vars."):
 		msg = operand + " is missing; add it to vars in the inventory"
+	case missingKey.MatchString(msg) && strings.HasPrefix(operand, ".secrets."):
+		msg = operand + " is missing; name it under secrets in the change"
 	case missingKey.MatchString(msg):
-		msg = operand + " is missing; a payload starts from .name, .host, .groups and .vars"
+		msg = operand + " is missing; a payload starts from .name, .host, .groups, .vars and .secrets"
 	}
 	return t.src.errorAt(offset+column, fmt.Sprintf("%.300s", msg))
 }
