@@ -2,6 +2,7 @@
 package controller
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -10,7 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/sshdial"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -34,10 +35,14 @@ type Config struct {
 type Controller struct {
 	config Config
 	dialer sshdial.Dialer
+	// secrets are the passwords and named secrets that have been read.
+	secrets *secret.Scrubber
 }
 
 // New returns a controller. The caller keeps the store, and closes it.
-func New(config Config) *Controller { return &Controller{config: config} }
+func New(config Config) *Controller {
+	return &Controller{config: config, secrets: secret.NewScrubber()}
+}
 
 // Apply makes the change. An error means that no device was contacted; every
 // other outcome is in the report. Cancelling ctx before the decision aborts the
@@ -46,42 +51,44 @@ func (c *Controller) Apply(ctx context.Context, change *Change) (*Report, error)
 	if c.config.Store == nil {
 		return nil, errors.New("applying a change needs a store")
 	}
-	plan, err := c.plan(change)
+	plan, err := c.plan(change, c.config.Store)
 	if err != nil {
 		return nil, err
 	}
-	return newReport(txn.Run(ctx, c.env(c.config.Store), plan)), nil
+	return c.run(ctx, plan)
+}
+
+// run settles what earlier transactions left on the plan's devices, then runs it.
+func (c *Controller) run(ctx context.Context, plan txn.Plan) (*Report, error) {
+	earlier, err := c.recoverFor(ctx, plan.Participants)
+	if err != nil {
+		return nil, err
+	}
+	if len(earlier.doubts) > 0 && !plan.BestEffort {
+		return earlier.refuse(plan), nil
+	}
+	earlier.exclude(plan.Participants)
+	report := newReport(c.execute(ctx, c.config.Store, plan))
+	report.Warnings = append(earlier.notes, report.Warnings...)
+	return report, nil
 }
 
 // Plan loads and validates the change on the devices, reports the differences,
-// and discards it. It leaves no trace, on them or in the store.
+// and discards it. It runs no checks and leaves no trace, on the devices or in
+// the store.
 func (c *Controller) Plan(ctx context.Context, change *Change) (*Report, error) {
-	plan, err := c.plan(change)
+	journal := &scratch{}
+	plan, err := c.plan(change, journal)
 	if err != nil {
 		return nil, err
 	}
-	plan.DryRun = true
-	return newReport(txn.Run(ctx, c.env(&scratch{}), plan)), nil
-}
-
-func (c *Controller) plan(change *Change) (txn.Plan, error) {
-	targets, err := change.render(c.config.Inventory)
-	if err != nil {
-		return txn.Plan{}, err
+	plan.DryRun, plan.Test = true, nil
+	record := c.execute(ctx, journal, plan)
+	report := newReport(record)
+	if record.Status == txn.Planned || record.Status == txn.Unchanged {
+		report.reviewed = review(plan, record)
 	}
-	plan := txn.Plan{ID: newID(), Token: rand.Text(), Description: change.file.Description, Actor: c.config.Actor}
-	for _, t := range targets {
-		device, err := c.device(t.Device)
-		if err != nil {
-			return txn.Plan{}, err
-		}
-		request := driver.Request{Timer: change.file.ConfirmTimeout}
-		for _, p := range t.Payloads {
-			request.Edits = append(request.Edits, driver.Edit{Variants: []driver.Variant{{Payload: p.XML, DefaultOperation: p.DefaultOperation}}})
-		}
-		plan.Participants = append(plan.Participants, txn.Participant{Name: t.Device.Name, Address: t.Device.Address(), Device: device, Request: request})
-	}
-	return plan, nil
+	return report, nil
 }
 
 // newID sorts by time, and is short enough to read out.
@@ -98,8 +105,12 @@ func (c *Controller) observe(e txn.Event) {
 	if e.Device == "" || e.Note != "" {
 		level = zerolog.InfoLevel
 	}
-	c.config.Log.WithLevel(level).Str("transaction", e.Transaction).Str("device", e.Device).
-		Str("phase", string(e.Phase)).Bool("done", e.Done).Bool("failed", e.Failed).Str("note", e.Note).Msg("progress")
+	e.Note = c.secrets.Scrub(e.Note)
+	entry := c.config.Log.WithLevel(level).Str("transaction", e.Transaction).Str("phase", string(e.Phase))
+	if e.Device != "" {
+		entry.Str("device", e.Device).Bool("done", e.Done).Bool("failed", e.Failed)
+	}
+	entry.Msg(cmp.Or(e.Note, "progress"))
 	if c.config.Observe != nil {
 		c.config.Observe(e)
 	}

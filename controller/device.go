@@ -4,10 +4,10 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
+	"github.com/lockstep-netconf/lockstep/internal/change"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/sshdial"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
@@ -28,10 +28,12 @@ func (c *Controller) netconf(d *inventory.Device) (driver.Device, error) {
 		Host: d.Host, Port: d.Port, Username: d.Username,
 		KeyFile: d.KeyFile, KnownHosts: d.KnownHosts, Timeout: d.ConnectTimeout,
 	}
-	if d.PasswordEnv != "" {
-		if login.Password = os.Getenv(d.PasswordEnv); login.Password == "" {
-			return nil, fmt.Errorf("password_env names %s, which is not set", d.PasswordEnv)
+	if d.PasswordEnv != "" || d.PasswordFile != "" {
+		var err error
+		if login.Password, err = change.Secret(d.PasswordEnv, d.PasswordFile); err != nil {
+			return nil, fmt.Errorf("no password: %w", err)
 		}
+		c.secrets.Add(login.Password)
 	}
 	if err := c.dialer.Check(login); err != nil {
 		return nil, err

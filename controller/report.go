@@ -23,6 +23,9 @@ type Report struct {
 	Warnings []string     `json:"warnings,omitempty"`
 	// Next says what to run, when there is something to run.
 	Next string `json:"next,omitempty"`
+
+	// reviewed is set in the report of a plan that succeeded.
+	reviewed []reviewed
 }
 
 // A DeviceReport is one device's part of a Report.
@@ -39,6 +42,8 @@ type DeviceReport struct {
 	Warnings []string     `json:"warnings,omitempty"`
 	// Doubt says why the device is in doubt.
 	Doubt string `json:"doubt,omitempty"`
+	// Closure is set if a person, not a read, gave the device its status.
+	Closure *txn.Closure `json:"closure,omitempty"`
 }
 
 func newReport(r *txn.Record) *Report {
@@ -50,7 +55,7 @@ func newReport(r *txn.Record) *Report {
 	for i, d := range r.Devices {
 		report.Devices[i] = DeviceReport{
 			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet,
-			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt,
+			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
 		}
 	}
 	if r.Status == txn.InDoubt {

@@ -18,5 +18,6 @@ decision, the commit is finished.`,
 		},
 	}
 	j.declare(cmd)
+	cmd.Flags().StringVar(&j.onlyFailed, "only-failed", "", "run on just the devices that failed in the transaction with this `ID`")
 	return cmd
 }

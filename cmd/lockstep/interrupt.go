@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -18,10 +19,11 @@ const lastWords = 200 * time.Millisecond
 // A guard stands between signals and a transaction. The first interrupt cancels
 // it, the second ends the process, and a hang-up does nothing.
 type guard struct {
-	plan   bool
-	cancel context.CancelFunc
-	say    func(string) // must not block
-	quit   func(code int, why string)
+	plan     bool
+	recovery bool
+	cancel   context.CancelFunc
+	say      func(string) // must not block
+	quit     func(code int, why string)
 
 	// mu guards the rest.
 	mu          sync.Mutex
@@ -54,10 +56,11 @@ func (g *guard) observe(e txn.Event) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if e.Device != "" {
-		g.bestEffort = !g.opened
+		g.bestEffort = !g.opened && e.Phase != controller.PhaseRecover
 		return
 	}
-	g.opened = true
+	// A best-effort change has these too, but opens no phase of its own.
+	g.opened = g.opened || e.Phase != txn.PhaseBefore && e.Phase != controller.PhaseRecover
 	if e.Phase == txn.PhaseConfirm && !g.decided {
 		g.decided = true
 		if g.interrupted {
@@ -86,6 +89,8 @@ func (g *guard) interrupt() {
 	case g.interrupted:
 		g.quit(exitInDoubt, "stopped at once, with the devices' state unknown: run `lockstep recover`")
 	case g.finished:
+	case g.recovery:
+		g.say("Interrupted: finishing the steps under way, and waiting for no device." + again)
 	case g.plan:
 		g.say("Interrupted: discarding the planned edits." + again)
 	case g.bestEffort:
@@ -102,4 +107,13 @@ func (a *app) quit(code int, why string) {
 	time.AfterFunc(lastWords, func() { os.Exit(code) })
 	a.complain(errors.New(why))
 	os.Exit(code)
+}
+
+// unguard is left until the command ends, so that a signal during the printing
+// of a result cannot change the exit code.
+func (a *app) unguard() {
+	if a.stopGuard != nil {
+		a.stopGuard()
+		a.stopGuard = nil
+	}
 }

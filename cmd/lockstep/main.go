@@ -56,6 +56,8 @@ type app struct {
 	settings
 	// code is the exit code of a command that returns no error.
 	code int
+	// stopGuard, if set, ends the handling of signals.
+	stopGuard func()
 }
 
 func (a *app) root() *cobra.Command {
@@ -81,7 +83,7 @@ Exit codes:
 	}
 	root.SetFlagErrorFunc(usageError)
 	a.declare(root.PersistentFlags())
-	root.AddCommand(a.applyCommand(), a.planCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
+	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
 	return root
 }
 
@@ -94,6 +96,7 @@ func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code
 			code = exitInDoubt
 		}
 	}()
+	defer a.unguard()
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
 	root.SetOut(a.stdout)
 	root.SetErr(a.stderr)
@@ -104,6 +107,8 @@ func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code
 	a.complain(err)
 	if a.wantsJSON(args) {
 		a.printError(err)
+	} else {
+		a.printErrorForCI(err)
 	}
 	return exitBadInput
 }

@@ -16,5 +16,6 @@ shows the difference from the running configuration, and discards it.`,
 	}
 	j.declare(cmd)
 	cmd.Flags().BoolVar(&j.differs, "exit-code", false, "exit with 5 if a device would change")
+	cmd.Flags().StringVar(&j.out, "out", "", "save the plan to this `file`, which apply then holds the devices to")
 	return cmd
 }

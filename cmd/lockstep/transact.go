@@ -2,13 +2,14 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -18,11 +19,17 @@ type job struct {
 	plan bool
 	full bool
 	// differs makes a plan with differences exit with exitDiffers.
-	differs bool
+	differs     bool
+	onlyFailed  string
+	limit, vars []string
+	// out is where to save the plan.
+	out string
 }
 
 func (j *job) declare(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&j.full, "full", false, "show every device, diff and message, however many")
+	cmd.Flags().StringSliceVar(&j.limit, "limit", nil, "only these `targets` of the change: devices, groups or globs")
+	cmd.Flags().StringArrayVar(&j.vars, "var", nil, "set a variable on every device, as `name=value`")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
 			return usageError(cmd, fmt.Errorf("%s takes one change file, not %d", cmd.Name(), len(args)))
@@ -46,53 +53,65 @@ func (a *app) transact(ctx context.Context, j job, show func(*controller.Report,
 	if err != nil {
 		return err
 	}
-	change, err := controller.LoadChange(j.file)
+	change, err := j.load(inventory)
 	if err != nil {
 		return err
 	}
-	if err := change.Check(inventory); err != nil {
-		return err
-	}
-	config := controller.Config{Inventory: inventory, RetryFor: a.retryFor, Actor: a.actor()}
-	run, release := (*controller.Controller).Plan, func() error { return nil }
-	if !j.plan {
-		path, err := a.storePath()
-		if err != nil {
-			return err
+	var report *controller.Report
+	err = a.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan}, func(ctx context.Context, c *controller.Controller) (int, error) {
+		if report, err = j.run(ctx, c, change); err != nil {
+			return 0, err
 		}
-		store, err := bolt.Open(path, bolt.Options{})
-		if err != nil {
-			return err
-		}
-		config.Store = store
-		run, release = (*controller.Controller).Apply, store.Close
-	}
-
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	progress := render.NewProgress(a.stderr, a.style(a.stderr))
-	guard := &guard{plan: j.plan, cancel: cancel, say: progress.Say, quit: a.quit}
-	defer guard.watch()()
-	config.Log = a.logger(progress)
-	config.Observe = func(e txn.Event) {
-		guard.observe(e)
-		progress.Observe(e)
-	}
-
-	report, err := run(controller.New(config), ctx, change)
-	a.code = exitBadInput
-	if err == nil {
-		a.code = j.exitCode(report.Status)
-	}
-	guard.finish(a.code)
-	// Printing can wait on a pager for ever, so the store is released first.
-	if err := release(); err != nil {
-		config.Log.Warn().Err(err).Msg("the store did not close cleanly")
-	}
-	progress.Close()
+		return j.exitCode(report.Status), nil
+	})
 	if err != nil {
 		return err
+	}
+	if j.out != "" && (report.Status == txn.Planned || report.Status == txn.Unchanged) {
+		if err := change.SavePlan(j.out, report); err != nil {
+			a.complain(fmt.Errorf("the plan was not saved: %w", err))
+			a.code = exitRolledBack
+		}
 	}
 	show(report, render.Options{Plan: j.plan, Full: j.full})
 	return nil
+}
+
+// load reads the change, and finds all that is wrong with it offline.
+func (j *job) load(inventory *controller.Inventory) (*controller.Change, error) {
+	change, err := controller.LoadChange(j.file)
+	if err == nil && j.limit != nil {
+		change, err = change.Limit(inventory, j.limit)
+	}
+	if err == nil && j.out != "" {
+		err = controller.CheckPlanPath(j.out)
+	}
+	if err != nil {
+		return nil, err
+	}
+	for _, v := range j.vars {
+		name, value, ok := strings.Cut(v, "=")
+		if !ok {
+			return nil, errors.New("--var takes name=value")
+		}
+		if change, err = change.WithVar(name, value); err != nil {
+			return nil, fmt.Errorf("--var: %w", err)
+		}
+	}
+	return change, change.Check(inventory)
+}
+
+func (j *job) run(ctx context.Context, c *controller.Controller, change *controller.Change) (report *controller.Report, err error) {
+	if j.plan {
+		return c.Plan(ctx, change)
+	}
+	if j.onlyFailed != "" {
+		if change, err = c.OnlyFailed(ctx, change, j.onlyFailed); err != nil {
+			return nil, err
+		}
+	}
+	if report, err = c.Apply(ctx, change); err == nil && report.Status == txn.Partial {
+		report.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, report.ID)
+	}
+	return report, err
 }

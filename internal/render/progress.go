@@ -96,6 +96,10 @@ func (p *Progress) open(e txn.Event) {
 		p.current.stop()
 	}
 	if e.Total == 0 {
+		p.current = nil
+		if e.Phase == txn.PhaseBefore || e.Phase == txn.PhaseTest {
+			p.print(fmt.Sprintf("%s: running checks", e.Phase))
+		}
 		return
 	}
 	s := p.stage(e.Phase)

@@ -49,6 +49,8 @@ type page struct {
 	text strings.Builder
 	// spaced puts a blank line ahead of the next line.
 	spaced bool
+	// bare leaves diff lines at the margin, where a highlighter looks for their signs.
+	bare bool
 }
 
 func (p *page) gap() { p.spaced = p.text.Len() > 0 }
@@ -136,7 +138,10 @@ func (p *page) diffs(r *controller.Report) {
 			if color, ok := diffColors[line[:min(2, len(line))]]; ok {
 				line = p.Paint(line, color)
 			}
-			p.line("  " + line)
+			if !p.bare {
+				line = "  " + line
+			}
+			p.line(line)
 		}
 		p.gap()
 	})
@@ -174,6 +179,9 @@ func (p *page) warnings(r *controller.Report) {
 	}
 	var warned groups[string]
 	for _, d := range r.Devices {
+		if c := d.Closure; c != nil {
+			warned.add(fmt.Sprintf("closed by hand as %s by %s: %s", d.Status, c.Actor, c.Reason), d.Name)
+		}
 		for _, text := range slices.Compact(slices.Sorted(slices.Values(d.Warnings))) {
 			warned.add(text, d.Name)
 		}

@@ -1,0 +1,119 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+func (a *app) recoverCommand() *cobra.Command {
+	var (
+		options controller.RecoverOptions
+		closure controller.Closure
+	)
+	cmd := &cobra.Command{
+		Use:   "recover",
+		Short: "Settle the transactions that a crash or an absent device left open",
+		Long: `Recover finishes every unsettled transaction in the store: forward if its decision
+to commit was recorded, back if it was not. It is safe to repeat and to kill.
+
+A device that recovery cannot settle, because it is gone for good or someone has
+changed it since, can be closed by hand once you have looked at it.`,
+		Example: `  lockstep recover
+  lockstep recover --close r2 --as rolled-back --reason "restored from the console"`,
+		Args: noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if closure.Device != "" {
+				return a.closeDevice(cmd.Context(), closure)
+			}
+			if closure.ID != "" {
+				return usageError(cmd, errors.New("--id goes with --close"))
+			}
+			return a.recover(cmd.Context(), options)
+		},
+	}
+	flags := cmd.Flags()
+	flags.BoolVar(&options.Wait, "wait", false, "wait for an absent device until its timer has run out")
+	flags.StringVar(&closure.Device, "close", "", "close this in-doubt `device` by hand, without contacting it")
+	flags.StringVar((*string)(&closure.As), "as", "", "the `status` that you found it in: committed or rolled-back")
+	flags.StringVar(&closure.Reason, "reason", "", "`text` for the history")
+	flags.StringVar(&closure.ID, "id", "", "the `transaction`, if the device is in doubt in several")
+	cmd.MarkFlagsRequiredTogether("close", "as", "reason")
+	cmd.MarkFlagsMutuallyExclusive("close", "wait")
+	return cmd
+}
+
+func (a *app) recover(ctx context.Context, options controller.RecoverOptions) error {
+	inventory, err := controller.LoadInventory(a.inventory)
+	if err != nil {
+		return err
+	}
+	// A job that has lost its store must not be told quietly that all is well.
+	if path, err := a.storePath(); err == nil {
+		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+			a.complain(fmt.Errorf("there is no store at %s; if the transaction used another, name it with --store", path))
+			a.printRecovery(nil)
+			return nil
+		}
+	}
+	var reports []*controller.Report
+	err = a.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
+		reports, err = c.Recover(ctx, options)
+		if inDoubt(reports) > 0 {
+			return exitInDoubt, err
+		}
+		return exitOK, err
+	})
+	if err == nil {
+		a.printRecovery(reports)
+	}
+	return err
+}
+
+func inDoubt(reports []*controller.Report) (n int) {
+	for _, r := range reports {
+		if r.Status == txn.InDoubt {
+			n++
+		}
+	}
+	return n
+}
+
+func (a *app) printRecovery(reports []*controller.Report) {
+	status, line := "settled", "Settled: no transaction was left open."
+	if n := inDoubt(reports); n > 0 {
+		status = string(txn.InDoubt)
+		line = fmt.Sprintf("In doubt: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", render.Count(n, "transaction"))
+	} else if len(reports) > 0 {
+		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", render.Count(len(reports), "transaction"))
+	}
+	if a.output != "json" {
+		for _, report := range reports {
+			a.printReport(report, render.Options{})
+			fmt.Fprintln(a.stdout)
+		}
+	}
+	a.printResult(map[string]any{"status": status, "transactions": append([]*controller.Report{}, reports...)}, line)
+}
+
+func (a *app) closeDevice(ctx context.Context, closure controller.Closure) error {
+	var report *controller.Report
+	err := a.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (code int, err error) {
+		if report, err = c.CloseDevice(ctx, closure); err == nil && report.Status == txn.InDoubt {
+			code = exitInDoubt
+		}
+		return code, err
+	})
+	if err == nil {
+		a.printRecovery([]*controller.Report{report})
+	}
+	return err
+}
