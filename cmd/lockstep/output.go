@@ -38,12 +38,27 @@ func (a *app) logger(progress *render.Progress) zerolog.Logger {
 }
 
 func (a *app) printReport(report *controller.Report, options render.Options) {
-	if a.output == "json" {
+	switch a.output {
+	case "json":
 		a.printed(render.JSON(a.stdout, report))
-		return
+	case "markdown":
+		a.printed(render.Markdown(a.stdout, report, options))
+	case "junit":
+		a.printed(render.JUnit(a.stdout, options.Plan, report))
+	default:
+		options.Style = a.style(a.stdout)
+		a.printed(render.Report(a.stdout, report, options))
 	}
-	options.Style = a.style(a.stdout)
-	a.printed(render.Report(a.stdout, report, options))
+}
+
+// printErrorForCI keeps a job's comment or test report from being empty on bad input.
+func (a *app) printErrorForCI(err error) {
+	switch a.output {
+	case "markdown":
+		a.printed(render.MarkdownText(a.stdout, "bad input", err.Error()))
+	case "junit":
+		a.printed(render.JUnitError(a.stdout, err))
+	}
 }
 
 // printResult prints value as JSON, or else the line.
