@@ -29,7 +29,7 @@ func compile(t testing.TB, source string, opts Options) *Expr {
 	t.Helper()
 	x, err := Compile(source, opts)
 	if err != nil {
-		t.Fatalf("%s: %v", source, err)
+		t.Fatalf("%.200s: %v", source, err)
 	}
 	return x
 }
@@ -38,7 +38,7 @@ func evaluate(t testing.TB, at Node, source string, opts Options) Value {
 	t.Helper()
 	v, err := compile(t, source, opts).Eval(t.Context(), at, Env{})
 	if err != nil {
-		t.Fatalf("%s: %v", source, err)
+		t.Fatalf("%.200s: %v", source, err)
 	}
 	return v
 }
