@@ -5,16 +5,18 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
 // spillBytes is the compressed size at which blobs stop waiting for a Write.
 const spillBytes = 32 << 20
 
-type digest = [sha256.Size]byte
+type digest = codec.Digest
 
-// Put keeps data, once per content, and returns its SHA-256 in hex. The data
+// Put keeps data, once per content, and returns its digest in hex. The data
 // is durable when the next Write returns.
 func (s *Store) Put(ctx context.Context, data []byte) (string, error) {
 	if err := ctx.Err(); err != nil {
@@ -26,7 +28,7 @@ func (s *Store) Put(ctx context.Context, data []byte) (string, error) {
 	case <-ctx.Done():
 		return "", ctx.Err()
 	}
-	sum := sha256.Sum256(data)
+	sum := s.codec.Name(data)
 	if err := s.keep(sum, data); err != nil {
 		return "", s.explain(err)
 	}
@@ -35,6 +37,7 @@ func (s *Store) Put(ctx context.Context, data []byte) (string, error) {
 
 func (s *Store) keep(sum digest, data []byte) error {
 	s.mu.Lock()
+	s.pinned[sum] = time.Now()
 	have, full := s.buffer[sum] != nil, s.buffered >= s.spillAt
 	s.mu.Unlock()
 	if have {
@@ -46,7 +49,7 @@ func (s *Store) keep(sum digest, data []byte) error {
 			return err
 		}
 	}
-	value, err := s.codec.compress(data)
+	value, err := s.codec.Encode(data)
 	if err != nil {
 		return err
 	}
@@ -74,7 +77,7 @@ func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
 	var data []byte
 	err = s.read(ctx, func(v *view) (err error) {
 		if value != nil {
-			data, err = s.codec.decode(value)
+			data, err = s.codec.Decode(value)
 			return err
 		}
 		place, err := v.get(digestsBucket, sum)
@@ -84,7 +87,7 @@ func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
 		if place == nil {
 			return missing
 		}
-		if data, err = v.need(blobsBucket, place); err == nil && sha256.Sum256(data) != digest(sum) {
+		if data, err = v.need(blobsBucket, place); err == nil && !s.codec.Names(digest(sum), data) {
 			return damaged("data %s does not match its digest", key)
 		}
 		return err

@@ -1,24 +1,19 @@
 package bolt
 
 import (
-	"bytes"
-	"encoding/binary"
-	"encoding/json"
-	"errors"
 	"fmt"
 	"maps"
 	"runtime/debug"
-	"slices"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// A revision is one Write, encoded.
+// A revision is one Write, whose caller waits while the record is in use.
 type revision struct {
-	id      string
-	key     []byte
-	settled bool
-	value   []byte
+	record *txn.Record
+	value  []byte
 }
 
 // A batch is the Writes that arrived while the commit before it was running.
@@ -44,7 +39,7 @@ func (s *Store) submit(revisions ...revision) error {
 	}
 	b := s.next
 	for _, r := range revisions {
-		b.revisions[r.id] = r
+		b.revisions[r.record.ID] = r
 	}
 	s.mu.Unlock()
 
@@ -63,7 +58,7 @@ func (s *Store) submit(revisions ...revision) error {
 	blobs := maps.Clone(s.buffer)
 	s.mu.Unlock()
 
-	if b.err = s.commit(b.revisions, blobs); b.err == nil {
+	if b.err = s.commit(func(c change) error { return c.prepare(b.revisions, blobs) }); b.err == nil {
 		s.mu.Lock()
 		for sum, value := range blobs {
 			delete(s.buffer, sum)
@@ -75,11 +70,15 @@ func (s *Store) submit(revisions ...revision) error {
 	return b.err
 }
 
-func (s *Store) commit(revisions map[string]revision, blobs map[digest][]byte) error {
+// commit makes what prepare puts durable, all or nothing.
+func (s *Store) commit(prepare func(change) error) error {
 	s.disk.Lock()
 	defer s.disk.Unlock()
 	if s.closed {
 		return errClosed
+	}
+	if s.readOnly {
+		return errReadOnly
 	}
 	if s.broken != nil {
 		return s.broken
@@ -88,12 +87,12 @@ func (s *Store) commit(revisions map[string]revision, blobs map[digest][]byte) e
 	if err != nil {
 		return err
 	}
-	c := &change{view: newView(before, s.codec)}
-	c.writing = true
-	if err := c.prepare(revisions, blobs); err != nil || len(c.puts) == 0 {
+	c := change{newView(before, s.codec)}
+	c.writing, c.pending = true, map[place][]byte{}
+	if err := prepare(c); err != nil || len(c.pending) == 0 {
 		return err
 	}
-	if err := s.apply(c.puts); err != nil {
+	if err := s.apply(c.puts()); err != nil {
 		// While the meta page is as it was, the failed commit touched only free
 		// pages, and a later one writes and syncs all that it needs afresh.
 		if _, moved := s.snapshotAt(before.commit); moved == nil && !s.wedged {
@@ -146,91 +145,4 @@ func (s *Store) apply(puts []put) (err error) {
 		return err
 	}
 	return s.failpoint(afterCommit)
-}
-
-type put struct {
-	bucket     string
-	key, value []byte
-}
-
-func (p put) to(tx *bbolt.Tx) error {
-	bucket := tx.Bucket([]byte(p.bucket))
-	if p.bucket == historyBucket || p.bucket == blobsBucket {
-		bucket.FillPercent = 1 // keys come in order, so room left in a page stays empty
-	}
-	return bucket.Put(p.key, seal(p.bucket, p.key, p.value))
-}
-
-// A change collects the puts of one commit, and checks the pages they touch.
-type change struct {
-	*view
-	puts []put
-}
-
-func (c *change) put(bucket string, key, value []byte) error {
-	c.puts = append(c.puts, put{bucket, key, value})
-	_, err := c.find(bucket, key)
-	return err
-}
-
-func (c *change) prepare(revisions map[string]revision, blobs map[digest][]byte) error {
-	h, err := c.head()
-	if err != nil {
-		return err
-	}
-	// In key order, bbolt appends to its nodes instead of shifting them.
-	for _, sum := range slices.SortedFunc(maps.Keys(blobs), func(a, b digest) int { return bytes.Compare(a[:], b[:]) }) {
-		if err := c.addBlob(h, sum, blobs[sum]); err != nil {
-			return err
-		}
-	}
-	for _, id := range slices.Sorted(maps.Keys(revisions)) {
-		if err := c.addRevision(h, revisions[id]); err != nil {
-			return err
-		}
-	}
-	if len(c.puts) == 0 {
-		return nil
-	}
-	data, err := json.Marshal(h)
-	if err != nil {
-		return err
-	}
-	return c.put(mainBucket, headKey, plain(data))
-}
-
-func (c *change) addBlob(h *head, sum digest, value []byte) error {
-	place, err := c.get(digestsBucket, sum[:])
-	if err != nil {
-		return err
-	}
-	if place != nil {
-		// A new checkpoint is about to rely on the old copy, so it has to be sound.
-		old, err := c.find(blobsBucket, place)
-		if old == nil && err == nil {
-			return damaged("data %x is missing", sum)
-		}
-		return err
-	}
-	h.Blobs++
-	place = binary.BigEndian.AppendUint64(nil, h.Blobs)
-	return errors.Join(c.put(digestsBucket, sum[:], plain(place)), c.put(blobsBucket, place, value))
-}
-
-func (c *change) addRevision(h *head, r revision) error {
-	key, err := c.get(idsBucket, []byte(r.id))
-	if err == nil && key == nil {
-		key = r.key
-		err = c.put(idsBucket, []byte(r.id), plain(key))
-	}
-	if err != nil {
-		return err
-	}
-	switch i, listed := slices.BinarySearchFunc(h.Unsettled, key, bytes.Compare); {
-	case listed && r.settled:
-		h.Unsettled = slices.Delete(h.Unsettled, i, i+1)
-	case !listed && !r.settled:
-		h.Unsettled = slices.Insert(h.Unsettled, i, key)
-	}
-	return c.put(historyBucket, key, r.value)
 }

@@ -1,39 +1,51 @@
 package bolt
 
 import (
-	"bytes"
+	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
 	"encoding/json"
 	"fmt"
-	"hash/crc32"
-	"runtime"
 	"strconv"
+	"time"
 
-	"github.com/klauspost/compress/zstd"
-
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 const (
 	formatVersion = 1
 	maxID         = 1024
-	maxValue      = 1 << 30
+	timeSize      = 12 // of the time that begins a history key
 )
 
 // The large values are keyed in the order in which they come, and found
 // through an index: bbolt rewrites a new key's neighbours along with it.
 const (
-	mainBucket    = "lockstep" // versionKey and headKey
+	mainBucket    = "lockstep" // versionKey, headKey and envelopeKey
 	historyBucket = "history"  // historyKey → record, as JSON
 	idsBucket     = "ids"      // ID → historyKey
 	blobsBucket   = "blobs"    // serial number → data
-	digestsBucket = "digests"  // SHA-256 → serial number
+	digestsBucket = "digests"  // digest → serial number
+
+	summariesBucket = "summaries" // historyKey → summary of a settled record, as JSON
+	indexBucket     = "index"     // filter and historyKey of a settled record → marker
+	baselinesBucket = "baselines" // tag of an address → baseline, as JSON
+	usesBucket      = "uses"      // digest → how many settled records and baselines need it
+	looseBucket     = "loose"     // digest without uses → marker
 )
 
 var (
-	buckets    = []string{mainBucket, historyBucket, idsBucket, blobsBucket, digestsBucket}
+	buckets = []string{
+		mainBucket, historyBucket, idsBucket, blobsBucket, digestsBucket,
+		summariesBucket, indexBucket, baselinesBucket, usesBucket, looseBucket,
+	}
 	versionKey = []byte("version")
 	headKey    = []byte("head")
+	// envelopeKey is there only in an encrypted store.
+	envelopeKey = []byte("envelope")
+	// marker is the value of a key that says it all.
+	marker = codec.Plain(nil)
 )
 
 // The head is a single value, so that no entry can drop out of it unnoticed.
@@ -45,78 +57,35 @@ type head struct {
 }
 
 // historyKey sorts by Started, for any year, then by ID.
-func historyKey(r *txn.Record) []byte {
-	key := binary.BigEndian.AppendUint64(nil, uint64(r.Started.Unix())^(1<<63))
-	key = binary.BigEndian.AppendUint32(key, uint32(r.Started.Nanosecond()))
-	return append(key, r.ID...)
+func historyKey(started time.Time, id string) []byte {
+	key := binary.BigEndian.AppendUint64(nil, uint64(started.Unix())^(1<<63))
+	key = binary.BigEndian.AppendUint32(key, uint32(started.Nanosecond()))
+	return append(key, id...)
 }
 
-// A stored value is one of these bytes, the payload, and a checksum.
-const (
-	encodingPlain byte = iota
-	encodingZstd
-)
-
-var castagnoli = crc32.MakeTable(crc32.Castagnoli)
-
-// checksum covers the value's place too, so a damaged key shows as well.
-func checksum(bucket string, key, value []byte) uint32 {
-	sum := crc32.Checksum([]byte(bucket), castagnoli)
-	return crc32.Update(crc32.Update(sum, castagnoli, key), castagnoli, value)
+// tag stands in a key for text of any length.
+func tag(text string) []byte {
+	sum := sha256.Sum256([]byte(text))
+	return sum[:16]
 }
 
-func seal(bucket string, key, value []byte) []byte {
-	sealed := append(make([]byte, 0, len(value)+crc32.Size), value...)
-	return binary.BigEndian.AppendUint32(sealed, checksum(bucket, key, value))
-}
-
-func unseal(bucket string, key, sealed []byte) ([]byte, error) {
-	n := len(sealed) - crc32.Size
-	if n < 1 || binary.BigEndian.Uint32(sealed[n:]) != checksum(bucket, key, sealed[:n]) {
-		return nil, damaged("an entry in %q fails its checksum", bucket)
+// digests returns the set of those keys that Put could have returned.
+func digests(keys []string) map[digest]bool {
+	set := map[digest]bool{}
+	for _, key := range keys {
+		if sum, err := hex.DecodeString(key); err == nil && len(sum) == sha256.Size {
+			set[digest(sum)] = true
+		}
 	}
-	return sealed[:n], nil
+	return set
 }
 
-func plain(data []byte) []byte { return append([]byte{encodingPlain}, data...) }
-
-// workers is how many compressors there are, however many callers.
-func workers() int { return min(runtime.GOMAXPROCS(0), 8) }
-
-type codec struct {
-	encoder *zstd.Encoder
-	decoder *zstd.Decoder
-}
-
-func newCodec() (*codec, error) {
-	encoder, err := zstd.NewWriter(nil, zstd.WithEncoderConcurrency(workers()), zstd.WithEncoderLevel(zstd.SpeedFastest),
-		zstd.WithWindowSize(1<<20), zstd.WithLowerEncoderMem(true), zstd.WithEncoderCRC(false))
+func encodeJSON(c *codec.Codec, v any) ([]byte, error) {
+	data, err := json.Marshal(v)
 	if err != nil {
 		return nil, err
 	}
-	decoder, err := zstd.NewReader(nil, zstd.WithDecoderConcurrency(workers()), zstd.WithDecoderMaxMemory(maxValue))
-	return &codec{encoder, decoder}, err
-}
-
-func (c *codec) compress(data []byte) ([]byte, error) {
-	if len(data) > maxValue {
-		return nil, fmt.Errorf("%d bytes are over the limit of %d MiB for one item", len(data), maxValue>>20)
-	}
-	return c.encoder.EncodeAll(data, []byte{encodingZstd}), nil
-}
-
-func (c *codec) decode(value []byte) ([]byte, error) {
-	switch value[0] {
-	case encodingPlain:
-		return bytes.Clone(value[1:]), nil
-	case encodingZstd:
-		data, err := c.decoder.DecodeAll(value[1:], []byte{})
-		if err != nil {
-			return nil, damaged("an entry does not decompress (%v)", err)
-		}
-		return data, nil
-	}
-	return nil, fmt.Errorf("an entry has encoding %d, which this Lockstep cannot read; upgrade Lockstep", value[0])
+	return c.Encode(data)
 }
 
 // get returns the decoded value of a key, or nil if there is none.
@@ -125,7 +94,7 @@ func (v *view) get(bucket string, key []byte) ([]byte, error) {
 	if value == nil {
 		return nil, err
 	}
-	return v.codec.decode(value)
+	return v.codec.Decode(value)
 }
 
 // need is get for a key that has to be there.

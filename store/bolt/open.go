@@ -13,6 +13,8 @@ import (
 
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
+
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
 // Options are the settings for Open. The zero value is ready for use.
@@ -20,6 +22,11 @@ type Options struct {
 	// Wait is how long to wait for another job to release the file. The default
 	// is 5 s; a negative value does not wait.
 	Wait time.Duration
+	// KeyFile names an age identity file. From the first time that a store is
+	// opened for writing with one, it encrypts what it writes and needs the key.
+	KeyFile string
+	// ReadOnly shares the file with other readers, and never creates or changes it.
+	ReadOnly bool
 }
 
 // Open opens the store at path for this process alone. It creates the file and
@@ -30,24 +37,50 @@ func Open(path string, o Options) (*Store, error) {
 	}
 	s := &Store{
 		path:      path,
-		putting:   make(chan struct{}, workers()),
+		putting:   make(chan struct{}, codec.Workers()),
 		turn:      make(chan struct{}, 1),
 		spillAt:   spillBytes,
 		failpoint: func(step) error { return nil },
+		readOnly:  o.ReadOnly,
+		pinned:    map[digest]time.Time{},
 		buffer:    map[digest][]byte{},
 	}
-	if err := s.open(time.Now().Add(cmp.Or(o.Wait, 5*time.Second))); err != nil {
+	key, err := codec.LoadKey(o.KeyFile)
+	if err == nil {
+		err = s.open(time.Now().Add(cmp.Or(o.Wait, 5*time.Second)))
+	}
+	if err != nil {
 		return nil, s.explain(err)
+	}
+	if err := s.unlock(key); err != nil {
+		return nil, errors.Join(s.explain(err), s.Close())
 	}
 	return s, nil
 }
 
+// unlock checks the key of an encrypted store, or begins to encrypt with it.
+func (s *Store) unlock(key *codec.Key) error {
+	envelope, err := newView(s.current, s.codec).get(mainBucket, envelopeKey)
+	if err == nil && envelope == nil {
+		if key == nil || s.readOnly {
+			return nil
+		}
+		if envelope, err = key.NewEnvelope(); err == nil {
+			err = s.commit(func(c change) error { return c.put(mainBucket, envelopeKey, codec.Plain(envelope)) })
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return s.codec.Unlock(key, envelope)
+}
+
 func (s *Store) open(deadline time.Time) (err error) {
-	if s.codec, err = newCodec(); err != nil {
+	if s.codec, err = codec.New(); err != nil {
 		return err
 	}
 	switch info, err := os.Stat(s.path); {
-	case errors.Is(err, fs.ErrNotExist):
+	case errors.Is(err, fs.ErrNotExist) && !s.readOnly:
 		if err := create(s.path); err != nil {
 			return fmt.Errorf("cannot create it: %w; check the directory and its free space, or choose another path", err)
 		}
@@ -64,7 +97,7 @@ func (s *Store) open(deadline time.Time) (err error) {
 
 	// Opening for writing would fill an empty file and trust the free list, so
 	// the file is first checked read-only.
-	if err := s.attach(deadline, true); err != nil {
+	if err := s.attach(deadline, true); err != nil || s.readOnly {
 		return err
 	}
 	if err := s.db.Close(); err != nil {
@@ -181,8 +214,8 @@ func initialize(tx *bbolt.Tx) error {
 		}
 	}
 	return errors.Join(
-		put{mainBucket, versionKey, plain([]byte(strconv.Itoa(formatVersion)))}.to(tx),
-		put{mainBucket, headKey, plain([]byte("{}"))}.to(tx),
+		put{mainBucket, versionKey, codec.Plain([]byte(strconv.Itoa(formatVersion)))}.to(tx),
+		put{mainBucket, headKey, codec.Plain([]byte("{}"))}.to(tx),
 	)
 }
 

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"go.etcd.io/bbolt"
+
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-netconf/lockstep/internal/storetest"
@@ -77,7 +79,7 @@ func TestOpenRefusesOtherFilesAndLeavesThem(t *testing.T) {
 		"foreign":              {foreign(nil), "not a Lockstep store"},
 		"foreign page size":    {foreign(&bbolt.Options{PageSize: 16384}), "not a Lockstep store"},
 		"foreign no free list": {foreign(&bbolt.Options{NoFreelistSync: true}), "not a Lockstep store"},
-		"newer version":        {ours(plain([]byte("2"))), `version "2", and this Lockstep reads version 1; upgrade`},
+		"newer version":        {ours(codec.Plain([]byte("2"))), `version "2", and this Lockstep reads version 1; upgrade`},
 		"newer encoding":       {ours([]byte{9, '1'}), "encoding 9"},
 		"empty":                {content(nil), "only 0 bytes"},
 		"text":                 {content([]byte("devices: []\n")), "not a store"},

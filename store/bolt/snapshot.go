@@ -22,7 +22,10 @@ const (
 	boltVersion = 2
 )
 
-var native = binary.NativeEndian
+var (
+	native     = binary.NativeEndian
+	castagnoli = crc32.MakeTable(crc32.Castagnoli)
+)
 
 // When the newer meta page is invalid, bbolt falls back to the older without a
 // word. That is right for a write torn by a crash, and loses a decision if the

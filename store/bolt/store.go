@@ -9,15 +9,16 @@ package bolt
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"sync"
+	"time"
 
 	"go.etcd.io/bbolt"
 
 	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -25,19 +26,21 @@ var (
 	// ErrBusy means that another job has the file open.
 	ErrBusy = errors.New("in use")
 	// ErrDamaged means that the file no longer holds what was written to it.
-	ErrDamaged = errors.New("damaged")
+	ErrDamaged = codec.ErrDamaged
 
-	errClosed  = errors.New("closed")
-	errForeign = errors.New("a bbolt file, but not a Lockstep store; choose another path")
+	errClosed   = errors.New("closed")
+	errReadOnly = errors.New("open for reading only")
+	errForeign  = errors.New("a bbolt file, but not a Lockstep store; choose another path")
 )
 
 // A Store is a store.Store in one file, which it holds exclusively.
 type Store struct {
-	path   string
-	holder string // the file that names this process to other jobs
-	db     *bbolt.DB
-	file   *os.File // db's own handle
-	codec  *codec
+	path     string
+	holder   string // the file that names this process to other jobs
+	db       *bbolt.DB
+	file     *os.File // db's own handle
+	codec    *codec.Codec
+	readOnly bool
 
 	// putting bounds the Puts that have compressed data outside the buffer.
 	putting chan struct{}
@@ -47,11 +50,12 @@ type Store struct {
 	// failpoint lets tests fail or pause a commit at a named step.
 	failpoint func(step) error
 
-	// mu guards the next three fields, and is never held over I/O.
+	// mu guards the next four fields, and is never held over I/O.
 	mu       sync.Mutex
 	buffer   map[digest][]byte // encoded blobs that are not yet in the file
 	buffered int
 	next     *batch
+	pinned   map[digest]time.Time // when each blob was last Put
 
 	// disk guards the file and the fields below.
 	disk    sync.RWMutex
@@ -114,14 +118,11 @@ func (s *Store) Write(ctx context.Context, record *txn.Record) error {
 	if record.ID == "" || len(record.ID) > maxID {
 		return s.explain(fmt.Errorf("a transaction's ID must have 1 to %d bytes, not %d", maxID, len(record.ID)))
 	}
-	data, err := json.Marshal(record)
-	if err == nil {
-		data, err = s.codec.compress(data)
-	}
+	data, err := encodeJSON(s.codec, record)
 	if err != nil {
 		return s.explain(fmt.Errorf("transaction %q: %w", record.ID, err))
 	}
-	return s.explain(s.submit(revision{id: record.ID, key: historyKey(record), settled: record.Settled(), value: data}))
+	return s.explain(s.submit(revision{record, data}))
 }
 
 // Close releases the file. Data that was Put since the last Write is dropped.
@@ -132,6 +133,9 @@ func (s *Store) Close() error {
 		return nil
 	}
 	s.closed = true
+	if s.readOnly {
+		return s.explain(s.db.Close())
+	}
 	_ = os.Remove(s.holder) // only a courtesy, and the next holder replaces it
 	if s.wedged {
 		return s.explain(s.file.Close())

@@ -3,6 +3,8 @@ package bolt
 import (
 	"bytes"
 	"slices"
+
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
 const (
@@ -18,14 +20,18 @@ const (
 // A view reads a snapshot's trees, trusting nothing. It serves one goroutine.
 type view struct {
 	*snapshot
-	codec  *codec
+	codec  *codec.Codec
 	nodes  map[uint64]*node
 	cached int
 	// writing means that the pages read are about to be rewritten.
 	writing bool
+	// pending is what a change has put.
+	pending map[place][]byte
 }
 
-func newView(s *snapshot, c *codec) *view {
+type place struct{ bucket, key string }
+
+func newView(s *snapshot, c *codec.Codec) *view {
 	return &view{snapshot: s, codec: c, nodes: map[uint64]*node{}}
 }
 
@@ -149,11 +155,7 @@ func (v *view) descend(bucket string, key []byte) (n *node, depth int, next []by
 		if i+1 < len(n.entries) {
 			next = n.entries[i+1].key
 		}
-		e := n.entries[i]
-		n, err = v.node(e.child)
-		if err == nil && (depth == maxDepth || len(n.entries) == 0 || !bytes.Equal(n.entries[0].key, e.key)) {
-			err = badPage(e.child)
-		}
+		n, err = v.child(&n.entries[i], depth)
 	}
 	return n, depth, next, err
 }
@@ -161,6 +163,9 @@ func (v *view) descend(bucket string, key []byte) (n *node, depth int, next []by
 // find returns a key's encoded value. It returns nil only if the keys on both
 // sides are sound, since otherwise one of them may be this key, damaged.
 func (v *view) find(bucket string, key []byte) ([]byte, error) {
+	if value, ok := v.pending[place{bucket, string(key)}]; ok {
+		return value, nil
+	}
 	leaf, depth, next, err := v.descend(bucket, key)
 	if err != nil {
 		return nil, err
@@ -195,7 +200,7 @@ func (e *entry) open(bucket string) (_ []byte, err error) {
 		return nil, damaged("an entry in %q is not a value", bucket)
 	}
 	if e.unsealed == nil {
-		e.unsealed, err = unseal(bucket, e.key, e.value)
+		e.unsealed, err = codec.Unseal(bucket, e.key, e.value)
 	}
 	return e.unsealed, err
 }

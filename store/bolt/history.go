@@ -1,0 +1,158 @@
+package bolt
+
+import (
+	"bytes"
+	"context"
+	"encoding/hex"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// filter is the prefix in the index of the records that match; "" matches all.
+func filter(device string, status txn.Status) []byte { return tag(string(status) + "\x00" + device) }
+
+func indexKeys(key []byte, r *txn.Record) [][]byte {
+	keys := [][]byte{append(filter("", r.Status), key...)}
+	for i := range r.Devices {
+		name := r.Devices[i].Name
+		keys = append(keys, append(filter(name, ""), key...), append(filter(name, r.Status), key...))
+	}
+	return keys
+}
+
+// List returns a page of the history, newest first.
+func (s *Store) List(ctx context.Context, q store.Query) (page store.Page, err error) {
+	from, to, err := bounds(q)
+	if err != nil {
+		return page, err
+	}
+	limit := min(q.Limit, math.MaxInt-1)
+	if limit <= 0 {
+		limit = store.DefaultLimit
+	}
+	err = s.readJournal(ctx, func(v *view) error {
+		keys, err := v.settledKeys(q, from, to, limit+1)
+		if err != nil {
+			return err
+		}
+		open, err := v.unsettledSummaries(q, from, to, limit+1)
+		if err != nil {
+			return err
+		}
+		for key := range open {
+			keys = append(keys, []byte(key))
+		}
+		slices.SortFunc(keys, func(a, b []byte) int { return bytes.Compare(b, a) })
+		if len(keys) > limit {
+			keys, page.Next = keys[:limit], hex.EncodeToString(keys[limit-1])
+		}
+		page.Transactions = make([]store.Summary, len(keys))
+		for i, key := range keys {
+			summary := open[string(key)]
+			if summary == nil {
+				if summary, err = load[store.Summary](v, summariesBucket, key); err != nil {
+					return err
+				}
+			}
+			page.Transactions[i] = *summary
+		}
+		return nil
+	})
+	if err != nil {
+		return store.Page{}, err
+	}
+	return page, nil
+}
+
+// bounds returns the range of history keys that q covers.
+func bounds(q store.Query) (from, to []byte, err error) {
+	to = bytes.Repeat([]byte{0xff}, timeSize)
+	if !q.Since.IsZero() {
+		from = historyKey(q.Since, "")
+	}
+	if !q.Until.IsZero() {
+		to = historyKey(q.Until, "")
+	}
+	if q.Cursor != "" {
+		cursor, err := hex.DecodeString(q.Cursor)
+		if err != nil || len(cursor) <= timeSize {
+			return nil, nil, fmt.Errorf("%.40q is not a cursor from a page of the history", q.Cursor)
+		}
+		if bytes.Compare(cursor, to) < 0 {
+			to = cursor
+		}
+	}
+	return from, to, nil
+}
+
+func (v *view) settledKeys(q store.Query, from, to []byte, limit int) ([][]byte, error) {
+	if q.Device == "" && q.Status == "" {
+		return v.keys(summariesBucket, from, to, limit)
+	}
+	prefix := filter(q.Device, q.Status)
+	keys, err := v.keys(indexBucket, slices.Concat(prefix, from), slices.Concat(prefix, to), limit)
+	for i, key := range keys {
+		keys[i] = key[len(prefix):]
+	}
+	return keys, err
+}
+
+// unsettledSummaries reads the few records that are not yet indexed.
+func (v *view) unsettledSummaries(q store.Query, from, to []byte, limit int) (map[string]*store.Summary, error) {
+	h, err := v.head()
+	if err != nil {
+		return nil, err
+	}
+	found := map[string]*store.Summary{}
+	for _, key := range slices.Backward(h.Unsettled) {
+		if len(found) == limit || bytes.Compare(key, from) < 0 || bytes.Compare(key, to) >= 0 {
+			continue
+		}
+		r, err := v.record(key)
+		if err != nil {
+			return nil, err
+		}
+		named := func(d txn.DeviceRecord) bool { return d.Name == q.Device }
+		if (q.Status == "" || q.Status == r.Status) && (q.Device == "" || slices.ContainsFunc(r.Devices, named)) {
+			found[string(key)] = new(store.Summarize(r))
+		}
+	}
+	return found, nil
+}
+
+// IDs returns up to limit IDs that begin with prefix, greatest first.
+func (s *Store) IDs(ctx context.Context, prefix string, limit int) (ids []string, err error) {
+	err = s.readJournal(ctx, func(v *view) error {
+		// No UTF-8 text has the byte 0xff.
+		keys, err := v.keys(idsBucket, []byte(prefix), []byte(prefix+"\xff"), limit)
+		for _, key := range keys {
+			ids = append(ids, string(key))
+		}
+		return err
+	})
+	return ids, err
+}
+
+// Baseline returns the state last committed on the device at that address.
+func (s *Store) Baseline(ctx context.Context, address string) (b *store.Baseline, err error) {
+	err = s.readJournal(ctx, func(v *view) (err error) {
+		if b, err = v.baseline(address); b == nil && err == nil {
+			err = fmt.Errorf("a committed state of %s is %w", address, store.ErrNotFound)
+		}
+		return err
+	})
+	return b, err
+}
+
+// baseline returns nil for a device that has none.
+func (v *view) baseline(address string) (*store.Baseline, error) {
+	key := tag(address)
+	if value, err := v.find(baselinesBucket, key); value == nil {
+		return nil, err
+	}
+	return load[store.Baseline](v, baselinesBucket, key)
+}
