@@ -33,6 +33,10 @@ type Device struct {
 	Ignore []string // paths that the device rewrites
 	Vars   map[string]any
 
+	// Withheld says, by name, why a variable or a part of it is null in Vars although the file has a
+	// value: it is encrypted, a Jinja expression, or what a spreadsheet made of something else.
+	Withheld map[string]error
+
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none
 
 	File string

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
 const sample = `devices:
@@ -21,11 +19,7 @@ defaults: {username: ops, key_file: id, rpc_timeout: 90, vars: {ntp: {a: 1}}}
 `
 
 func parse(text string) (*Inventory, error) {
-	root, err := yamlfile.Parse("i.yaml", []byte(text))
-	if err != nil {
-		return nil, err
-	}
-	return decode(root, ".")
+	return read("i.yaml", []byte(text))
 }
 
 func TestLoad(t *testing.T) {

@@ -1,250 +1,159 @@
 package inventory
 
 import (
-	"maps"
-	"net/netip"
+	"bytes"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strings"
-	"unicode"
 
+	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
-// Load reads the inventory at path. Its errors are *textfile.Error.
+const (
+	maxDevices = 200_000
+	maxNesting = 64         // of groups, of directories, and of lists in an INI value
+	maxWork    = 20_000_000 // keys, variables and groups, counted for each device that has them
+)
+
+type node = yamlfile.Node
+
+// Load reads the inventory at path, in any format. Its errors are *textfile.Error.
 func Load(path string) (*Inventory, error) {
-	root, err := yamlfile.Load(path)
+	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	return decode(root, filepath.Dir(path))
+	return read(path, text)
 }
 
+func read(path string, text []byte) (*Inventory, error) {
+	l := &loader{
+		file: path, dir: filepath.Dir(path),
+		groups: map[string]*node{}, byName: map[string]*Device{}, byAddress: map[string]*Device{},
+	}
+	if err := l.format(text)(text); err != nil {
+		return nil, err
+	}
+	if len(l.devices) == 0 {
+		return nil, l.at(1, "").Errorf("the inventory has no devices; add one, as in devices: {r1: {host: 192.0.2.1}}")
+	}
+	for _, d := range l.devices {
+		if group := l.groups[d.Name]; group != nil {
+			return nil, group.Errorf("%q is both a group and a device (line %d); rename one", d.Name, d.Line)
+		}
+	}
+	return &Inventory{Devices: l.devices}, nil
+}
+
+// loader collects the devices of one inventory.
 type loader struct {
-	dir    string
-	groups []*yamlfile.Node // every mention of a group
+	file, dir         string
+	devices           []*Device
+	byName, byAddress map[string]*Device
+	groups            map[string]*node // the first mention of each
+	work              int
 }
 
-// fields lists the keys of a device and of defaults.
-func (l *loader) fields(d *Device) yamlfile.Fields {
-	return yamlfile.Fields{
-		"host":             host(&d.Host),
-		"port":             yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":         yamlfile.OneOf(&d.Protocol, "netconf"),
-		"profile":          yamlfile.String(&d.Profile),
-		"username":         yamlfile.String(&d.Username),
-		"password_env":     replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
-		"password_file":    replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
-		"ignore":           adding(&d.Ignore),
-		"schema_selection": yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
-		"key_file":         yamlfile.Path(&d.KeyFile, l.dir),
-		"known_hosts":      yamlfile.Path(&d.KnownHosts, l.dir),
-		"groups":           l.groupNames(&d.Groups),
-		"vars":             vars(&d.Vars),
-		"connect_timeout":  yamlfile.Duration(&d.ConnectTimeout),
-		"rpc_timeout":      yamlfile.Duration(&d.RPCTimeout),
+var yamlStart = regexp.MustCompile(`\A(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:---|%YAML|\{|["']?[\w.-]+["']? *:(?:\s|\z))`)
+
+// format picks a reader by the file's extension, or else by its content.
+func (l *loader) format(text []byte) func([]byte) error {
+	switch strings.ToLower(filepath.Ext(l.file)) {
+	case ".yaml", ".yml", ".json":
+		return l.yaml
+	case ".csv", ".tsv":
+		return l.csv
+	case ".ini":
+		return l.ini
 	}
+	if yamlStart.Match(text) {
+		return l.yaml
+	}
+	if l.findHeader(text).known > 1 {
+		return l.csv
+	}
+	return l.ini
 }
 
-func decode(root *yamlfile.Node, dir string) (*Inventory, error) {
-	defaults, devices := &yamlfile.Node{}, &yamlfile.Node{}
-	if err := root.Decode(yamlfile.Fields{
-		"defaults": yamlfile.Keep(&defaults),
-		"devices":  yamlfile.Keep(&devices),
-	}); err != nil {
-		return nil, err
+func (l *loader) yaml(text []byte) error {
+	root, err := yamlfile.ParseTagged(l.file, text, vaultTag, unsafeTag)
+	if err != nil {
+		return err
 	}
-	l := &loader{dir: dir}
-	base := Device{Port: 830, Protocol: "netconf", Vars: map[string]any{}}
-	if err := l.device(&base, defaults); err != nil {
-		return nil, err
+	if isAnsible(root) {
+		return l.ansibleYAML(root)
 	}
-	inv := &Inventory{}
-	byAddress := map[string]*Device{}
-	if err := devices.Each(func(name, keys *yamlfile.Node) error {
-		if err := checkName(name); err != nil {
+	if plugin := lookup(root, "plugin"); plugin.Kind == yamlfile.Scalar {
+		return plugin.Errorf("Lockstep runs no Ansible inventory plugin; save the output of ansible-inventory --list --yaml, and use that")
+	}
+	// Only Ansible's files may carry its tags.
+	if bytes.Contains(text, []byte(vaultTag)) || bytes.Contains(text, []byte(unsafeTag)) {
+		if root, err = yamlfile.Parse(l.file, text); err != nil {
 			return err
 		}
-		d := base
-		d.Name, d.File, d.Line = name.Text, name.File, name.Line
-		if err := l.device(&d, keys); err != nil {
-			return err
-		}
-		if d.Host == "" {
-			return name.Errorf("device %q has no host; add one", d.Name)
-		}
-		address := canonicalAddress(d)
-		if other := byAddress[address]; other != nil {
-			return name.Errorf("device %q has the address of %q (line %d), %s, and they would lock each other out; remove one",
-				d.Name, other.Name, other.Line, d.Address())
-		}
-		byAddress[address] = &d
-		inv.Devices = append(inv.Devices, &d)
-		return nil
-	}); err != nil {
-		return nil, err
 	}
-	if len(inv.Devices) == 0 {
-		return nil, root.Errorf("the inventory has no devices; add one, as in devices: {r1: {host: 192.0.2.1}}")
-	}
-	lines := make(map[string]int, len(inv.Devices))
-	for _, d := range inv.Devices {
-		lines[d.Name] = d.Line
-	}
-	for _, group := range l.groups {
-		if line, ok := lines[group.Text]; ok {
-			return nil, group.Errorf("%q is both a group and a device (line %d); rename one", group.Text, line)
-		}
-	}
-	return inv, nil
+	return l.native(root)
 }
 
-func (l *loader) device(d *Device, keys *yamlfile.Node) error {
-	sources := 0
-	for _, p := range keys.Pairs {
-		switch p.Key.Text {
-		case "password":
-			return p.Key.Errorf("a password does not belong in the inventory; name an environment variable in password_env, or a file in password_file")
-		case "password_env", "password_file":
-			if p.Value.Text != "" {
-				sources++
-			}
-			if sources > 1 {
-				return p.Key.Errorf("password_env and password_file are both set; keep one")
-			}
-		}
-	}
-	return keys.Decode(l.fields(d))
+func newDevice() Device {
+	return Device{Port: 830, Protocol: "netconf", Vars: map[string]any{}}
 }
 
-func (l *loader) groupNames(to *[]string) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		var names []*yamlfile.Node
-		if err := yamlfile.Scalars(&names)(n); err != nil {
-			return err
-		}
-		*to = nil
-		for _, name := range names {
-			if err := checkName(name); err != nil {
-				return err
-			}
-			if n.Kind == yamlfile.Scalar && strings.Contains(name.Text, ",") {
-				return n.Errorf("put a list of groups in brackets: [%.80s]", name.Text)
-			}
-			*to = append(*to, name.Text)
-		}
-		l.groups = append(l.groups, names...)
-		return nil
+// add takes a device whose keys have all been applied.
+func (l *loader) add(name *node, d *Device) error {
+	if err := checkName(name); err != nil {
+		return err
 	}
+	d.Name, d.File, d.Line = name.Text, name.File, name.Line
+	if other := l.byName[d.Name]; other != nil {
+		return name.Errorf("device %q is also on line %d; remove or rename one", d.Name, other.Line)
+	}
+	if d.Host == "" {
+		return name.Errorf("device %q has no host; add one", d.Name)
+	}
+	address := canonicalAddress(*d)
+	if other := l.byAddress[address]; other != nil {
+		return name.Errorf("device %q has the address of %q (line %d), %s, and they would lock each other out; remove one",
+			d.Name, other.Name, other.Line, d.Address())
+	}
+	if len(l.devices) == maxDevices {
+		return name.Errorf("more than 200,000 devices; split the inventory")
+	}
+	l.byName[d.Name], l.byAddress[address] = d, d
+	l.devices = append(l.devices, d)
+	return nil
 }
 
-func checkName(n *yamlfile.Node) error {
-	switch {
-	case strings.TrimSpace(n.Text) == "":
-		return n.Errorf("a name cannot be empty")
-	case n.Text == all:
-		return n.Errorf("%q selects every device; choose another name", all)
-	case slices.ContainsFunc([]rune(n.Text), func(r rune) bool { return !unicode.IsGraphic(r) }):
-		return n.Errorf("the name %.80q holds a control character; remove it", n.Text)
+// spend bounds what inheritance and ranges can make of a small file.
+func (l *loader) spend(at *node, work int) error {
+	if l.work += work; l.work > maxWork {
+		return at.Errorf("the devices have more than 20,000,000 keys, variables and groups between them; split the inventory")
 	}
 	return nil
 }
 
-var (
-	hostPattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
-	envPattern  = regexp.MustCompile(`^([A-Za-z_][A-Za-z0-9_]*)?$`)
-)
-
-func host(to *string) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		if err := yamlfile.String(to)(n); err != nil {
-			return err
-		}
-		bare := strings.TrimSuffix(strings.TrimPrefix(*to, "["), "]")
-		if ip, err := netip.ParseAddr(bare); err == nil && (ip.Zone() == "" || hostPattern.MatchString(ip.Zone())) {
-			*to = bare
-			return nil
-		}
-		// The value is not quoted, since it may be a URL with a password.
-		if !hostPattern.MatchString(*to) {
-			return n.Errorf("host takes a bare host name or IP address; port and username have keys of their own")
-		}
-		// Some resolvers read 010 as octal, which is another device.
-		if strings.Trim(*to, "0123456789.") == "" {
-			return n.Errorf("%.80q is not an IP address; write four numbers up to 255 without leading zeros", *to)
-		}
-		return nil
-	}
+// at returns text as a value on a line of the inventory.
+func (l *loader) at(line int, text string) *node {
+	return yamlfile.Plain(l.file, line, text)
 }
 
-func envName(to *string) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		// The value is not quoted, since it may be the password itself.
-		if !envPattern.MatchString(n.Text) {
-			return n.Errorf("password_env takes the name of an environment variable, such as LOCKSTEP_PASSWORD, without a $")
-		}
-		return yamlfile.String(to)(n)
-	}
+// empty returns a node without content at the place of another.
+func empty(kind yamlfile.Kind, at *node) *node {
+	return &node{Kind: kind, File: at.File, Line: at.Line, Column: at.Column}
 }
 
-func vars(to *map[string]any) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		own, ok := n.Value().(map[string]any)
-		if !ok && n.Kind != yamlfile.Null {
-			return n.Errorf("vars takes a map (name: value), found %s", n.Kind)
-		}
-		*to = merge(*to, own)
-		return nil
-	}
+// put adds an entry to a map that a reader is building.
+func put(m *node, key string, value *node) {
+	m.Pairs = append(m.Pairs, yamlfile.Pair{Key: yamlfile.Plain(value.File, value.Line, key), Value: value})
 }
 
-// merge lays over on base, map within map, and changes neither.
-func merge(base, over map[string]any) map[string]any {
-	out := maps.Clone(base)
-	for key, value := range over {
-		under, wasMap := out[key].(map[string]any)
-		if m, isMap := value.(map[string]any); isMap && wasMap {
-			value = merge(under, m)
+// lookup returns the value of a key, which is Null if the map has none.
+func lookup(m *node, key string) *node {
+	for _, p := range m.Pairs {
+		if p.Key.Text == key {
+			return p.Value
 		}
-		out[key] = value
 	}
-	return out
-}
-
-// canonicalAddress is the same for all spellings of an address.
-func canonicalAddress(d Device) string {
-	if ip, err := netip.ParseAddr(d.Host); err == nil {
-		d.Host = ip.Unmap().String()
-	} else {
-		d.Host = strings.TrimSuffix(strings.ToLower(d.Host), ".")
-	}
-	return d.Address()
-}
-
-// replacing is field for a key whose value displaces that of another.
-func replacing(other *string, field yamlfile.Field) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		if n.Text != "" {
-			*other = ""
-		}
-		return field(n)
-	}
-}
-
-// adding reads a list that adds to the inherited one.
-func adding(to *[]string) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		var items []*yamlfile.Node
-		if err := yamlfile.Scalars(&items)(n); err != nil {
-			return err
-		}
-		*to = slices.Clip(*to) // other devices share the array
-		for _, item := range items {
-			if !slices.Contains(*to, item.Text) {
-				*to = append(*to, item.Text)
-			}
-		}
-		return nil
-	}
+	return empty(yamlfile.Null, m)
 }

@@ -71,8 +71,12 @@ func Decode(name string, data []byte) ([]byte, error) {
 	}
 	if !utf8.Valid(data) {
 		i := firstInvalid(data)
+		how := `make its first line "# encoding: windows-1252"`
+		if bytes.HasPrefix(bytes.TrimSpace(data), []byte("<")) {
+			how = `start it with <?xml version="1.0" encoding="windows-1252"?>`
+		}
 		return nil, errorAt(name, data, i, fmt.Sprintf(
-			"byte 0x%02X is not valid UTF-8: the file may be in a legacy code page such as Windows-1252; save it as UTF-8", data[i]))
+			"byte 0x%02X is not valid UTF-8; save the file as UTF-8, or declare its code page: for Windows-1252, %s", data[i], how))
 	}
 	if i := bytes.IndexByte(data, 0); i >= 0 {
 		return nil, errorAt(name, data, i, "a NUL byte: this is not a text file; save it as UTF-8 text")
@@ -97,6 +101,9 @@ func Resolve(dir, path string) (string, error) {
 
 const bom = "\uFEFF"
 
+// comment may follow a CSV file's sep= line, and a spreadsheet may have quoted and padded it.
+var comment = regexp.MustCompile(`(?i)^(?:"?sep=.[",;\t]*[\r\n]+)?"?[#;] *encoding *[:=] *([\w.:-]+)[",;\t ]*(?:[\r\n]|$)`)
+
 var declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
 
 // detect returns the encoding that data marks or declares, or nil for UTF-8.
@@ -116,6 +123,9 @@ func detect(data []byte) (enc encoding.Encoding, label string, err error) {
 		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), "UTF-16", nil
 	}
 	m := declaration.FindStringSubmatch(head)
+	if m == nil {
+		m = comment.FindStringSubmatch(head)
+	}
 	// A declaration that is legible in single bytes is not in UTF-16, whatever it says.
 	if m == nil || strings.HasPrefix(strings.ToUpper(m[1]), "UTF") {
 		return nil, "", nil

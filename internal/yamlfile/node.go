@@ -32,6 +32,7 @@ func (k Kind) String() string {
 type Node struct {
 	Kind         Kind
 	Text         string  // of a Scalar
+	Tag          string  // of a Scalar, such as !!str
 	Items        []*Node // of a List
 	Pairs        []Pair  // of a Map, in file order
 	File         string
@@ -45,6 +46,11 @@ type Node struct {
 
 // Pair is an entry of a Map. Its Key is a Scalar.
 type Pair struct{ Key, Value *Node }
+
+// Plain returns the node that text is when it stands unquoted in YAML. It lets other formats feed Fields.
+func Plain(file string, line int, text string) *Node {
+	return &Node{Kind: Scalar, Text: text, File: file, Line: line, style: token.StringType}
+}
 
 // Errorf returns a *textfile.Error at the node.
 func (n *Node) Errorf(format string, args ...any) error {

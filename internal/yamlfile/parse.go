@@ -41,16 +41,26 @@ func Parse(name string, data []byte) (*Node, error) {
 	return parse(name, string(text), pieceSize)
 }
 
+// ParseTagged is Parse for another tool's file, whose single values may carry the given tags.
+func ParseTagged(name string, data []byte, tags ...string) (*Node, error) {
+	text, err := textfile.Decode(name, data)
+	if err != nil {
+		return nil, err
+	}
+	return parse(name, string(text), pieceSize, tags...)
+}
+
 // reader turns the library's syntax tree into Nodes.
 type reader struct {
 	file    string
+	tags    []string // allowed besides !!str
 	anchors map[string]*Node
 	aliased int
 	rest    map[*token.Token]*token.Tokens // see split
 }
 
-func parse(name, text string, size int) (*Node, error) {
-	r := &reader{file: name, anchors: map[string]*Node{}, rest: map[*token.Token]*token.Tokens{}}
+func parse(name, text string, size int, tags ...string) (*Node, error) {
+	r := &reader{file: name, tags: tags, anchors: map[string]*Node{}, rest: map[*token.Token]*token.Tokens{}}
 	tokens, err := r.scan(text)
 	if err != nil {
 		return nil, err
@@ -168,11 +178,12 @@ func (r *reader) tagged(at *Node, from *ast.TagNode) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if from.Start.Value != "!!str" || n.Kind == List || n.Kind == Map {
+	tag := from.Start.Value
+	if tag != "!!str" && !slices.Contains(r.tags, tag) || n.Kind == List || n.Kind == Map {
 		return nil, at.Errorf("tags are not supported, except !!str on a single value; put a value that starts with ! in quotes")
 	}
 	text := *n
-	text.Kind, text.value = Scalar, n.Text
+	text.Kind, text.Tag, text.value = Scalar, tag, n.Text
 	return &text, nil
 }
 
