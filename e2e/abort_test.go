@@ -144,8 +144,7 @@ func TestUnprotectedDeviceIsRefused(t *testing.T) {
 }
 
 func TestHostKeyIsVerified(t *testing.T) {
-	onBackends(t, func(t *testing.T, backend rig.Backend) {
-		b := newBed(t, backend, rig.Candidate, rig.Startup)
+	onNetconfd(t, pair, func(t *testing.T, b *bed) {
 		known, culprit := b.devices[0], b.devices[1]
 		stale := culprit.front
 		stale.HostKey = known.front.HostKey

@@ -89,8 +89,7 @@ func TestRepeatIsUnchangedAndCommitsNothing(t *testing.T) {
 }
 
 func TestDeviceThatHasTheChangeIsLeftAlone(t *testing.T) {
-	onBackends(t, func(t *testing.T, backend rig.Backend) {
-		b := newBed(t, backend, protected...)
+	onNetconfd(t, protected, func(t *testing.T, b *bed) {
 		done := b.devices[1]
 		b.configure(done, system("<hostname>"+done.hostname+"</hostname>")+interfaces("eth1", "R&amp;D &lt;lab&gt;"))
 		r := b.wantOutcome(b.apply(), "committed")
@@ -119,8 +118,7 @@ func TestPlanLeavesNoTrace(t *testing.T) {
 }
 
 func TestLockIsRetried(t *testing.T) {
-	onBackends(t, func(t *testing.T, backend rig.Backend) {
-		b := newBed(t, backend, protected...)
+	onNetconfd(t, protected, func(t *testing.T, b *bed) {
 		d := b.devices[0]
 		holder := b.dial(d)
 		must(t, holder.Do(rig.Lock("candidate")))
@@ -135,8 +133,7 @@ func TestLockIsRetried(t *testing.T) {
 }
 
 func TestRefusedConnectionIsRetried(t *testing.T) {
-	onBackends(t, func(t *testing.T, backend rig.Backend) {
-		b := newBed(t, backend, protected...)
+	onNetconfd(t, protected, func(t *testing.T, b *bed) {
 		late := b.devices[0]
 		late.proxy.RefuseConnections()
 		p := b.apply("--retry-for", patience.String())

@@ -7,12 +7,16 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
 
 // protected are the kinds of device that can revert by themselves.
 var protected = []rig.Kind{rig.Candidate, rig.Startup, rig.Base10}
+
+// pair is the smallest fleet with both versions of confirmed commit.
+var pair = []rig.Kind{rig.Startup, rig.Base10}
 
 func system(content string) string {
 	return `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system">` + content + `</system>`
@@ -47,22 +51,45 @@ type bed struct {
 
 // device is one member of a bed. The binary reaches it at front.
 type device struct {
-	*rig.Device
+	*server
+	Name     string
 	proxy    *rig.Proxy
 	front    rig.Endpoint
 	hostname string // what the change sets
 	before   rig.State
 }
 
+// full asks for every combination, where the default picks those that differ most.
+var full = os.Getenv("LOCKSTEP_SWEEP") == "full"
+
+// backends behave differently from each other. The simulator's other
+// personalities are covered by netconfd itself and by the tests of one backend.
+func backends() []rig.Backend {
+	if full {
+		return rig.Backends
+	}
+	return []rig.Backend{rig.Netconfd, rig.SimNetopeer2, rig.SimClixon}
+}
+
 // onBackends runs a test on each backend, in parallel.
 func onBackends(t *testing.T, test func(*testing.T, rig.Backend)) {
 	t.Parallel()
-	for _, backend := range rig.Backends {
+	for _, backend := range backends() {
 		t.Run(backend.Name, func(t *testing.T) {
 			t.Parallel()
 			test(t, backend)
 		})
 	}
+}
+
+// onNetconfd runs a test on the real server alone, or in full on each backend.
+func onNetconfd(t *testing.T, kinds []rig.Kind, test func(*testing.T, *bed)) {
+	if full {
+		onBackends(t, func(t *testing.T, backend rig.Backend) { test(t, newBed(t, backend, kinds...)) })
+		return
+	}
+	t.Parallel()
+	test(t, newBed(t, rig.Netconfd, kinds...))
 }
 
 // onEachKind runs a test on each backend's mixed fleet, once for each of its
@@ -74,6 +101,10 @@ func onEachKind(t *testing.T, test func(*testing.T, *bed, *device)) {
 func onKinds(t *testing.T, kinds []rig.Kind, test func(*testing.T, *bed, *device)) {
 	onBackends(t, func(t *testing.T, backend rig.Backend) {
 		for _, kind := range kinds {
+			// The servers that the simulator plays all speak 1.1.
+			if !full && backend.Name != rig.Netconfd.Name && kind != rig.Startup {
+				continue
+			}
 			t.Run(string(kind), func(t *testing.T) {
 				t.Parallel()
 				b := newBed(t, backend, protected...)
@@ -83,30 +114,30 @@ func onKinds(t *testing.T, kinds []rig.Kind, test func(*testing.T, *bed, *device
 	})
 }
 
-// newBed starts seeded devices, each behind a proxy.
+// newBed takes seeded devices from the pool, and puts each behind a proxy.
 func newBed(t *testing.T, backend rig.Backend, kinds ...rig.Kind) *bed {
 	t.Helper()
-	fleet, err := backend.Start(t.TempDir(), kinds...)
-	if errors.Is(err, rig.ErrUnavailable) && os.Getenv("CI") == "" {
-		t.Skip(err)
-	}
-	must(t, err)
-	t.Cleanup(fleet.Close)
-
-	b := &bed{workdir: newWorkdir(t)}
-	for _, member := range fleet.Devices {
-		proxy, err := rig.NewProxy(member.Endpoint)
+	b := &bed{}
+	for i, kind := range kinds {
+		s, err := servers.take(backend, kind)
+		if errors.Is(err, rig.ErrUnavailable) && os.Getenv("CI") == "" {
+			t.Skip(err)
+		}
 		must(t, err)
-		d := &device{Device: member, proxy: proxy, front: proxy.Endpoint, hostname: "new-" + member.Name}
+		d := &device{server: s, Name: fmt.Sprintf("r%d", i+1), hostname: fmt.Sprintf("new-r%d", i+1), before: s.seeded}
+		d.proxy, err = rig.NewProxy(s.Endpoint)
+		must(t, err)
+		d.front = d.proxy.Endpoint
 		t.Cleanup(func() {
-			proxy.Close()
+			d.proxy.Close()
 			if t.Failed() {
 				t.Logf("RPCs to %s (%s): %s", d.Name, d.Kind, d.transcript())
 			}
+			servers.giveBack(s, !t.Failed(), d.tokens())
 		})
 		b.devices = append(b.devices, d)
-		b.configure(d, seed)
 	}
+	b.workdir = newWorkdir(t)
 	b.write("change.yaml", change)
 	b.writeInventory()
 	return b
@@ -115,27 +146,17 @@ func newBed(t *testing.T, backend rig.Backend, kinds ...rig.Kind) *bed {
 // configure commits and saves a configuration, and takes the result as "before".
 func (b *bed) configure(d *device, config string) {
 	b.t.Helper()
-	c := b.dial(d)
-	defer c.Close()
-	if c.Has("candidate") {
-		must(b.t, c.Do(rig.Edit("candidate", config), "<commit/>"))
-	} else {
-		must(b.t, c.Do(rig.Edit("running", config)))
-	}
-	if c.Has("startup") {
-		must(b.t, c.Do(rig.Save))
-	}
 	var err error
-	d.before, err = c.State()
+	d.before, err = d.configure(config)
 	must(b.t, err)
 }
 
 func (b *bed) writeInventory() {
 	var inventory, knownHosts strings.Builder
-	login := b.devices[0].front
-	fmt.Fprintf(&inventory, "defaults: {username: %q, key_file: %q, known_hosts: known_hosts}\ndevices:\n", login.User, login.KeyFile)
+	inventory.WriteString("defaults: {host: 127.0.0.1, known_hosts: known_hosts}\ndevices:\n")
 	for _, d := range b.devices {
-		fmt.Fprintf(&inventory, "  %s: {host: 127.0.0.1, port: %d, vars: {hostname: %q, peer: %q}}\n", d.Name, d.front.Port, d.hostname, peer)
+		fmt.Fprintf(&inventory, "  %s: {port: %d, username: %q, key_file: %q, vars: {hostname: %q, peer: %q}}\n",
+			d.Name, d.front.Port, d.User, d.KeyFile, d.hostname, peer)
 		knownHosts.WriteString(d.front.KnownHost())
 	}
 	b.write("inventory.yaml", inventory.String())
@@ -157,6 +178,22 @@ func (b *bed) dial(d *device) *rig.Client {
 	must(b.t, err)
 	b.t.Cleanup(c.Drop)
 	return c
+}
+
+// observe returns the session over which the tests read a device.
+func (b *bed) observe(d *device) *rig.Client {
+	b.t.Helper()
+	c, err := d.session()
+	must(b.t, err)
+	return c
+}
+
+// amend writes the change with more keys.
+func (b *bed) amend(keys string) { b.write("change.yaml", change+keys+"\n") }
+
+// amendTimer does the same, with another confirm timeout.
+func (b *bed) amendTimer(timer time.Duration, keys string) {
+	b.write("change.yaml", strings.Replace(change, "60s", timer.String(), 1)+keys+"\n")
 }
 
 func (b *bed) apply(flags ...string) *process {
@@ -187,6 +224,16 @@ func (d *device) count(op string) (n int) {
 		}
 	}
 	return n
+}
+
+// tokens returns the persist tokens that the device was sent.
+func (d *device) tokens() (tokens []string) {
+	for _, rpc := range d.proxy.RPCs() {
+		if token := rpc.Body.Text("persist"); token != "" {
+			tokens = append(tokens, token)
+		}
+	}
+	return tokens
 }
 
 func (d *device) transcript() string {

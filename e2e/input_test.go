@@ -3,8 +3,6 @@ package e2e
 import (
 	"strings"
 	"testing"
-
-	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
 
 func TestBadInputStopsBeforeAnyConnection(t *testing.T) {
@@ -20,8 +18,7 @@ func TestBadInputStopsBeforeAnyConnection(t *testing.T) {
 		{"missing variable", "change.yaml", edit(".vars.peer", ".vars.absent"), []string{"change.yaml:7", "absent"}},
 		{"malformed inventory", "inventory.yaml", "devices:\n  r1:\n    host: 127.0.0.1\n    port: many\n", []string{"inventory.yaml:4"}},
 	}
-	onBackends(t, func(t *testing.T, backend rig.Backend) {
-		b := newBed(t, backend, protected...)
+	onNetconfd(t, protected, func(t *testing.T, b *bed) {
 		for _, c := range cases {
 			b.write("change.yaml", change)
 			b.writeInventory()

@@ -2,7 +2,6 @@ package e2e
 
 import (
 	"slices"
-	"strings"
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
@@ -50,7 +49,7 @@ func TestCancelIsAcknowledgedButNotApplied(t *testing.T) {
 			onKinds(t, []rig.Kind{rig.Candidate, rig.Startup}, func(_ *testing.T, b *bed, liar *device) {
 				liar.proxy.Intercept(rule("cancel-commit", lie))
 				// If no cancel gets through, the device's timer has to end the trial.
-				b.write("change.yaml", strings.Replace(change, "60s", "10s", 1))
+				b.amendTimer(shortTimer, "")
 				p := b.failTrial(b.others(liar)[0], rig.Refusal("operation-failed", "no"))
 				b.wantNoFalseReport(p, liar, "cancel-commit")
 			})

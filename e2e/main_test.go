@@ -19,7 +19,7 @@ var binary string
 func TestMain(m *testing.M) {
 	// The tests mostly wait for devices, so more can run than there are cores.
 	// The command line is parsed later and still wins.
-	if err := flag.Set("test.parallel", "8"); err != nil {
+	if err := flag.Set("test.parallel", "12"); err != nil {
 		panic(err)
 	}
 	os.Exit(buildAndRun(m))
@@ -32,13 +32,15 @@ func buildAndRun(m *testing.M) int {
 		return 1
 	}
 	defer os.RemoveAll(dir)
-	build := exec.Command("go", "build", "-o", dir, "../cmd/lockstep")
+	build := exec.Command("go", "build", "-o", filepath.Join(dir, "bin")+"/", "../cmd/lockstep")
 	build.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		fmt.Fprintf(os.Stderr, "go build: %v\n%s", err, out)
 		return 1
 	}
-	binary = filepath.Join(dir, "lockstep")
+	binary = filepath.Join(dir, "bin", "lockstep")
+	servers.dir = dir
+	defer servers.close()
 	return m.Run()
 }
 

@@ -37,6 +37,13 @@ func (w *workdir) write(name, content string) {
 	must(w.t, os.WriteFile(filepath.Join(w.dir, name), []byte(content), 0o600))
 }
 
+func (w *workdir) read(name string) string {
+	w.t.Helper()
+	content, err := os.ReadFile(filepath.Join(w.dir, name))
+	must(w.t, err)
+	return string(content)
+}
+
 // output is a stream that can be read while it is written.
 type output struct {
 	mu  sync.Mutex
@@ -74,8 +81,7 @@ func (w *workdir) start(args ...string) *process {
 		_ = p.cmd.Wait() // the tests read ProcessState
 	}()
 	w.t.Cleanup(func() {
-		_ = p.cmd.Process.Kill()
-		<-p.exited
+		p.kill()
 		if w.t.Failed() {
 			w.t.Logf("lockstep %s: %v\nstdout:\n%s\nstderr:\n%s", strings.Join(args, " "), p.cmd.ProcessState, &p.stdout, &p.stderr)
 		}
@@ -94,6 +100,12 @@ func (p *process) exitCode() int {
 	p.t.Helper()
 	await(p.t, "lockstep to exit", p.exited)
 	return p.cmd.ProcessState.ExitCode()
+}
+
+// kill is kill -9. It returns once the process is gone.
+func (p *process) kill() {
+	_ = p.cmd.Process.Kill() // it may have just exited
+	<-p.exited
 }
 
 func (p *process) wantExit(want int) *process {
@@ -136,11 +148,22 @@ type report struct {
 	ID      string         `json:"id"`
 	Status  string         `json:"status"`
 	Devices []deviceReport `json:"devices"`
+	Checks  []checkResult  `json:"checks"`
+	Error   *deviceError   `json:"error"`
+	Next    string         `json:"next"`
+}
+
+type checkResult struct {
+	Device string `json:"device"`
+	Wave   int    `json:"wave"`
+	Passed bool   `json:"passed"`
+	Seen   string `json:"seen"`
 }
 
 type deviceReport struct {
 	Name   string       `json:"name"`
 	Status string       `json:"status"`
+	Mode   string       `json:"mode"`
 	Diff   string       `json:"diff"`
 	Doubt  string       `json:"doubt"`
 	Error  *deviceError `json:"error"`

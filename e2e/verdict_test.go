@@ -40,16 +40,9 @@ func (b *bed) wantState(c *rig.Client, d *device, want rig.State) {
 // wantSettled checks every datastore, and that no lock or pending commit is left.
 func (b *bed) wantSettled(d *device, want rig.State) {
 	b.t.Helper()
-	c := b.dial(d)
-	defer c.Close()
+	c := b.observe(d)
 	b.wantState(c, d, want)
-	var tokens []string
-	for _, rpc := range d.proxy.RPCs() {
-		if token := rpc.Body.Text("persist"); token != "" {
-			tokens = append(tokens, token)
-		}
-	}
-	if err := c.Idle(tokens...); err != nil {
+	if err := c.Idle(d.tokens()...); err != nil {
 		b.t.Errorf("%s (%s) is not idle: %v", d.Name, d.Kind, err)
 	}
 }
@@ -70,6 +63,7 @@ var deviceStatuses = map[string][]string{
 	"unchanged":   {"unchanged"},
 	"planned":     {"planned", "unchanged"},
 	"rolled-back": {"rolled-back", "untouched"},
+	"partial":     {"committed", "unchanged", "rolled-back", "untouched"},
 	"in-doubt":    {"in-doubt", "committed", "rolled-back", "untouched"},
 }
 

@@ -9,6 +9,9 @@ import (
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
 
+// shortTimer can be waited out, yet lets a loaded machine reach the decision.
+const shortTimer = 8 * time.Second
+
 // breakpoint holds a proxy's session at an RPC while the test acts.
 type breakpoint struct {
 	t                 *testing.T
@@ -51,13 +54,23 @@ func (b *breakpoint) isReleased() bool {
 	}
 }
 
-// awaitRunning waits until a device runs a configuration. It cannot wait for a
-// timer: netconfd's does not fire while the device is polled this often.
+// awaitRunning waits until a device runs a configuration.
 func (b *bed) awaitRunning(d *device, want rig.Config) {
 	b.t.Helper()
-	c := b.dial(d)
-	defer c.Close()
-	for deadline := time.Now().Add(patience); ; time.Sleep(20 * time.Millisecond) {
+	b.pollRunning(d, want, 20*time.Millisecond)
+}
+
+// awaitTimer waits until a device has reverted by itself. It polls slowly, since
+// netconfd's timer fires only after a second of silence.
+func (b *bed) awaitTimer(d *device) {
+	b.t.Helper()
+	b.pollRunning(d, d.before.Running, 1500*time.Millisecond)
+}
+
+func (b *bed) pollRunning(d *device, want rig.Config, pause time.Duration) {
+	b.t.Helper()
+	c := b.observe(d)
+	for deadline := time.Now().Add(patience); ; time.Sleep(pause) {
 		state, err := c.State()
 		must(b.t, err)
 		if slices.Equal(state.Running, want) {

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"strings"
 	"time"
-
-	"golang.org/x/crypto/ssh"
 )
 
 const (
@@ -30,7 +28,7 @@ type Client struct {
 	SessionID    string
 	Capabilities []string
 
-	conn    *ssh.Client
+	conn    io.Closer
 	frames  framer
 	hello   string
 	replies chan string // closed when the session ends
@@ -61,17 +59,18 @@ func (e Endpoint) Dial() (*Client, error) {
 
 // open logs in and reads the server's hello.
 func (e Endpoint) open() (*Client, error) {
-	conn, err := ssh.Dial("tcp", e.addr(), &ssh.ClientConfig{
-		User:              e.User,
-		Auth:              []ssh.AuthMethod{ssh.PublicKeys(e.key)},
-		HostKeyCallback:   ssh.FixedHostKey(e.HostKey),
-		HostKeyAlgorithms: []string{e.HostKey.Type()},
-		Timeout:           patience,
-	})
+	connect := e.attach
+	if connect == nil {
+		connect = e.login
+	}
+	conn, err := connect()
 	if err != nil {
 		return nil, err
 	}
-	c := &Client{conn: conn, replies: make(chan string, 1024), ended: make(chan struct{})}
+	c := &Client{
+		conn: conn, frames: framer{r: bufio.NewReader(conn), w: conn},
+		replies: make(chan string, 64), ended: make(chan struct{}),
+	}
 	defer time.AfterFunc(patience, c.Drop).Stop()
 	if err := c.readHello(); err != nil {
 		c.Drop()
@@ -80,16 +79,7 @@ func (e Endpoint) open() (*Client, error) {
 	return c, nil
 }
 
-func (c *Client) readHello() error {
-	ch, requests, err := c.conn.OpenChannel("session", nil)
-	if err != nil {
-		return err
-	}
-	go ssh.DiscardRequests(requests)
-	if ok, err := ch.SendRequest("subsystem", true, ssh.Marshal(struct{ Name string }{"netconf"})); !ok {
-		return errors.Join(errors.New("no netconf subsystem"), err)
-	}
-	c.frames = framer{r: bufio.NewReader(ch), w: ch}
+func (c *Client) readHello() (err error) {
 	if c.hello, err = c.frames.read(); err != nil {
 		return err
 	}

@@ -9,11 +9,15 @@ import (
 // Trial is the Op of a confirmed commit. Any other commit is "commit".
 const Trial = "trial"
 
+// Nudge is the Op of a read that selects nothing. Clients send it to wake a
+// server, so their number depends on timing.
+const Nudge = "nudge"
+
 // RPC is a request that a proxy saw.
 type RPC struct {
 	Index   int    // its place among all that the proxy saw, from 0
 	Session string // the device's session-id
-	Op      string // the operation's name, or Trial; "" if it is malformed
+	Op      string // the operation's name, Trial or Nudge; "" if it is malformed
 	Body    *Node  // the operation's element
 
 	raw string
@@ -35,6 +39,9 @@ func newRPC(session, raw string) RPC {
 	rpc.Op = rpc.Body.XMLName.Local
 	if rpc.Op == "commit" && rpc.Body.Find("confirmed") != nil {
 		rpc.Op = Trial
+	}
+	if filter := rpc.Body.Find("filter"); filter != nil && len(filter.Children) == 0 {
+		rpc.Op = Nudge
 	}
 	return rpc
 }
@@ -110,13 +117,16 @@ func Every(op string, f Fault) Rule {
 	}
 }
 
-// First applies a fault to the first RPC of one operation.
-func First(op string, f Fault) Rule {
-	var spent atomic.Bool
+// Nth applies a fault to one RPC of an operation, counting from 1.
+func Nth(op string, n int, f Fault) Rule {
+	var seen atomic.Int64
 	return func(rpc RPC) Fault {
-		if rpc.Op == op && !spent.Swap(true) {
+		if rpc.Op == op && seen.Add(1) == int64(n) {
 			return f
 		}
 		return Fault{}
 	}
 }
+
+// First applies a fault to the first RPC of one operation.
+func First(op string, f Fault) Rule { return Nth(op, 1, f) }

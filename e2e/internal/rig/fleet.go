@@ -3,7 +3,9 @@
 package rig
 
 import (
-	"crypto/ed25519"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
 	"encoding/pem"
 	"errors"
 	"net"
@@ -47,6 +49,8 @@ type Device struct {
 	Endpoint
 	Power
 	Kind Kind
+	// Files lists the names of the files in which the device keeps file URLs, among others.
+	Files func() ([]string, error)
 }
 
 // Power switches a device.
@@ -68,6 +72,8 @@ type Endpoint struct {
 	HostKey ssh.PublicKey
 
 	key ssh.Signer
+	// attach, if set, is a cheaper way for the rig to start a session than SSH.
+	attach func() (stream, error)
 }
 
 func (e Endpoint) addr() string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(e.Port)) }
@@ -77,9 +83,11 @@ func (e Endpoint) KnownHost() string { return knownhosts.Line([]string{e.addr()}
 
 func deviceName(i int) string { return "r" + strconv.Itoa(i+1) }
 
+func generateKey() (*ecdsa.PrivateKey, error) { return ecdsa.GenerateKey(elliptic.P256(), rand.Reader) }
+
 // NewKey writes a new private key to path.
 func NewKey(path string) (ssh.Signer, error) {
-	_, key, err := ed25519.GenerateKey(nil)
+	key, err := generateKey()
 	if err != nil {
 		return nil, err
 	}

@@ -57,6 +57,13 @@ func (g *gate) open() error {
 	return nil
 }
 
+// life returns a context that ends when the gate is shut, and whether it is open.
+func (g *gate) life() (context.Context, bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.ctx, g.listener != nil
+}
+
 // refuse turns new connections away and leaves the others alone.
 func (g *gate) refuse() {
 	g.mu.Lock()

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"os"
 	"os/exec"
 	"os/user"
 	"path/filepath"
 	"strconv"
+	"sync"
 	"time"
 
 	"golang.org/x/crypto/ssh"
@@ -67,7 +69,7 @@ func startNetconfd(dir string, kinds ...Kind) (*Fleet, error) {
 	if err != nil {
 		return nil, err
 	}
-	login := Endpoint{User: me.Username, KeyFile: filepath.Join(dir, "id_ed25519")}
+	login := Endpoint{User: me.Username, KeyFile: filepath.Join(dir, "id_ecdsa")}
 	if login.key, err = NewKey(login.KeyFile); err != nil {
 		return nil, err
 	}
@@ -81,7 +83,7 @@ func startNetconfd(dir string, kinds ...Kind) (*Fleet, error) {
 	var g errgroup.Group
 	for i, kind := range kinds {
 		n := &netconfd{kind: kind, user: me.Username, halt: func() {}}
-		d := &Device{Endpoint: login, Power: n, Kind: kind}
+		d := &Device{Endpoint: login, Power: n, Kind: kind, Files: n.files}
 		d.Name = deviceName(i)
 		servers[i], fleet.Devices[i] = n, d
 		g.Go(func() error {
@@ -113,7 +115,7 @@ func (n *netconfd) install(e *Endpoint) (err error) {
 	if err != nil {
 		return err
 	}
-	e.Port, e.HostKey = n.gate.port, hostKey.PublicKey()
+	e.Port, e.HostKey, e.attach = n.gate.port, hostKey.PublicKey(), n.attach
 	// Setting HOME keeps the user's shell start-up files out of each login.
 	config := fmt.Sprintf(`HostKey %[1]s/host_key
 AuthorizedKeysFile %[1]s/authorized_keys
@@ -147,6 +149,35 @@ func (n *netconfd) serve(ctx context.Context, conn *net.TCPConn) {
 	defer context.AfterFunc(ctx, func() { _, _ = conn.CloseWrite(), conn.CloseRead() })()
 	_ = cmd.Run() // sshd reports every disconnection as a failure
 }
+
+// attach runs the subsystem as sshd would, at a small part of the cost of a login.
+func (n *netconfd) attach() (stream, error) {
+	ctx, ok := n.gate.life()
+	if !ok {
+		return stream{}, errors.New("connection refused: the device is down")
+	}
+	cmd := exec.CommandContext(ctx, subsystemPath, fmt.Sprintf("--ncxserver-sockname=%d@%s", n.gate.port, n.path("sock")))
+	cmd.Env = []string{"USER=" + n.user, fmt.Sprintf("SSH_CONNECTION=127.0.0.1 1 127.0.0.1 %d", n.gate.port)}
+	Tether(cmd)
+	in, err := cmd.StdinPipe()
+	if err != nil {
+		return stream{}, err
+	}
+	out, err := cmd.StdoutPipe()
+	if err != nil {
+		return stream{}, err
+	}
+	if err := cmd.Start(); err != nil {
+		return stream{}, err
+	}
+	end := sync.OnceFunc(func() {
+		_ = cmd.Process.Kill()
+		_ = cmd.Wait()
+	})
+	return stream{out, in, end}, nil
+}
+
+func (n *netconfd) files() ([]string, error) { return fs.Glob(os.DirFS(n.home), "*") }
 
 // boot starts the daemon and waits until it takes sessions.
 func (n *netconfd) boot() error {

@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"bytes"
 	"context"
-	"crypto/ed25519"
 	"errors"
 	"net"
 	"slices"
@@ -28,12 +27,12 @@ type Proxy struct {
 	rule        Rule
 	rpcs        []RPC
 	connections int
-	orphans     []*Client
+	live        map[*Client]bool // the device's side of each session; true for an orphan
 }
 
 // NewProxy starts a proxy with its own host key. It accepts the device's login.
 func NewProxy(device Endpoint) (*Proxy, error) {
-	_, key, err := ed25519.GenerateKey(nil)
+	key, err := generateKey()
 	if err != nil {
 		return nil, err
 	}
@@ -41,7 +40,8 @@ func NewProxy(device Endpoint) (*Proxy, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &Proxy{Endpoint: device, device: device, config: &ssh.ServerConfig{
+	p := &Proxy{Endpoint: device, device: device, live: map[*Client]bool{}, config: &ssh.ServerConfig{
+		Config: cheapSSH,
 		PublicKeyCallback: func(meta ssh.ConnMetadata, key ssh.PublicKey) (*ssh.Permissions, error) {
 			if meta.User() != device.User || !bytes.Equal(key.Marshal(), device.key.PublicKey().Marshal()) {
 				return nil, errors.New("unknown user or key")
@@ -53,7 +53,7 @@ func NewProxy(device Endpoint) (*Proxy, error) {
 	if p.gate, err = newGate(p.serve); err != nil {
 		return nil, err
 	}
-	p.Port, p.HostKey = p.gate.port, hostKey.PublicKey()
+	p.Port, p.HostKey, p.attach = p.gate.port, hostKey.PublicKey(), nil
 	if err := p.gate.open(); err != nil {
 		p.Close()
 		return nil, err
@@ -91,8 +91,29 @@ func (p *Proxy) AcceptConnections() error { return p.gate.open() }
 // Close ends every connection, orphans included.
 func (p *Proxy) Close() {
 	p.gate.close()
-	for _, c := range p.orphans {
+	for c := range p.live {
 		c.Drop()
+	}
+	clear(p.live)
+}
+
+// Orphan keeps the device's side of every present session open when the client's
+// side ends, as when the client's machine dies.
+func (p *Proxy) Orphan() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for c := range p.live {
+		p.live[c] = true
+	}
+}
+
+// hangUp ends the device's side of a session, unless it is an orphan.
+func (p *Proxy) hangUp(device *Client) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !p.live[device] {
+		delete(p.live, device)
+		device.Drop()
 	}
 }
 
@@ -134,13 +155,14 @@ func (p *Proxy) relay(ch ssh.Channel, tcp net.Conn) {
 	if err != nil {
 		return
 	}
+	p.mu.Lock()
+	p.live[device] = false
+	p.mu.Unlock()
 	var fault Fault
 	defer func() {
+		p.hangUp(device)
 		if fault.Cut != NoCut {
 			tcp.Close()
-		}
-		if !fault.Orphan {
-			device.Drop()
 		}
 	}()
 
@@ -179,9 +201,8 @@ func (p *Proxy) relay(ch ssh.Channel, tcp net.Conn) {
 			if !ok {
 				return
 			}
-			rpc, next := p.record(device, msg)
-			next.Orphan = next.Orphan || fault.Orphan
-			fault = next
+			var rpc RPC
+			rpc, fault = p.record(device, msg)
 			reply, ok := fault.apply(rpc, device)
 			if !ok || client.write(reply) != nil {
 				return
@@ -204,7 +225,7 @@ func (p *Proxy) record(device *Client, msg string) (RPC, Fault) {
 	fault := rule(rpc)
 	if fault.Orphan {
 		p.mu.Lock()
-		p.orphans = append(p.orphans, device)
+		p.live[device] = true
 		p.mu.Unlock()
 	}
 	return rpc, fault

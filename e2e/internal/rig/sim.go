@@ -6,6 +6,7 @@ import (
 	"io"
 	"net"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -15,17 +16,16 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
-// Simulator follows the RFCs.
-var Simulator = simulator("sim-rfc", sim.Quirks{})
+// The simulator, following the RFCs and in the personalities of real servers.
+var (
+	Simulator    = simulator("sim-rfc", sim.Quirks{})
+	SimNetconfd  = simulator("sim-netconfd", sim.Netconfd())
+	SimNetopeer2 = simulator("sim-netopeer2", sim.Netopeer2())
+	SimClixon    = simulator("sim-clixon", sim.Clixon())
+)
 
 // Backends are the real server, and the simulator in each personality.
-var Backends = []Backend{
-	Netconfd,
-	Simulator,
-	simulator("sim-netconfd", sim.Netconfd()),
-	simulator("sim-netopeer2", sim.Netopeer2()),
-	simulator("sim-clixon", sim.Clixon()),
-}
+var Backends = []Backend{Netconfd, Simulator, SimNetconfd, SimNetopeer2, SimClixon}
 
 var simKinds = map[Kind]sim.Kind{
 	Candidate: sim.Candidate,
@@ -57,7 +57,7 @@ func simulator(name string, quirks sim.Quirks) Backend {
 				return nil, fmt.Errorf("%s is not in known_hosts", deviceName(i))
 			}
 			endpoints[at].Name = deviceName(i)
-			fleet.Devices = append(fleet.Devices, &Device{Endpoint: endpoints[at], Power: simPower{d}, Kind: kinds[i]})
+			fleet.Devices = append(fleet.Devices, &Device{Endpoint: endpoints[at], Power: simPower{d}, Kind: kinds[i], Files: simPower{d}.files})
 		}
 		return fleet, nil
 	}}
@@ -68,6 +68,14 @@ type simPower struct{ device *sim.Device }
 func (p simPower) Down() error   { p.device.Down(); return nil }
 func (p simPower) Up() error     { p.device.Up(); return nil }
 func (p simPower) Reboot() error { p.device.Reboot(); return nil }
+
+func (p simPower) files() ([]string, error) {
+	var names []string
+	for _, url := range p.device.Files() {
+		names = append(names, path.Base(url))
+	}
+	return names, nil
+}
 
 // LabEndpoints finds the simulated devices whose key and known_hosts are in dir.
 func LabEndpoints(dir string) ([]Endpoint, error) {
