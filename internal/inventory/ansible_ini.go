@@ -10,6 +10,7 @@ import (
 
 var (
 	iniSection = regexp.MustCompile(`^\[([^:\]\s]+)(?::(hosts|children|vars))?\]\s*(?:#.*)?$`)
+	iniComment = regexp.MustCompile(`\s[#;]`)
 	iniChild   = regexp.MustCompile(`^([^:\]\s=]+)\s*(?:#.*)?$`)
 )
 
@@ -77,6 +78,7 @@ func (a *ansible) hostLine(g *member, line *node) error {
 		if err != nil {
 			return err
 		}
+		p.Value.Tag = "" // shellWords has dealt with comments
 		vars = append(vars, p)
 	}
 	return a.addHosts(g, a.at(line.Line, words[0]), vars)
@@ -132,6 +134,9 @@ func iniValue(raw *node) *node {
 	p := literal{at: raw, rest: raw.Text}
 	if value := p.value(0); value != nil && (p.take("#") || p.rest == "") {
 		return value
+	}
+	if iniComment.MatchString(raw.Text) {
+		raw.Tag = commentTag
 	}
 	return raw
 }

@@ -18,6 +18,7 @@ import (
 const (
 	vaultTag    = "!vault"
 	unsafeTag   = "!unsafe" // text that Jinja leaves alone
+	commentTag  = "#"       // on an INI value whose end may be meant as a comment
 	vaultHeader = "$ANSIBLE_VAULT"
 	keyPrefix   = "lockstep_"
 )
@@ -98,9 +99,21 @@ func overlay(vars map[string]*node, layer []yamlfile.Pair) error {
 			delete(vars, env)
 			delete(vars, file)
 		}
+		if lower := strings.ToLower(p.Key.Text); lower != p.Key.Text && isKeyVar(lower) {
+			return p.Key.Errorf("variable names are case-sensitive; write %.80s", lower)
+		}
 		vars[p.Key.Text] = p.Value
 	}
 	return nil
+}
+
+func isKeyVar(name string) bool {
+	for _, c := range connectionVars {
+		if c.name == name {
+			return true
+		}
+	}
+	return strings.HasPrefix(name, keyPrefix)
 }
 
 // takeKeys moves the variables that are device keys out of vars.
@@ -142,6 +155,9 @@ type usable struct {
 }
 
 func (u usable) refusal(name, fix string) error {
+	if u.obstacle.Tag == commentTag {
+		return u.obstacle.Errorf("%.80s ends in what looks like a comment, but Ansible takes it as part of the value; put the value in quotes", name)
+	}
 	what := "a Jinja expression, which Lockstep does not evaluate"
 	if isVault(u.obstacle) {
 		what = "an Ansible Vault value, which Lockstep does not decrypt"
@@ -184,7 +200,7 @@ func (a *ansible) use(n *node) usable {
 		if m != nil {
 			u.value = m
 		}
-	case isVault(n), n.Tag != unsafeTag && jinja.MatchString(n.Text):
+	case isVault(n), n.Tag == commentTag, n.Tag != unsafeTag && jinja.MatchString(n.Text):
 		u.obstacle = n
 	default:
 		u.value = n.Value()
@@ -262,7 +278,7 @@ func (m *member) readVarFile(path string) error {
 		return &textfile.Error{File: path, Line: 1, Msg: "Ansible Vault encrypts this file, and it may set any variable; " +
 			"decrypt it, or if it holds only secrets, move it to a file named vault in a directory named " + m.name.Text}
 	}
-	root, err := yamlfile.ParseTagged(path, text, vaultTag, unsafeTag)
+	root, err := yamlfile.ParseText(path, text, vaultTag, unsafeTag)
 	if err != nil {
 		return err
 	}

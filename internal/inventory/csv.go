@@ -184,7 +184,7 @@ func (l *loader) entry(r row, columns []column) (entry, error) {
 func keyValue(key string, cell *node) (*node, error) {
 	switch {
 	case key != "host" && strings.IndexAny(cell.Text, "[{") == 0:
-		value, err := yamlfile.Parse(cell.File, []byte(cell.Text))
+		value, err := yamlfile.ParseText(cell.File, []byte(cell.Text))
 		if err != nil {
 			return nil, cell.Errorf("%.80s starts with a bracket but is not a YAML list or map; write it as [a, b] or {a: b}", key)
 		}
@@ -245,7 +245,7 @@ var manglings = []struct {
 	{regexp.MustCompile(`^(\d\d?[-. ]+` + month + `([- ]\d\d)?|` + month + `[- ]\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)$`), "a date, which a spreadsheet makes of values such as 1/1 and 1-10"},
 	{regexp.MustCompile(`^(#(REF!|VALUE!|DIV/0!|NUM!|NULL!|SPILL!|NAME\?|N/A)|#{3,}|Err:\d+)$`), "a spreadsheet's error in place of a value"},
 	{regexp.MustCompile(`^=(\$?[A-Z]+\$?\d|[A-Z.]+\()`), "a spreadsheet's formula in place of its result"},
-	{regexp.MustCompile(`^\d{1,3}(,\d{3}){3}$`), "a number with thousands separators, which a spreadsheet makes of an IP address"},
+	{regexp.MustCompile(`^\d{1,3}((,\d{3}){3}|([\x{A0}\x{202F}]\d{3})+)$`), "thousands separators, which a spreadsheet puts in a number or an IP address"},
 }
 
 // mangled says what a spreadsheet seems to have done to a cell, or nothing.

@@ -77,7 +77,7 @@ func (l *loader) format(text []byte) func([]byte) error {
 }
 
 func (l *loader) yaml(text []byte) error {
-	root, err := yamlfile.ParseTagged(l.file, text, vaultTag, unsafeTag)
+	root, err := yamlfile.ParseText(l.file, text, vaultTag, unsafeTag)
 	if err != nil {
 		return err
 	}
@@ -89,7 +89,7 @@ func (l *loader) yaml(text []byte) error {
 	}
 	// Only Ansible's files may carry its tags.
 	if bytes.Contains(text, []byte(vaultTag)) || bytes.Contains(text, []byte(unsafeTag)) {
-		if root, err = yamlfile.Parse(l.file, text); err != nil {
+		if root, err = yamlfile.ParseText(l.file, text); err != nil {
 			return err
 		}
 	}

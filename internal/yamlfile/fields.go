@@ -33,6 +33,9 @@ func (n *Node) Decode(fields Fields) error {
 
 // Each calls f for the entries of a map, in file order. Null is an empty map.
 func (n *Node) Each(f func(key, value *Node) error) error {
+	if n.Kind == Scalar && strings.Contains(n.Text, ":\u00A0") {
+		return n.Errorf("a no-break space (U+00A0) follows the colon; replace it with a plain space")
+	}
 	if n.Kind != Map && n.Kind != Null {
 		return n.Errorf("expected a map (key: value), found %s", n.Kind)
 	}
@@ -169,4 +172,18 @@ func (n *Node) expectScalar() error {
 		return n.Errorf("expected %s, found %s", Scalar, n.Kind)
 	}
 	return nil
+}
+
+// Bool decodes true or false. Other spellings differ between YAML versions.
+func Bool(to *bool) Field {
+	return func(n *Node) error {
+		switch text := strings.ToLower(n.Text); {
+		case n.Kind == Scalar && (text == "true" || text == "false"):
+			*to = text == "true"
+			return nil
+		case n.Kind == Scalar:
+			return n.Errorf("expected true or false, found %.80q", n.Text)
+		}
+		return n.Errorf("expected true or false, found %s", n.Kind)
+	}
 }

@@ -41,12 +41,8 @@ func Parse(name string, data []byte) (*Node, error) {
 	return parse(name, string(text), pieceSize)
 }
 
-// ParseTagged is Parse for another tool's file, whose single values may carry the given tags.
-func ParseTagged(name string, data []byte, tags ...string) (*Node, error) {
-	text, err := textfile.Decode(name, data)
-	if err != nil {
-		return nil, err
-	}
+// ParseText is Parse for text that textfile has decoded. Single values may carry the given tags.
+func ParseText(name string, text []byte, tags ...string) (*Node, error) {
 	return parse(name, string(text), pieceSize, tags...)
 }
 
