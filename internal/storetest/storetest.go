@@ -33,6 +33,11 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 		"ConcurrentUse":          concurrentUse,
 		"CancelledWriteFails":    cancelledWriteFails,
 		"ClosedWriteFails":       closedWriteFails,
+		"ListFiltersAndPages":    listFiltersAndPages,
+		"IDsByPrefix":            idsByPrefix,
+		"BaselineFollowsCommits": baselineFollowsCommits,
+		"PruneKeepsWhatIsNeeded": pruneKeepsWhatIsNeeded,
+		"PruneOfMany":            pruneOfManyLeavesASoundStore,
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := &suite{T: t, open: fresh(t)}

@@ -9,6 +9,8 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 func BenchmarkWrite(b *testing.B) {
@@ -82,5 +84,31 @@ func BenchmarkOpen(b *testing.B) {
 				must(b, s.Close())
 			}
 		})
+	}
+}
+
+// Only the oldest transactions match the filters, which is the worst case for a scan.
+func BenchmarkList(b *testing.B) {
+	for _, history := range []int{1000, 100_000} {
+		s := open(b, tempPath(b))
+		var group errgroup.Group
+		group.SetLimit(2000)
+		for i := range history {
+			r := storetest.Settle(storetest.Record(i, 1))
+			if i < 100 {
+				r.Status, r.Devices[0].Name = txn.Partial, "rare"
+			}
+			group.Go(func() error { return s.Write(b.Context(), r) })
+		}
+		must(b, group.Wait())
+		for _, q := range []store.Query{{}, {Device: "rare"}, {Status: txn.Partial}, {Device: "rare", Status: txn.Partial}} {
+			b.Run(fmt.Sprintf("history=%d/device=%s/status=%s", history, q.Device, q.Status), func(b *testing.B) {
+				for b.Loop() {
+					if page, err := s.List(b.Context(), q); err != nil || len(page.Transactions) != store.DefaultLimit {
+						b.Fatal(len(page.Transactions), err)
+					}
+				}
+			})
+		}
 	}
 }

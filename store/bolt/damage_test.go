@@ -13,6 +13,7 @@ import (
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -77,12 +78,23 @@ func (m *sample) check(t testing.TB, file []byte) (reports int) {
 	s.db.NoSync = true
 	ctx := t.Context()
 	read := func() {
+		for _, q := range []store.Query{{}, {Device: "r0"}} {
+			q.Until = storetest.Record(len(m.records), 0).Started
+			page, err := s.List(ctx, q)
+			judge(err, slices.EqualFunc(page.Transactions, m.newestFirst(), func(got store.Summary, want *txn.Record) bool {
+				return reflect.DeepEqual(got, store.Summarize(want))
+			}))
+		}
 		unsettled, err := s.Unsettled(ctx)
 		judge(err, reflect.DeepEqual(unsettled, m.unsettled))
 		for _, want := range m.records {
 			got, err := s.Record(ctx, want.ID)
 			judge(err, reflect.DeepEqual(got, want))
 		}
+		// With these two, the reads reach every page.
+		pruned, err := s.Prune(ctx, store.Retention{DryRun: true})
+		judge(err, pruned.Blobs == len(m.blobs))
+		judge(s.read(ctx, func(v *view) error { _, err := v.keys(indexBucket, nil, nil, 1000); return err }), true)
 		for _, want := range m.blobs {
 			got, err := s.Get(ctx, keyOf(want))
 			judge(err, bytes.Equal(got, want))
@@ -101,6 +113,12 @@ func (m *sample) check(t testing.TB, file []byte) (reports int) {
 		t.Fatalf("damage reached bbolt: %v", s.broken)
 	}
 	return reports
+}
+
+func (m *sample) newestFirst() []*txn.Record {
+	records := slices.Clone(m.records)
+	slices.Reverse(records)
+	return records
 }
 
 func (m *sample) flipped(at int, mask byte) []byte {
@@ -195,7 +213,7 @@ func TestBranchThatSkipsALevelHidesNothing(t *testing.T) {
 		must(t, s.Write(t.Context(), &txn.Record{ID: id(i), Status: txn.Committed}))
 	}
 	v := newView(s.current, s.codec)
-	top, err := v.node(v.root)
+	top, err := v.top(idsBucket)
 	must(t, err)
 	i, _ := top.search([]byte(idsBucket))
 	rootID := native.Uint64(top.entries[i].value)

@@ -126,14 +126,17 @@ func (v *view) record(key []byte) (*txn.Record, error) {
 
 // identify refuses a file that this version must not write to.
 func (v *view) identify() error {
-	top, err := v.node(v.root)
-	if err != nil {
-		return err
-	}
 	// One name could be damaged; both are absent only from a stranger's file.
-	_, hasMain := top.search([]byte(mainBucket))
-	_, hasDigests := top.search([]byte(digestsBucket))
-	if !hasMain && !hasDigests {
+	ours := false
+	for _, name := range []string{mainBucket, digestsBucket} {
+		top, err := v.top(name)
+		if err != nil {
+			return err
+		}
+		_, found := top.search([]byte(name))
+		ours = ours || found
+	}
+	if !ours {
 		return errForeign
 	}
 	data, err := v.need(mainBucket, versionKey)

@@ -70,10 +70,7 @@ func (v *view) child(e *entry, depth int) (*node, error) {
 func (v *view) checkSiblings(bucket string, key []byte) error {
 	n, err := v.bucket(bucket)
 	for depth := 0; err == nil && !n.leaf; depth++ {
-		i, found := n.search(key)
-		if !found && i > 0 {
-			i--
-		}
+		i := n.route(key)
 		for j := max(i-1, 0); j <= i+1 && j < len(n.entries); j++ {
 			if _, err := v.child(&n.entries[j], depth); err != nil {
 				return err

@@ -44,7 +44,7 @@ type snapshot struct {
 	root   uint64
 	pages  uint64
 	free   []uint64 // sorted
-	sum    uint32   // of the free list and the root page
+	sum    uint32   // of the free list and the pages that list the buckets
 	// receipted means that the commit is known to have been synced.
 	receipted bool
 }
@@ -86,12 +86,9 @@ func readSnapshot(file *os.File) (*snapshot, error) {
 	if err := s.readFreelist(freelist); err != nil {
 		return nil, err
 	}
-	root, err := s.page(s.root)
-	if err != nil {
+	if err := s.sumRoot(); err != nil {
 		return nil, err
 	}
-	_, used := parseNode(root)
-	s.sum = crc32.Update(s.sum, castagnoli, root[:used])
 	for _, r := range [][]byte{metas[receiptOffset:], metas[pageSize+receiptOffset:]} {
 		switch commit := native.Uint64(r); {
 		case native.Uint32(r[12:]) != crc32.Checksum(r[:12], castagnoli) || commit < s.commit:
@@ -104,6 +101,26 @@ func readSnapshot(file *os.File) (*snapshot, error) {
 		}
 	}
 	return s, nil
+}
+
+// sumRoot adds the root page to the sum, and its leaves: small buckets lie
+// inline, so the list of buckets can outgrow one page.
+func (s *snapshot) sumRoot() error {
+	ids := []uint64{s.root}
+	for i := 0; i < len(ids); i++ {
+		page, err := s.page(ids[i])
+		if err != nil {
+			return err
+		}
+		n, used := parseNode(page)
+		s.sum = crc32.Update(s.sum, castagnoli, page[:used])
+		if i == 0 && n != nil && !n.leaf {
+			for _, e := range n.entries {
+				ids = append(ids, e.child)
+			}
+		}
+	}
+	return nil
 }
 
 func (s *snapshot) readFreelist(id uint64) error {

@@ -51,6 +51,15 @@ func (n *node) search(key []byte) (int, bool) {
 	return slices.BinarySearchFunc(n.entries, key, func(e entry, key []byte) int { return bytes.Compare(e.key, key) })
 }
 
+// route returns the index of the branch's child under which key belongs.
+func (n *node) route(key []byte) int {
+	i, found := n.search(key)
+	if !found && i > 0 {
+		i--
+	}
+	return i
+}
+
 // parseNode accepts a page only as bbolt lays it out: elements, then their
 // keys and values in order with no gaps. It returns the bytes used, or nil.
 func parseNode(page []byte) (*node, int) {
@@ -117,9 +126,18 @@ func (v *view) inUse(id, count uint64) bool {
 	return id < v.pages && (i == len(v.free) || v.free[i] >= id+count)
 }
 
+// top returns the leaf that lists the bucket of that name, if there is one.
+func (v *view) top(name string) (*node, error) {
+	n, err := v.node(v.root)
+	for depth := 0; err == nil && !n.leaf; depth++ {
+		n, err = v.child(&n.entries[n.route([]byte(name))], depth)
+	}
+	return n, err
+}
+
 // bucket returns the root of a bucket's tree.
 func (v *view) bucket(name string) (*node, error) {
-	top, err := v.node(v.root)
+	top, err := v.top(name)
 	if err != nil {
 		return nil, err
 	}
@@ -148,10 +166,7 @@ func (v *view) bucket(name string) (*node, error) {
 func (v *view) descend(bucket string, key []byte) (n *node, depth int, next []byte, err error) {
 	n, err = v.bucket(bucket)
 	for ; err == nil && !n.leaf; depth++ {
-		i, found := n.search(key)
-		if !found && i > 0 {
-			i--
-		}
+		i := n.route(key)
 		if i+1 < len(n.entries) {
 			next = n.entries[i+1].key
 		}
