@@ -5,8 +5,6 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/store"
-	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -53,16 +51,4 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 		}
 	}
 	return err
-}
-
-func (a *app) openStore() (store.Store, error) {
-	path, err := a.storePath()
-	if err != nil {
-		return nil, err
-	}
-	s, err := bolt.Open(path, bolt.Options{})
-	if err != nil {
-		return nil, err
-	}
-	return s, nil
 }

@@ -7,11 +7,14 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
+
+	"github.com/lockstep-netconf/lockstep/store"
 )
 
 // settings are the flags that every command takes.
@@ -21,6 +24,9 @@ type settings struct {
 	output    string
 	retryFor  time.Duration
 	logLevel  string
+	storeKey  string
+	keepFor   span
+	keepLast  int
 }
 
 var logLevels = map[string]zerolog.Level{
@@ -31,10 +37,44 @@ var logLevels = map[string]zerolog.Level{
 func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.inventory, "inventory", "inventory.yaml", "the `file` that lists the devices")
 	flags.StringVar(&s.store, "store", "", "the journal `file` (default $XDG_STATE_HOME/lockstep/store.db)")
+	flags.StringVar(&s.storeKey, "store-key", "", "encrypt the store with this age identity `file`; lockstep keygen makes one")
+	flags.Var(&s.keepFor, "keep-for", "keep transactions this long, such as 90d, and prune older ones (default: keep all)")
+	flags.IntVar(&s.keepLast, "keep-last", 0, "keep this many transactions, and prune older ones (default: keep all)")
 	flags.StringVar(&s.output, "output", "text", "the `format` of results: text or json")
 	flags.DurationVar(&s.retryFor, "retry-for", 10*time.Second, "how long to retry a held lock or a refused connection; 0 is no retry")
 	flags.StringVar(&s.logLevel, "log-level", "warn", "log from this `level` up: trace, debug, info, warn, error or off")
 }
+
+func (s *settings) retention() store.Retention {
+	return store.Retention{Age: time.Duration(s.keepFor), Count: s.keepLast}
+}
+
+// A span is a duration that is not negative, and may begin with days: 7d, 1d12h.
+type span time.Duration
+
+var leadingDays = regexp.MustCompile(`^([0-9.]+)d([0-9].*)?$`)
+
+func (s *span) Set(text string) error {
+	if m := leadingDays.FindStringSubmatch(text); m != nil {
+		// A day is 24 hours. Spelled so, an overflow is the parser's to find.
+		text = strings.Repeat(m[1]+"h", 24) + m[2]
+	}
+	d, err := time.ParseDuration(text)
+	if err != nil || d < 0 {
+		return errors.New("use a duration such as 90d, 12h or 1d12h")
+	}
+	*s = span(d)
+	return nil
+}
+
+func (s *span) String() string {
+	if *s == 0 {
+		return "0"
+	}
+	return time.Duration(*s).String()
+}
+
+func (*span) Type() string { return "duration" }
 
 // resolve fills the flags that were not given from the environment, and checks them all.
 func (a *app) resolve(flags *pflag.FlagSet) error {
@@ -62,6 +102,8 @@ func (s *settings) check(f *pflag.Flag) error {
 		return fmt.Errorf("%q is not a format: use text or json", s.output)
 	case f.Name == "retry-for" && s.retryFor < 0:
 		return fmt.Errorf("%s is negative: use 0 for no retry", s.retryFor)
+	case f.Name == "keep-last" && s.keepLast < 0:
+		return fmt.Errorf("%d is negative: give a number of transactions", s.keepLast)
 	case f.Name == "log-level" && !knownLevel:
 		return fmt.Errorf("%q is not a level: use trace, debug, info, warn, error or off", s.logLevel)
 	}

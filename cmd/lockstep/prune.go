@@ -1,0 +1,51 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/bolt"
+)
+
+func (a *app) pruneCommand() *cobra.Command {
+	var dryRun bool
+	cmd := &cobra.Command{
+		Use:   "prune",
+		Short: "Drop old transactions from the store",
+		Long: `Prune drops the transactions that neither --keep-for nor --keep-last keeps, and
+the configurations that nothing needs any more. With neither, it drops no
+transaction. It never drops an unsettled one, or a device's last committed state.`,
+		Example: "  lockstep prune --keep-for 90d --keep-last 100 --dry-run",
+		Args:    noArguments,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			keep := a.retention()
+			keep.DryRun = dryRun
+			var done store.Pruned
+			err := a.withStore(bolt.Options{ReadOnly: dryRun}, func(s store.Store) (err error) {
+				done, err = s.Prune(cmd.Context(), keep)
+				return err
+			})
+			if err := a.orEmpty(err); err != nil {
+				return err
+			}
+			verb := "Dropped"
+			if dryRun {
+				verb = "Would drop"
+			}
+			line := fmt.Sprintf("%s %s and %s (%d bytes).", verb, render.Count(done.Transactions, "transaction"), render.Count(done.Blobs, "blob"), done.Bytes)
+			if keep.Age == 0 && keep.Count == 0 {
+				line += " Without --keep-for or --keep-last, every transaction is kept."
+			}
+			a.printResult(struct {
+				store.Pruned
+				DryRun bool `json:"dry_run"`
+			}{done, dryRun}, line)
+			return nil
+		},
+	}
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "count what would be dropped, and drop nothing")
+	return cmd
+}

@@ -1,0 +1,111 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+
+	"filippo.io/age"
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/bolt"
+)
+
+var errNoStore = errors.New("there is no store")
+
+// openStore opens the store for a command that writes, and creates it if need be.
+func (a *app) openStore() (store.Store, error) {
+	path, err := a.storePath()
+	if err != nil {
+		return nil, err
+	}
+	s, err := bolt.Open(path, bolt.Options{KeyFile: a.storeKey})
+	if err != nil {
+		return nil, err
+	}
+	if keep := a.retention(); keep != (store.Retention{}) {
+		return pruning{s, keep}, nil
+	}
+	return s, nil
+}
+
+// pruning is a store that is pruned as it closes.
+type pruning struct {
+	store.Store
+	keep store.Retention
+}
+
+func (p pruning) Close() error {
+	_, err := p.Prune(context.Background(), p.keep)
+	if err != nil {
+		err = fmt.Errorf("pruning: %w", err)
+	}
+	return errors.Join(err, p.Store.Close())
+}
+
+// withStore lends do the store, which has to exist. Print results afterwards:
+// that can wait on a pager for ever, and must not hold the store.
+func (a *app) withStore(o bolt.Options, do func(store.Store) error) error {
+	path, err := a.storePath()
+	if err != nil {
+		return err
+	}
+	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("%w at %s; if the transactions used another, name it with --store", errNoStore, path)
+	}
+	o.KeyFile = a.storeKey
+	s, err := bolt.Open(path, o)
+	if err != nil {
+		return err
+	}
+	return errors.Join(do(s), s.Close())
+}
+
+// orEmpty takes a missing store for an empty one, and says so.
+func (a *app) orEmpty(err error) error {
+	if errors.Is(err, errNoStore) {
+		a.complain(err)
+		return nil
+	}
+	return err
+}
+
+func (a *app) keygenCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "keygen FILE",
+		Short: "Make a key file to encrypt the store with",
+		Long: `Keygen writes a new age identity to FILE, for its owner only. It never replaces
+a file. Keep a copy: without its key, an encrypted store cannot even recover.`,
+		Example: "  lockstep keygen store.key\n  lockstep apply change.yaml --store-key store.key",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return usageError(cmd, fmt.Errorf("keygen takes one file, not %d", len(args)))
+			}
+			if err := writeStoreKey(args[0]); err != nil {
+				return fmt.Errorf("no key was made: %w", err)
+			}
+			a.printResult(map[string]string{"key_file": args[0]},
+				fmt.Sprintf("Wrote %s. Use it with --store-key, and keep a copy: the store cannot be read without it.", args[0]))
+			return nil
+		},
+	}
+}
+
+func writeStoreKey(path string) error {
+	identity, err := age.GenerateX25519Identity()
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(file, "# public key: %s\n%s\n", identity.Recipient(), identity)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return errors.Join(err, os.Remove(path))
+	}
+	return nil
+}
