@@ -57,6 +57,9 @@ func (d *Device) commit(s *session, c commitRequest) *refusal {
 	if stray != nil {
 		d.trial.rollback = datastore.New()
 	} else if !c.confirmed {
+		if d.trial != nil && q.ConfirmSavesStartup {
+			d.startup = next
+		}
 		d.endTrial()
 	}
 	d.discard()
@@ -88,8 +91,8 @@ func (d *Device) ownsTrial(s *session, persistID string) *refusal {
 	switch t := d.trial; {
 	case t == nil && persistID == "":
 		return refuse("operation-failed", "no confirmed commit is pending")
-	case t == nil:
-		return refuse(cmp.Or(d.config.Quirks.StaleIDTag, "invalid-value"), "no confirmed commit is pending")
+	case t == nil || t.persist == "" && persistID != "":
+		return refuse(cmp.Or(d.config.Quirks.StaleIDTag, "invalid-value"), "no persistent confirmed commit is pending")
 	case persistID != "" && persistID != t.persist:
 		return refuse("invalid-value", "persist-id does not match the pending confirmed commit")
 	case persistID == "" && t.persist != "":
@@ -102,6 +105,9 @@ func (d *Device) ownsTrial(s *session, persistID string) *refusal {
 
 func (d *Device) cancelCommit(s *session, persistID string) *refusal {
 	if r := d.ownsTrial(s, persistID); r != nil {
+		if d.trial != nil && d.trial.persist != "" && persistID == "" {
+			r.tag = cmp.Or(d.config.Quirks.MissingIDTag, r.tag)
+		}
 		return r
 	}
 	d.revert(false)
@@ -119,9 +125,14 @@ func (d *Device) startTrial(s *session, c commitRequest) {
 	t.timer = time.AfterFunc(c.timeout, func() {
 		d.mu.Lock()
 		defer d.release()
-		if d.trial == t {
-			d.revert(true)
+		if d.trial != t {
+			return
 		}
+		if wait := d.config.Quirks.QuietBeforeRevert - time.Since(d.lastCall); wait > 0 {
+			t.timer.Reset(wait)
+			return
+		}
+		d.revert(true)
 	})
 }
 

@@ -34,6 +34,10 @@ type Config struct {
 	Quirks  Quirks
 	Initial string // an XML fragment: the content of running and startup
 
+	Schemas Schemas
+	Library Library
+	Modules []Module // in the library under every schema-set
+
 	Password            string // when set, a password login works beside the key
 	KeyboardInteractive bool   // ask for Password by keyboard-interactive instead
 }
@@ -59,6 +63,7 @@ type Device struct {
 	trial       *trial
 	sessions    map[int]*session
 	lastSession int
+	lastCall    time.Time
 	conns       map[io.Closer]struct{} // of every transport, logged in or not
 	faults
 }
@@ -70,7 +75,8 @@ type session struct {
 	login                 time.Time
 	conn                  io.Closer
 	ended                 chan struct{}
-	lingers               bool // the device has not noticed that conn is gone
+	sets                  []string // the schema-sets that it has selected
+	lingers               bool     // the device has not noticed that conn is gone
 }
 
 func newDevice(c Config) (*Device, error) {
@@ -129,6 +135,7 @@ func (d *Device) release() {
 	if d.cutOff && !d.keepOpen {
 		d.dropAll()
 	}
+	d.dropUnserved()
 	d.mu.Unlock()
 }
 

@@ -46,10 +46,20 @@ func (p *peer) editConfig(op *xmltree.Node) []*xmltree.Node {
 		}
 	}
 
+	if r := p.mayEdit(config); r != nil {
+		return result(r)
+	}
+
 	next, errs := datastore.Edit(p.store(target), config, datastore.Options{
 		Default: def, Continue: onError == "continue-on-error",
 		KeepAbsent: p.config.Quirks.ReplaceKeepsAbsent, NoRemove: !p.chunked,
 	})
+	for _, n := range p.store(target).Children {
+		// A replace reaches no further than the session's schema.
+		if p.hidden(n) && !slices.Contains(next.Children, n) {
+			next.Children = append(next.Children, n)
+		}
+	}
 	keep := test != "test-only"
 	if len(errs) > 0 && onError != "continue-on-error" {
 		wellFormed := errs[0].Tag == "data-exists" || errs[0].Tag == "data-missing"

@@ -67,7 +67,7 @@ func (d *Device) decide(s *session, c Call) Action {
 	if len(d.calls) == 2*maxCalls {
 		d.calls = slices.Delete(d.calls, 0, maxCalls)
 	}
-	d.calls = append(d.calls, c)
+	d.calls, d.lastCall = append(d.calls, c), time.Now()
 	intercept := d.intercept
 	d.release()
 	if intercept == nil {

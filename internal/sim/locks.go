@@ -19,12 +19,9 @@ func (d *Device) lock(s *session, store string) *refusal {
 		r.holder = strconv.Itoa(l.holder.id)
 		return r
 	}
-	if t := d.trial; t != nil && t.owner != s {
-		denied := store == running
-		if t.persist != "" {
-			denied = denied && !q.PersistAllowsLocks || store == candidate && q.PersistDeniesLocks
-		}
-		if denied {
+	if t := d.trial; t != nil {
+		denied := t.owner != s && store == running && (t.persist == "" || !q.PersistAllowsLocks)
+		if denied || q.TrialDeniesLocks && store != startup {
 			return refuse("in-use", "a confirmed commit is pending")
 		}
 	}

@@ -46,7 +46,7 @@ func (d *Device) capabilities() []string {
 		datastore.SystemNS+"?module=ietf-system&revision=2014-08-06&features=radius,authentication,local-users,"+
 			"radius-authentication,ntp,ntp-udp-port,timezone-name,dns-udp-tcp-port",
 	)
-	return append(caps, d.config.Quirks.Capabilities...)
+	return slices.Concat(caps, d.libraryCapability(), d.schemaCapabilities(), d.config.Quirks.Capabilities)
 }
 
 // peer is the NETCONF side of a session. Its operations run under the device's mutex.
@@ -90,7 +90,10 @@ func (d *Device) serveNetconf(s *session, stream io.ReadWriter) {
 // greet exchanges hellos (RFC 6241 section 8.1) and reports whether the session goes on.
 func (p *peer) greet(r *framing.Reader, w *framing.Writer) bool {
 	ours := element("capabilities")
-	for _, c := range p.capabilities() {
+	p.mu.Lock()
+	capabilities := p.capabilities()
+	p.release()
+	for _, c := range capabilities {
 		ours.Children = append(ours.Children, leaf("capability", c))
 	}
 	if w.Write(element("hello", ours, leaf("session-id", strconv.Itoa(p.session.id))).Bytes()) != nil {
@@ -111,7 +114,7 @@ func (p *peer) greet(r *framing.Reader, w *framing.Writer) bool {
 		r.UseChunks()
 		w.UseChunks()
 	}
-	return p.chunked || offers(base10)
+	return (p.chunked || offers(base10)) && p.negotiate(hello)
 }
 
 func is(n *xmltree.Node, name string) bool {

@@ -49,6 +49,9 @@ func (p *peer) parameters(op string) ([]string, bool) {
 
 // operate carries out an operation and returns the content of its reply.
 func (p *peer) operate(op *xmltree.Node) []*xmltree.Node {
+	if op.Space == rpcDraftNS && op.Local == "select-schema-sets" && p.config.Schemas.ByRPC {
+		return result(p.selectSets(op))
+	}
 	known, ok := p.parameters(op.Local)
 	if !ok || op.Space != datastore.NetconfNS {
 		return result(refuse("operation-not-supported", "%s is not supported", op.Local))
@@ -61,11 +64,11 @@ func (p *peer) operate(op *xmltree.Node) []*xmltree.Node {
 	var r *refusal
 	switch op.Local {
 	case "get":
-		return data(op, p.state())
+		return data(op, p.view(p.state()))
 	case "get-config":
 		var source *xmltree.Node
 		if _, source, r = p.source(op.Child("source")); r == nil {
-			return data(op, source)
+			return data(op, p.view(source))
 		}
 	case "edit-config":
 		return p.editConfig(op)

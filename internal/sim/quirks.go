@@ -1,5 +1,7 @@
 package sim
 
+import "time"
+
 // Quirks are the ways in which real servers depart from RFC 6241. The zero
 // value follows the RFC.
 type Quirks struct {
@@ -23,7 +25,15 @@ type Quirks struct {
 	// KillRevertsPersistent reads section 7.9 as covering persistent trials too.
 	KillRevertsPersistent bool
 
-	// StaleIDTag refuses a persist-id when nothing is pending. The default is invalid-value.
+	// QuietBeforeRevert holds back a trial's timeout until no call has come for so long.
+	QuietBeforeRevert time.Duration
+	// ConfirmSavesStartup makes a confirming commit save running too.
+	ConfirmSavesStartup bool
+
+	// MissingIDTag refuses a cancel-commit without persist-id during a persistent
+	// trial. The default is in-use.
+	MissingIDTag string
+	// StaleIDTag refuses a persist-id when no persistent trial is pending. The default is invalid-value.
 	StaleIDTag string
 	// StaleIDCommits treats such a commit as a plain one.
 	StaleIDCommits bool
@@ -39,9 +49,9 @@ type Quirks struct {
 	// refuses to on a persist-id.
 	ExtendByPersistAlone bool
 
-	// PersistDeniesLocks refuses other sessions both locks during a persistent trial.
-	PersistDeniesLocks bool
-	// PersistAllowsLocks grants them both. The RFC grants the candidate's alone.
+	// TrialDeniesLocks refuses both locks during any trial, even to its issuer.
+	TrialDeniesLocks bool
+	// PersistAllowsLocks grants other sessions both during a persistent trial. The RFC grants the candidate's alone.
 	PersistAllowsLocks bool
 	// ConfirmIgnoresLocks confirms by persist-id although another session holds a lock.
 	ConfirmIgnoresLocks bool
@@ -79,7 +89,10 @@ func Netconfd() Quirks {
 		RunningLockBlocksRevert: true,
 		StaleIDTag:              "operation-failed",
 		OwnPlainCommitConfirms:  true,
-		PersistDeniesLocks:      true,
+		TrialDeniesLocks:        true,
+		QuietBeforeRevert:       time.Second,
+		ConfirmSavesStartup:     true,
+		MissingIDTag:            "data-missing",
 		ReplaceKeepsAbsent:      true,
 		NoInlineCopyToRunning:   true,
 		DirtyLockTag:            "resource-denied",

@@ -13,8 +13,8 @@ import (
 const monitoringNS = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
 
 // state returns running together with the operational state.
-func (d *Device) state() *xmltree.Node {
-	return datastore.New(append(slices.Clone(d.running.Children), datastore.InterfacesState(d.running), d.monitoring())...)
+func (p *peer) state() *xmltree.Node {
+	return datastore.New(append(p.withSelection(slices.Clone(p.running.Children)), datastore.InterfacesState(p.running), p.monitoring(), p.library())...)
 }
 
 // monitoring returns the netconf-state tree of RFC 6022.

@@ -20,6 +20,7 @@ const (
 	InterfacesNS = "urn:ietf:params:xml:ns:yang:ietf-interfaces"
 	IPNS         = "urn:ietf:params:xml:ns:yang:ietf-ip"
 	IfTypeNS     = "urn:ietf:params:xml:ns:yang:iana-if-type"
+	SelectionNS  = "urn:ietf:params:xml:ns:yang:ietf-schema-selection"
 )
 
 // Error is a refusal, with a tag from RFC 6241 appendix A.

@@ -121,8 +121,13 @@ var (
 	retries = container(fields{"timeout": integer(1, 255), "attempts": integer(1, 255)})
 )
 
-// root holds the configuration of ietf-system, ietf-interfaces and ietf-ip.
-var root = container(fields{"system": system.in(SystemNS), "interfaces": interfaces.in(InterfacesNS)})
+// root holds the configuration of ietf-system, ietf-interfaces, ietf-ip and ietf-schema-selection.
+var root = container(fields{"system": system.in(SystemNS), "interfaces": interfaces.in(InterfacesNS), "schema-set-selection": setSelection.in(SelectionNS)})
+
+var setSelection = &schema{presence: true, needs: [][]string{{"selectable"}, {"default"}}, children: fields{
+	"selectable": leafList(*text), "default": text,
+	"custom": list("name", fields{"name": text, "description": text, "included-schema": leafList(*text)}),
+}}
 
 var system = container(fields{
 	"contact": text, "hostname": domain, "location": text,
