@@ -143,7 +143,7 @@ func TestAnEmptyLoopCostsSteps(t *testing.T) {
 	if bad != nil {
 		t.Fatal(bad)
 	}
-	if _, bad := tmpl.render(map[string]any{"vars": fleet().Devices[0].Vars}); bad != nil || tmpl.steps < 1000 {
+	if _, bad := tmpl.render(map[string]any{"vars": fleet().Devices[0].Vars}, nil); bad != nil || tmpl.steps < 1000 {
 		t.Errorf("got %d steps, %v", tmpl.steps, bad)
 	}
 }
@@ -342,5 +342,18 @@ func TestBundleNeedsNoFilesAndHoldsNoSecrets(t *testing.T) {
 	v := targets[0].Edits[0]
 	if want := "<a>\thunter&lt;2&gt; é \"\\</a>"; len(v) != 2 || string(v[0].XML) != want || v[0].Want.Requires[0] != "m" {
 		t.Errorf("got %q, want %q", v[0].XML, want)
+	}
+}
+
+func TestWithheldVariableIsNeverTakenForAbsent(t *testing.T) {
+	inv := fleet()
+	inv.Devices[0].Withheld = map[string]error{"null": errors.New("it is in a vault")}
+	for _, action := range []string{`.vars.null`, `index .vars "null"`, `has .vars "null"`} {
+		c, err := Parse("c.yaml", []byte(inline("<a>{{ "+action+" }}</a>")), ".")
+		if err != nil {
+			t.Fatal(err)
+		}
+		_, err = c.Render(inv, Overrides{})
+		wantError(t, action, err, "c.yaml:4", "in a vault")
 	}
 }

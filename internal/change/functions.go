@@ -14,8 +14,8 @@ import (
 // a missing value, a whole map or unbounded text through.
 func (t *payloadTemplate) functions() template.FuncMap {
 	return template.FuncMap{
-		"has":      has,
-		"index":    index,
+		"has":      t.has,
+		"index":    t.index,
 		"printf":   t.printf,
 		"print":    t.printer(fmt.Sprint),
 		"println":  t.printer(fmt.Sprintln),
@@ -45,15 +45,23 @@ func condition(value any) (any, error) {
 	return value, nil
 }
 
+// withholds tells a variable that the inventory could not read from one that is absent.
+func (t *payloadTemplate) withholds(in map[string]any, key string) error {
+	if value, listed := in[key]; listed && value == nil {
+		return t.withheld[key]
+	}
+	return nil
+}
+
 // has reports whether a map has a value for the key, or a list holds the item.
-func has(in, key any) (bool, error) {
+func (t *payloadTemplate) has(in, key any) (bool, error) {
 	if err := printable(key); err != nil {
 		return false, err
 	}
 	want := fmt.Sprint(key)
 	switch in := in.(type) {
 	case map[string]any:
-		return in[want] != nil, nil
+		return in[want] != nil, t.withholds(in, want)
 	case []string:
 		return slices.Contains(in, want), nil
 	case []any:
@@ -62,13 +70,16 @@ func has(in, key any) (bool, error) {
 	return false, errors.New("has takes a map or a list, then a key or an item")
 }
 
-func index(in any, keys ...any) (any, error) {
+func (t *payloadTemplate) index(in any, keys ...any) (any, error) {
 	for _, key := range keys {
 		if err := printable(key); err != nil {
 			return nil, err
 		}
 		switch from := in.(type) {
 		case map[string]any:
+			if err := t.withholds(from, fmt.Sprint(key)); err != nil {
+				return nil, err
+			}
 			in = from[fmt.Sprint(key)]
 		case []any, []string:
 			list := reflect.ValueOf(from)

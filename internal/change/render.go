@@ -132,7 +132,7 @@ func (r *renderer) templated(src source, devices []*inventory.Device, add func(*
 	var distinct []textfile.Error
 	names := map[textfile.Error][]string{}
 	for _, d := range devices {
-		p, bad := t.render(map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": r.vars(d.Vars), "secrets": secrets})
+		p, bad := t.render(map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": r.vars(d.Vars), "secrets": secrets}, d.Withheld)
 		if bad == nil {
 			add(d, p)
 		} else {

@@ -34,6 +34,7 @@ type payloadTemplate struct {
 	literals map[*byte]int     // the offset in src of each text node, by its first byte
 	tooDeep  *parse.BranchNode // a block that rewrite gave up on
 
+	withheld            map[string]error // why the inventory gives a variable no value
 	out                 output
 	bytes, steps, depth int
 	last                int // the offset in src of the last output
@@ -49,7 +50,7 @@ func compile(src source) (*payloadTemplate, *textfile.Error) {
 		return nil, t.explain(err)
 	}
 	// These are added after parsing, so that a payload cannot call them.
-	t.tmpl.Funcs(template.FuncMap{"_write": t.write, "_need": need, "_step": t.step, "_nest": t.nest, "_test": condition})
+	t.tmpl.Funcs(template.FuncMap{"_write": t.write, "_need": t.need, "_step": t.step, "_nest": t.nest, "_test": condition})
 	for _, defined := range t.tmpl.Templates() {
 		root := defined.Root
 		t.rewrite(root)
@@ -61,7 +62,8 @@ func compile(src source) (*payloadTemplate, *textfile.Error) {
 	return t, nil
 }
 
-func (t *payloadTemplate) render(data map[string]any) (Payload, *textfile.Error) {
+func (t *payloadTemplate) render(data map[string]any, withheld map[string]error) (Payload, *textfile.Error) {
+	t.withheld = withheld
 	t.out = output{text: t.out.text[:0], runs: t.out.runs[:0]}
 	t.bytes, t.steps, t.depth, t.last = 0, 0, 0, 0
 	if err := t.tmpl.Execute(t, data); err != nil {
@@ -97,8 +99,12 @@ func (t *payloadTemplate) write(origin int, value any) (string, error) {
 	return "", err
 }
 
-func need(name string, value any) (any, error) {
+func (t *payloadTemplate) need(name string, value any) (any, error) {
 	if value == nil {
+		_, path, _ := strings.Cut(name, ".vars.")
+		if top, _, _ := strings.Cut(path, "."); t.withheld[top] != nil {
+			return nil, t.withheld[top]
+		}
 		return nil, fmt.Errorf("%s is null; give it a value in the inventory", name)
 	}
 	return value, nil
