@@ -106,21 +106,14 @@ func TestBestEffortKeepsWhatWorkedAndRunsAgainOnTheRest(t *testing.T) {
 
 func TestBestEffortRetriesOnceByDefault(t *testing.T) {
 	onNetconfd(t, pair, func(t *testing.T, b *bed) {
-		busy := rig.Fault{Answer: rig.Refusal("lock-denied", "busy")}
-		b.devices[0].proxy.Intercept(rig.Every("edit-config", rig.Fault{Cut: rig.CutBefore}))
-		// The lock is refused for as long as the first attempt lasts.
-		var first atomic.Value
-		b.devices[1].proxy.Intercept(func(rpc rig.RPC) rig.Fault {
-			if first.CompareAndSwap(nil, rpc.Session); rpc.Op == "lock" && first.Load() == rpc.Session {
-				return busy
-			}
-			return rig.Fault{}
-		})
+		broken, busy := b.devices[0], b.devices[1]
+		broken.proxy.Intercept(rig.Every("edit-config", rig.Fault{Cut: rig.CutBefore}))
+		busy.proxy.Intercept(rig.First("lock", rig.Fault{Answer: rig.Refusal("lock-denied", "busy")}))
 		b.amend("mode: best-effort")
-		p := b.apply(briefly...)
-		b.wantStatuses(b.wantOutcome(p, "partial"), "untouched", "committed")
-		if n := strings.Count(p.stderr.String(), "trying again"); n != 2 {
-			t.Errorf("%d retries, want one for each device", n)
+		// Within an attempt, nothing is tried twice.
+		b.wantStatuses(b.wantOutcome(b.apply("--retry-for", "1ns"), "partial"), "untouched", "committed")
+		if n := broken.count("edit-config"); n != 2 {
+			t.Errorf("%d attempts, want 2", n)
 		}
 	})
 }

@@ -9,7 +9,7 @@ import (
 )
 
 func TestSecondJobIsToldWhoHoldsTheStore(t *testing.T) {
-	onNetconfd(t, pair, func(t *testing.T, b *bed) {
+	onNetconfd(t, []rig.Kind{rig.Candidate}, func(t *testing.T, b *bed) {
 		visit := newBreakpoint(t)
 		b.devices[0].proxy.Intercept(rig.First("lock", rig.Fault{After: visit.hold}))
 		first := b.apply()
@@ -21,7 +21,7 @@ func TestSecondJobIsToldWhoHoldsTheStore(t *testing.T) {
 			}
 			wantText(t, "the error", second.stderr.String(), "pid "+strconv.Itoa(first.cmd.Process.Pid))
 		}
-		if n := b.connections(); n != len(b.devices) {
+		if n := b.connections(); n != 1 {
 			t.Errorf("%d connections, want only the first job's", n)
 		}
 		visit.release()

@@ -208,8 +208,9 @@ func (n *netconfd) boot() error {
 	}
 	deadline := time.After(patience)
 	for {
-		if _, err := os.Stat(n.path("sock")); err == nil {
-			return nil
+		// The socket's file appears a moment before the daemon listens on it.
+		if conn, err := net.Dial("unix", n.path("sock")); err == nil {
+			return conn.Close()
 		}
 		select {
 		case <-time.After(10 * time.Millisecond):
