@@ -1,7 +1,6 @@
 package schemas
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -82,7 +81,7 @@ func Choose(edits [][]Want, o Offer) (Selection, error) {
 		}
 	}
 	if best == nil {
-		err = c.explain(selections)
+		err = c.explain()
 	} else {
 		c.justify(&best.Selection)
 	}
@@ -167,6 +166,7 @@ func (c *chooser) modules(sets []string) []Module {
 
 // A finding is how a variant fares under a selection.
 type finding struct {
+	index    int // the variant's
 	fit      fit
 	reasons  []string // what serves it, or the one thing that does not
 	warnings []string
@@ -236,105 +236,57 @@ func (a outcome) compare(b outcome) int {
 
 func (c *chooser) weigh(sets []string, look bool) (outcome, bool) {
 	o := outcome{Selection: Selection{Sets: sets}}
-	used := map[string]bool{}
+	found := make([]finding, len(c.edits))
 	for i, variants := range c.edits {
-		index, f := c.pick(variants, sets, look)
-		if f.fit == absent {
+		if found[i] = c.pick(variants, sets, look, ""); found[i].fit == absent {
 			return o, false
 		}
+	}
+	for _, set := range sets {
+		if look && !c.claim(found, sets, set) {
+			return o, false
+		}
+	}
+	for i, f := range found {
 		o.mismatches += int(f.fit)
-		o.order, o.nearness = append(o.order, index), append(o.nearness, f.nearness...)
+		o.order, o.nearness = append(o.order, f.index), append(o.nearness, f.nearness...)
 		why := strings.Join(f.reasons, "; ")
 		if why == "" {
 			why = "it suits any device"
 		}
-		o.Choices = append(o.Choices, Choice{index, why})
+		o.Choices = append(o.Choices, Choice{f.index, why})
 		for _, w := range f.warnings {
 			o.Warnings = append(o.Warnings, fmt.Sprintf("edit %d: %s; tried because a version mismatch is allowed", i+1, w))
 		}
-		for _, set := range f.sets {
-			used[set] = true
-		}
 	}
-	// A set that no chosen variant names must not replace the default.
-	return o, !look || len(used) == len(sets)
+	return o, true
 }
 
-func (c *chooser) pick(variants []variant, sets []string, look bool) (index int, best finding) {
+// claim makes sure that a chosen variant names the set: none may replace the
+// default unasked. The last edit that can gives way.
+func (c *chooser) claim(found []finding, sets []string, set string) bool {
+	if slices.ContainsFunc(found, func(f finding) bool { return slices.Contains(f.sets, set) }) {
+		return true
+	}
+	for i, f := range slices.Backward(found) {
+		if other := c.pick(c.edits[i], sets, true, set); other.fit != absent && len(f.sets) == 0 {
+			found[i] = other
+			return true
+		}
+	}
+	return false
+}
+
+// pick returns the best variant, among those that use the set if one is named.
+func (c *chooser) pick(variants []variant, sets []string, look bool, using string) (best finding) {
 	best.fit = absent
 	for i, v := range variants {
-		if f := c.try(v, sets, look); f.fit < best.fit {
-			if index, best = i, f; f.fit == fits {
+		if f := c.try(v, sets, look); f.fit < best.fit && (using == "" || slices.Contains(f.sets, using)) {
+			f.index = i
+			if best = f; f.fit == fits {
 				break
 			}
 		}
 	}
-	return index, best
-}
-
-// justify adds why earlier variants were passed over.
-func (c *chooser) justify(s *Selection) {
-	for i, choice := range s.Choices {
-		for j, v := range c.edits[i][:choice.Index] {
-			reason := c.obstacle(v, false)
-			switch {
-			case reason != "":
-			case len(v.sets) > 0 && len(v.modules) > 0: // either half may be at fault
-				reason = "the device cannot meet " + v.String()
-			default:
-				reason = strings.Join(c.try(v, s.Sets, true).reasons, "; ")
-			}
-			s.Choices[i].Why += fmt.Sprintf(" (not variant %d: %s)", j+1, reason)
-		}
-	}
-}
-
-// obstacle returns what would stop the variant even if it were alone, or "".
-func (c *chooser) obstacle(v variant, look bool) string {
-	var sets []string
-	for _, p := range v.sets {
-		candidates := p.candidates(c.Offer, v.AllowVersionMismatch)
-		if len(candidates) == 0 {
-			return "no schema-set " + p.text
-		}
-		writable := slices.IndexFunc(candidates, func(set string) bool { return !slices.Contains(c.ReadOnly, set) })
-		sets = append(sets, candidates[max(writable, 0)])
-	}
-	if len(sets) > 1 && !c.Several {
-		return "the device selects one schema-set at a time, not " + strings.Join(sets, " with ")
-	}
-	if f := c.try(v, sets, look); f.fit == absent {
-		return f.reasons[0]
-	}
-	return ""
-}
-
-// explain puts what the change wants beside what the device offers.
-func (c *chooser) explain(selections [][]string) error {
-	offers := "the device offers no schema-sets"
-	if len(c.Selectable) > 0 {
-		offers = "the device offers the schema-sets " + strings.Join(c.Selectable, ", ")
-	}
-	var wants []string
-	for i, variants := range c.edits {
-		var asked []string
-		possible := slices.ContainsFunc(selections, func(sets []string) bool {
-			_, f := c.pick(variants, sets, true)
-			return f.fit != absent
-		})
-		for _, v := range variants {
-			text := v.String()
-			if obstacle := c.obstacle(v, true); obstacle != "" {
-				text += " (" + obstacle + ")"
-			}
-			asked = append(asked, text)
-		}
-		want := fmt.Sprintf("edit %d wants %s", i+1, strings.Join(asked, ", or "))
-		if !possible {
-			return errors.New("no variant matches: " + want + "; " + offers + "; add a variant that it speaks")
-		}
-		wants = append(wants, want)
-	}
-	return errors.New("no one selection of schema-sets serves all the edits, and they share a session: " +
-		strings.Join(wants, "; ") + "; " + offers + "; make them agree, or split the change")
+	return best
 }

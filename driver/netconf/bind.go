@@ -3,16 +3,20 @@ package netconf
 import (
 	"encoding/json"
 	"fmt"
+	"slices"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
 // A binding is a request with every choice made. Journals keep its JSON form,
 // so fields are only ever added.
 type binding struct {
 	Edits []boundEdit `json:"edits"`
+	selection
 	// Stage starts the URL of each of our files. It is empty on the inline route.
 	Stage string `json:"stage,omitempty"`
 }
@@ -22,7 +26,8 @@ type boundEdit struct {
 	DefaultOperation string `json:"default_operation,omitempty"`
 }
 
-func (s *session) bind(req driver.Request) (err error) {
+func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error) {
+	s.info.SchemaSet = strings.Join(s.inUse(), ",")
 	if s.info.Bound = req.Bound; req.Bound != nil {
 		if err := json.Unmarshal(req.Bound, &s.bound); err != nil {
 			return fmt.Errorf("the journalled edit is not this driver's: %w", err)
@@ -36,12 +41,15 @@ func (s *session) bind(req driver.Request) (err error) {
 		s.bindStage(req)
 	}
 	for i, edit := range req.Edits {
-		if len(edit.Variants) == 0 {
-			return fmt.Errorf("edit %d has no payload", i+1)
+		choice := chosen.Choices[i]
+		if slices.ContainsFunc(edit.Variants, func(v driver.Variant) bool { return !v.Want.IsZero() }) {
+			s.info.Choices = append(s.info.Choices, driver.Choice{Edit: i + 1, Variant: choice.Index + 1, Why: choice.Why})
 		}
-		v := edit.Variants[0]
+		v := edit.Variants[choice.Index]
 		s.bound.Edits = append(s.bound.Edits, boundEdit{string(v.Payload), v.DefaultOperation})
 	}
+	s.warnings = append(s.warnings, chosen.Warnings...)
+	s.bound.selection = selection{Sets: s.inUse(), Unasked: s.catalog.method == byRPC || s.inUse() != nil && s.selected == nil && s.catalog.stated == ""}
 	s.info.Bound, err = json.Marshal(s.bound)
 	return err
 }

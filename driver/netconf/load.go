@@ -12,6 +12,14 @@ import (
 )
 
 func (s *session) Load(ctx context.Context) (driver.Change, error) {
+	change, err := s.load(ctx)
+	if err == nil {
+		err = s.vetSelection(change)
+	}
+	return change, err
+}
+
+func (s *session) load(ctx context.Context) (driver.Change, error) {
 	if !s.locked {
 		return driver.Change{}, errNoLock
 	}

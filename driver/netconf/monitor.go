@@ -44,7 +44,7 @@ type census struct {
 	holders  map[ncrpc.Datastore]string
 }
 
-func monitoringFilter(children ...*xmltree.Node) ncrpc.Op {
+func monitoringFilter(children ...*xmltree.Node) ncrpc.Get {
 	return ncrpc.Get{Filter: []*xmltree.Node{xmltree.New(monitoring, "netconf-state", children...)}}
 }
 
@@ -71,13 +71,23 @@ func (s *session) monitor(ctx context.Context) (census, error) {
 	return readCensus(reply, translate(err))
 }
 
-// identify asks the device what it knows us as. It is also the harmless first
-// request that some servers need.
+// identify asks the device what it knows us as, and in the same request for its
+// schema-sets. It is also the harmless first request that some servers need.
 func (s *session) identify(ctx context.Context) error {
 	id := s.rpc.ID()
 	s.woken = ctx.Err() == nil
-	reply, err := s.rpc.First(ctx, monitoringFilter(
-		xmltree.New(monitoring, "sessions", xmltree.New(monitoring, "session", xmltree.Leaf(monitoring, "session-id", id)))))
+	who := monitoringFilter(
+		xmltree.New(monitoring, "sessions", xmltree.New(monitoring, "session", xmltree.Leaf(monitoring, "session-id", id))))
+	more := s.catalog.filters()
+	reply, err := s.rpc.First(ctx, ncrpc.Get{Filter: append(who.Filter, more...)})
+	if len(more) > 0 {
+		if lost := s.readCatalog(ctx, reply, err); lost != nil {
+			return lost
+		}
+		if err != nil {
+			reply, err = s.rpc.Do(ctx, who)
+		}
+	}
 	seen, err := readCensus(reply, translate(err))
 	if err != nil {
 		return err

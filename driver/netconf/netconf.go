@@ -22,6 +22,11 @@ type Config struct {
 	Dial func(ctx context.Context) (io.ReadWriteCloser, error)
 	// Profile names the kind of server. If empty, it is told from the hello.
 	Profile string
+	// Selection is how the device selects schema-sets: "hello" or "rpc". If
+	// empty, it is told from the module that the device has.
+	Selection string
+	// Cache, if set, outlasts the Device. It must serve no other device.
+	Cache *Cache
 	// Timeout bounds the wait for each reply. The default is two minutes.
 	Timeout time.Duration
 	Log     zerolog.Logger
@@ -34,6 +39,12 @@ type device struct {
 
 // New returns the device, without contacting it.
 func New(c Config) (driver.Device, error) {
+	if c.Selection != "" && c.Selection != byHello && c.Selection != byRPC {
+		return nil, fmt.Errorf("unknown schema selection %q; use %s or %s", c.Selection, byHello, byRPC)
+	}
+	if c.Cache == nil {
+		c.Cache = &Cache{}
+	}
 	d := &device{Config: c}
 	if c.Profile != "" {
 		p, err := profile.Named(c.Profile)
@@ -45,26 +56,15 @@ func New(c Config) (driver.Device, error) {
 	return d, nil
 }
 
-func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
-	stream, err := d.Dial(ctx)
-	if err != nil {
-		return nil, err
-	}
-	rpc, err := ncrpc.Open(ctx, stream, ncrpc.Options{Timeout: d.Timeout, Log: d.Log})
-	if err != nil {
-		return nil, unreachable(err)
-	}
-	s := &session{rpc: rpc, can: rpc.Capabilities(), files: map[string]bool{}}
+func (d *device) newSession(rpc *ncrpc.Session) *session {
+	s := &session{rpc: rpc, can: rpc.Capabilities(), files: map[string]bool{}, cache: d.Cache}
+	s.catalog = newCatalog(s.can, d.Selection)
 	if d.named != nil {
 		s.profile = *d.named
 	} else {
 		s.profile = profile.Detect(s.can.All())
 	}
-	if err := s.start(ctx, req); err != nil {
-		_ = rpc.Close()
-		return nil, unreachable(err)
-	}
-	return s, nil
+	return s
 }
 
 // unreachable makes a session that died at birth a matter for a retry.
@@ -75,7 +75,7 @@ func unreachable(err error) error {
 	return err
 }
 
-func (s *session) start(ctx context.Context, req driver.Request) error {
+func (s *session) start(req driver.Request) error {
 	s.info = driver.Info{Profile: s.profile.Name, Timer: req.Timer}
 	s.target = ncrpc.Candidate
 	switch candidate := s.can.Has("candidate"); {
@@ -92,8 +92,5 @@ func (s *session) start(ctx context.Context, req driver.Request) error {
 	if len(req.Edits) > 0 && s.target == ncrpc.Running && !s.can.Has("writable-running") {
 		return fmt.Errorf("the device offers neither :candidate nor :writable-running, so it cannot be changed")
 	}
-	if err := s.bind(req); err != nil || req.Probe {
-		return err
-	}
-	return s.identify(ctx)
+	return nil
 }

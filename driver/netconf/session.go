@@ -24,6 +24,10 @@ type session struct {
 	bound   binding
 	target  ncrpc.Datastore // what is locked and edited
 
+	cache    *Cache
+	catalog  catalog
+	selected []string // the schema-sets that were asked for, or nil for the default
+
 	woken      bool // a first request has been sent
 	locked     bool
 	edited     bool            // the candidate may hold edits of ours
