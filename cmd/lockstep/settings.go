@@ -8,6 +8,7 @@ import (
 	"os/user"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"time"
 
@@ -29,6 +30,8 @@ type settings struct {
 	keepLast  int
 }
 
+var outputFormats = []string{"text", "json", "markdown", "junit"}
+
 var logLevels = map[string]zerolog.Level{
 	"trace": zerolog.TraceLevel, "debug": zerolog.DebugLevel, "info": zerolog.InfoLevel,
 	"warn": zerolog.WarnLevel, "error": zerolog.ErrorLevel, "off": zerolog.Disabled,
@@ -40,7 +43,7 @@ func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.storeKey, "store-key", "", "encrypt the store with this age identity `file`; lockstep keygen makes one")
 	flags.Var(&s.keepFor, "keep-for", "keep transactions this long, such as 90d, and prune older ones (default: keep all)")
 	flags.IntVar(&s.keepLast, "keep-last", 0, "keep this many transactions, and prune older ones (default: keep all)")
-	flags.StringVar(&s.output, "output", "text", "the `format` of results: text or json")
+	flags.StringVar(&s.output, "output", "text", "the `format` of results: text, json, markdown or junit")
 	flags.DurationVar(&s.retryFor, "retry-for", 10*time.Second, "how long to retry a held lock or a refused connection; 0 is no retry")
 	flags.StringVar(&s.logLevel, "log-level", "warn", "log from this `level` up: trace, debug, info, warn, error or off")
 }
@@ -98,8 +101,8 @@ func (s *settings) check(f *pflag.Flag) error {
 	switch {
 	case f.Changed && f.Value.String() == "":
 		return errors.New("the value is empty")
-	case f.Name == "output" && s.output != "text" && s.output != "json":
-		return fmt.Errorf("%q is not a format: use text or json", s.output)
+	case f.Name == "output" && !slices.Contains(outputFormats, s.output):
+		return fmt.Errorf("%q is not a format: use text, json, markdown or junit", s.output)
 	case f.Name == "retry-for" && s.retryFor < 0:
 		return fmt.Errorf("%s is negative: use 0 for no retry", s.retryFor)
 	case f.Name == "keep-last" && s.keepLast < 0:
