@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,9 +23,17 @@ import (
 )
 
 const (
-	demoSystem = `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system"><ntp><server><name>primary</name>` +
-		`<udp><address>%s</address></udp></server></ntp></system>`
-	demoChange = "description: %s\nedits:\n  - targets: [all]\n    config: '" + demoSystem + "'\n"
+	// The two versions of the routers' schema spell a time server differently.
+	demoSpace1, demoSpace2 = "urn:example:router:1", "urn:example:router:2"
+	demoConfig1            = `<ntp xmlns="` + demoSpace1 + `"><server>%[1]s</server></ntp>`
+	demoConfig2            = `<time xmlns="` + demoSpace2 + `"><source><address>%[1]s</address></source></time>`
+	demoChange             = `description: %[2]s
+edits:
+  - targets: [all]
+    variants:
+      - {schema_set: router@^2.0, config: '` + demoConfig2 + `'}
+      - {schema_set: router@^1.0, config: '` + demoConfig1 + `'}
+`
 
 	oldServer, newServer, refusedServer = "192.0.2.1", "192.0.2.123", "198.51.100.7"
 )
@@ -38,7 +47,7 @@ type scene struct {
 }
 
 var scenes = []scene{
-	{title: "1. A change that every device takes", description: "Move to the new time server",
+	{title: "1. A change that every device takes, each in its own version", description: "Move to the new time server",
 		server: newServer, want: txn.Committed},
 	{title: "2. A change that r3 refuses, while r1 and r2 are trying it", description: "Move to another time server",
 		server: refusedServer, refuser: "r3", want: txn.RolledBack},
@@ -54,9 +63,10 @@ func (a *app) demoCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "demo",
 		Short: "Watch one change commit and one roll back, on simulated devices",
-		Long: `Demo starts three simulated devices on loopback, commits one change, and rolls
-back another that a device refuses. It needs nothing installed and keeps nothing.
-It exits 0 only if the devices then hold what the reports say.`,
+		Long: `Demo starts three simulated devices on loopback, on two versions of a schema. It
+commits one change, and rolls back another that a device refuses. It needs nothing
+installed and keeps nothing. It exits 0 only if the devices then hold what the
+reports say.`,
 		Args: noArguments,
 		Run: func(cmd *cobra.Command, _ []string) {
 			results, err := a.demo(cmd.Context(), scenes)
@@ -83,17 +93,17 @@ func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
 	}
 	defer os.RemoveAll(dir)
 	a.inventory, a.store = filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, "store.db")
-	initial := fmt.Sprintf(demoSystem, oldServer)
 	fleet, err := sim.StartFleet(dir,
-		sim.Config{Name: "r1", Kind: sim.Candidate, Initial: initial},
-		sim.Config{Name: "r2", Kind: sim.Base10, Initial: initial},
-		sim.Config{Name: "r3", Kind: sim.Startup, Initial: initial})
+		demoRouter("r1", sim.Candidate, "router@2.1.0", demoSpace2, demoConfig2),
+		demoRouter("r2", sim.Base10, "router@2.1.0", demoSpace2, demoConfig2),
+		demoRouter("r3", sim.Startup, "router@1.4.5", demoSpace1, demoConfig1))
 	if err != nil {
 		return nil, err
 	}
 	defer fleet.Close()
 
-	a.narrate("Three simulated routers are running on loopback, speaking NETCONF over SSH.\n")
+	a.narrate("Three simulated routers are running on loopback, speaking NETCONF over SSH.")
+	a.narrate("r1 and r2 have the schema router@2.1.0, and r3 is still on router@1.4.5.\n")
 	var results []sceneResult
 	for _, s := range scenes {
 		result, err := a.play(ctx, s, fleet, filepath.Join(dir, changeFile))
@@ -107,9 +117,16 @@ func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
 	return results, nil
 }
 
+func demoRouter(name string, kind sim.Kind, set, space, config string) sim.Config {
+	return sim.Config{
+		Name: name, Kind: kind, Initial: fmt.Sprintf(config, oldServer),
+		Schemas: sim.Schemas{Sets: []sim.SchemaSet{{Name: set, Modules: []sim.Module{{Name: "router", Namespace: space}}}}},
+	}
+}
+
 func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) (sceneResult, error) {
 	result := sceneResult{Running: map[string]string{}}
-	change := fmt.Sprintf(demoChange, s.description, s.server)
+	change := fmt.Sprintf(demoChange, s.server, s.description)
 	if err := os.WriteFile(file, []byte(change), 0o600); err != nil {
 		return result, err
 	}
@@ -144,8 +161,8 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 	for _, d := range fleet.Devices {
 		running := d.Running()
 		result.Running[d.Name()] = running
-		system, err := xmltree.Parse([]byte(running))
-		server := system.Find("ntp", "server", "udp", "address").Value()
+		root, err := xmltree.Parse([]byte(running))
+		server := cmp.Or(root.Find("source", "address"), root.Child("server")).Value()
 		a.narrate(fmt.Sprintf("  %s  time server %s", d.Name(), server))
 		switch {
 		case err != nil:

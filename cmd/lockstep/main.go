@@ -83,7 +83,7 @@ Exit codes:
 	}
 	root.SetFlagErrorFunc(usageError)
 	a.declare(root.PersistentFlags())
-	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
+	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
 	return root
 }
 
