@@ -129,7 +129,7 @@ var commands = []struct {
 			`auth[ \t]+|authentication-mode[ \t]+)(?:hmac-)?(?:md5|sha[\w-]*)` + argument)},
 	{[]string{"priv"}, regexp.MustCompile(`(?i)\bpriv[ \t]+(?:3?des\d*|aes(?:[ \t-]*(?:128|192|256))?)` + argument)},
 	{[]string{"tacacs", "radius", "isakmp", "server-private", "pre-shared"}, regexp.MustCompile(
-		`(?i)\b(?:tacacs|radius|isakmp|server-private|pre-shared-key)[^\n]*?(?:\n[ \t][^\n]*?)*?[ \t]key` + argument)},
+		`(?i)\b(?:tacacs|radius|isakmp|server-private|pre-shared-key)(?:[^\n]|\n[ \t])*?\n?[ \t]key` + argument)},
 	{[]string{"key"}, regexp.MustCompile(`(?im)^[ \t]*key[ \t]+[0567]` + argument)},
 	{[]string{"standby", "vrrp", "nhrp"}, regexp.MustCompile(`(?i)\b(?:(?:standby|vrrp)(?:[ \t]+\d+)?|nhrp)[ \t]+authentication` + argument)},
 	{[]string{"snmp"}, regexp.MustCompile(`(?i)\bsnmp(?:-server|-agent)?[ \t]+(?:community|trap-group)` + argument)},
@@ -148,7 +148,7 @@ var (
 	encodings = set("value text string str data hashed hash cipher ciphertext encrypted unencrypted clear cleartext plain plaintext " +
 		"simple ascii hex hexadecimal md5 sha sha1 sha2 sha256 hmac cmac aes 128 256 config cfg")
 	// openKeys come before "key" in the name of what is no secret.
-	openKeys = set("public pub host authorized trusted admin oper actor partner system lacp gre tunnel sort primary active rsa dsa ecdsa ed25519")
+	openKeys = set("public pub ssh host authorized trusted admin oper actor partner system lacp gre tunnel sort primary active rsa dsa ecdsa ed25519")
 	// keyHolders are words above a leaf called just "key" that make it a secret.
 	keyHolders = set("tacacs tacplus hwtacacs radius aaa authentication auth priv privacy encryption md5 usm isakmp ike ikev2 ipsec " +
 		"keyring macsec mka digest password secret psk shared")
