@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
@@ -191,9 +190,9 @@ func (b *bed) observe(d *device) *rig.Client {
 // amend writes the change with more keys.
 func (b *bed) amend(keys string) { b.write("change.yaml", change+keys+"\n") }
 
-// amendTimer does the same, with another confirm timeout.
-func (b *bed) amendTimer(timer time.Duration, keys string) {
-	b.write("change.yaml", strings.Replace(change, "60s", timer.String(), 1)+keys+"\n")
+// amendShort does the same, with a timer that can be waited out.
+func (b *bed) amendShort(keys string) {
+	b.write("change.yaml", strings.Replace(change, "60s", shortTimer.String(), 1)+keys+"\n")
 }
 
 func (b *bed) apply(flags ...string) *process {

@@ -148,7 +148,7 @@ func TestReconnectCheckCanBeTurnedOff(t *testing.T) {
 func TestDeviceCutOffByTheChangeIsWaitedFor(t *testing.T) {
 	onNetconfd(t, pair, func(t *testing.T, b *bed) {
 		d := b.devices[0]
-		b.amendTimer(shortTimer, "")
+		b.amendShort("")
 		p, stop := b.runTo(d, onTrial, func(...string) *process { return b.apply(briefly...) })
 		d.proxy.RefuseConnections()
 		seen := len(d.proxy.RPCs())

@@ -49,7 +49,7 @@ func TestCancelIsAcknowledgedButNotApplied(t *testing.T) {
 			onKinds(t, []rig.Kind{rig.Candidate, rig.Startup}, func(_ *testing.T, b *bed, liar *device) {
 				liar.proxy.Intercept(rule("cancel-commit", lie))
 				// If no cancel gets through, the device's timer has to end the trial.
-				b.amendTimer(shortTimer, "")
+				b.amendShort("")
 				p := b.failTrial(b.others(liar)[0], rig.Refusal("operation-failed", "no"))
 				b.wantNoFalseReport(p, liar, "cancel-commit")
 			})

@@ -161,7 +161,7 @@ func TestWavesAreOneTransaction(t *testing.T) {
 func TestWavesThatCannotFitTheTimerAbortInTime(t *testing.T) {
 	onNetconfd(t, four, func(t *testing.T, b *bed) {
 		// No wave is too long by itself.
-		b.amendTimer(shortTimer, "rollout: {canary: 1, batch: 1, pause: 2500ms}")
+		b.amendShort("rollout: {canary: 1, batch: 1, pause: 2500ms}")
 		r := b.wantOutcome(b.apply(), "rolled-back")
 		if r.Error == nil {
 			t.Fatal("the report gives no reason")

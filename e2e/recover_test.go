@@ -37,7 +37,7 @@ func (b *bed) crashAll(at point) {
 
 func TestRecoverAfterTheTimerFired(t *testing.T) {
 	onBothSides(t, func(_ *testing.T, b *bed, at point, want string) {
-		b.amendTimer(shortTimer, "")
+		b.amendShort("")
 		b.crashAll(at)
 		for _, d := range b.devices {
 			b.awaitTimer(d)
