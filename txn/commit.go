@@ -21,12 +21,11 @@ func (m *member) commit(ctx context.Context) error {
 	err := m.settle(ctx, PhaseConfirm, m.forward)
 	if err == nil && m.issuer && m.rec.Mode == driver.SessionBound {
 		// Ending the session is the one way to show that no trial hangs on it.
-		m.drop()
+		m.handOver(ctx)
 		m.confirmation.seen = true
 		err = m.settle(ctx, PhaseConfirm, m.forward)
 		if err != nil && m.confirmation.seen {
-			m.warn(fmt.Sprintf("confirmed and read back, but not read again on a new session: %v", err))
-			err = nil
+			err = fmt.Errorf("confirmed and read back, but only a new session can show that the confirm took: %w", err)
 		}
 	}
 	if err != nil {
@@ -40,7 +39,9 @@ func (m *member) commit(ctx context.Context) error {
 func (m *member) forward(ctx context.Context) error {
 	if m.pending {
 		// Even past its timeout: a busy device can be very late to revert.
-		if err := m.confirm(ctx); err != nil && (!m.expired() || lost(err) || errors.Is(err, errForeign)) {
+		// A Timed trial has no other proof, so there a failure always counts.
+		err := m.confirm(ctx)
+		if moot := m.expired() && m.rec.Mode != driver.Timed; err != nil && (!moot || lost(err) || errors.Is(err, errForeign)) {
 			return err
 		}
 	}

@@ -31,10 +31,11 @@ type member struct {
 	cause error // what rec.Error was made from
 
 	session driver.Session
-	locked  bool // session holds the lock
-	held    bool // and has held it ever since a state was read that is ours
-	quiet   bool // no earlier session of ours can still act on the device
-	earlier int  // how many of rec.Sessions came before session
+	witness driver.Session // idle until it takes over from session; the last of rec.Sessions
+	locked  bool           // session holds the lock
+	held    bool           // and has held it ever since a state was read that is ours
+	quiet   bool           // no earlier session of ours can still act on the device
+	earlier int            // how many of rec.Sessions came before session
 
 	pending bool          // a trial may be pending
 	issuer  bool          // session is the one that sent it
@@ -132,7 +133,20 @@ func (m *member) drop() {
 		m.warn(m.session.Warnings()...)
 		_ = m.session.Close() // nothing more can be asked of it either way
 	}
-	m.session, m.locked, m.held, m.quiet, m.issuer = nil, false, false, false, false
+	if m.witness != nil {
+		_ = m.witness.Close()
+	}
+	m.session, m.witness, m.locked, m.held, m.quiet, m.issuer = nil, nil, false, false, false, false
+}
+
+// handOver ends the session, and goes on with the witness if there is one.
+func (m *member) handOver(ctx context.Context) {
+	witness := m.witness
+	m.witness = nil
+	m.drop()
+	m.session, m.earlier = witness, len(m.rec.Sessions)-1
+	// Given a moment to notice the close, the device spares us a kill-session.
+	_ = m.env.Clock.Sleep(ctx, 2*shortestPause)
 }
 
 // lock asks for the lock once.

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 )
@@ -13,6 +14,7 @@ import (
 var (
 	errUnprotected = errors.New("the device has no confirmed commit, so it cannot revert by itself; set allow_unprotected: true in the change to have it undone from a checkpoint instead")
 	errForeign     = errors.New("someone else changed the device while we did not hold its lock")
+	errOvertaken   = errors.New("someone else wrote to running after the checkpoint, and our commit would undo that; run the change again")
 	errReverted    = errors.New("the change is no longer in running: the device has reverted it")
 )
 
@@ -28,6 +30,13 @@ func (m *member) connect(ctx context.Context) error {
 	var err error
 	if m.rec.Bound, err = m.env.Journal.Put(uncut(ctx), info.Bound); err != nil {
 		return &groupError{PhaseJournal, fmt.Errorf("cannot journal the edit: %w", err)}
+	}
+	if info.Mode == driver.SessionBound && !m.plan.DryRun {
+		// Only a second session can prove this mode's confirm. Opened now, it shares
+		// the one journal write and outlives a change of logins. Failing that, one is opened then.
+		if witness, err := m.Device.Open(ctx, driver.Request{Bound: info.Bound, Timer: m.Request.Timer}); err == nil {
+			m.witness, m.rec.Sessions = witness, append(m.rec.Sessions, witness.Info().Identity)
+		}
 	}
 	return nil
 }
@@ -67,6 +76,9 @@ func (m *member) load(ctx context.Context) error {
 // trial commits, under the device's timer if it has one, and reads the result.
 func (m *member) trial(ctx context.Context) error {
 	seen, err := m.send(ctx)
+	if errors.Is(err, errOvertaken) {
+		m.pending, m.rec.Tried = false, time.Time{} // nothing was sent
+	}
 	if lost(err) {
 		seen, err = m.resume(ctx, PhaseTrial, err)
 		// Before its timer can have fired, an old device never got the trial.
@@ -98,12 +110,29 @@ func (m *member) send(ctx context.Context) (driver.State, error) {
 		trial = driver.Trial{Timer: m.rec.Timer, Token: m.plan.Token}
 	}
 	m.pending, m.issuer, m.sent = m.protected(), true, m.now()
-	seen, err := m.session.Commit(uncut(ctx), trial)
+	var seen driver.State
+	err := m.checkUnmoved(ctx)
+	if err == nil {
+		seen, err = m.session.Commit(uncut(ctx), trial)
+	}
 	m.expires = m.now().Add(m.rec.Timer)
 	if !lost(err) {
 		m.took = m.now().Sub(m.sent)
 	}
 	return seen, err
+}
+
+// checkUnmoved guards a device where our lock does not keep others out of
+// running: a commit would overwrite what they wrote since the load.
+func (m *member) checkUnmoved(ctx context.Context) error {
+	if !m.session.Info().Shared {
+		return nil
+	}
+	seen, err := m.session.Read(uncut(ctx))
+	if err == nil && seen.Digest != m.rec.Checkpoint.Digest {
+		return errOvertaken
+	}
+	return err
 }
 
 // sendAgain repeats a trial that a read has shown not to be in running.

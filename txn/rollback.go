@@ -31,7 +31,7 @@ func (m *member) back(ctx context.Context) error {
 	case err != nil:
 		return err
 	case seen.Digest == m.rec.Checkpoint.Digest:
-		return nil
+		return m.endEmptyTrial(ctx, seen)
 	case !v.Ours && !m.pending:
 		return errForeign
 	case !v.Ours:
@@ -46,4 +46,17 @@ func (m *member) back(ctx context.Context) error {
 		m.drop() // the other way to end it
 	}
 	return err
+}
+
+// endEmptyTrial ends a Timed trial that may be pending though it changed nothing.
+// Left alone, its timer would undo whatever is written to running meanwhile.
+func (m *member) endEmptyTrial(ctx context.Context, seen driver.State) error {
+	if m.rec.Mode != driver.Timed || m.rec.Applied.Digest != "" || !m.locked {
+		return nil
+	}
+	// A device may refuse a commit that has nothing in it.
+	if _, err := m.session.Restore(uncut(ctx), seen, seen); lost(err) {
+		return err
+	}
+	return nil
 }

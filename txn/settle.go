@@ -88,6 +88,12 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 		return m.session.Read(uncut(ctx))
 	}
 	seen, err := m.session.Cancel(uncut(ctx), m.plan.Token)
+	// Unless a confirm explains it, a change that survives a cancel may still be
+	// on trial, whatever the answer was. No restore may meet a pending trial.
+	unexplained := err == nil || errors.Is(err, driver.ErrNoTrial) && (!m.rec.Decided || expired)
+	if unexplained && seen.Digest != m.rec.Checkpoint.Digest {
+		seen, err = m.session.Cancel(uncut(ctx), m.plan.Token)
+	}
 	switch {
 	case errors.Is(err, driver.ErrNoTrial):
 	case err == nil:
@@ -158,7 +164,7 @@ func (m *member) release(ctx context.Context) {
 	if !m.rec.Status.Known() {
 		return
 	}
-	if m.session == nil && (len(m.rec.Sessions) == 0 || m.confirmation.seen) {
+	if len(m.rec.Sessions) == 0 {
 		m.rec.Released = true
 		return
 	}
@@ -181,6 +187,10 @@ func (m *member) tidy(ctx context.Context) error {
 	// A lock or edits that are someone else's are none of our business.
 	if m.earlier > 0 {
 		if err := m.seize(ctx); err != nil && (!refused(err) || !m.quiet) {
+			return err
+		}
+		// An earlier session that holds no lock may still have a request for one on its way.
+		if err := m.session.Reclaim(uncut(ctx), driver.Claim{Sessions: m.rec.Sessions[:m.earlier]}); err != nil {
 			return err
 		}
 	}
