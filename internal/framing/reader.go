@@ -58,6 +58,20 @@ func (r *Reader) Wait() error {
 	}
 }
 
+// Stray returns the next message if it has end-of-message framing where chunks
+// are due. Otherwise it waits for a message to begin, and returns nil.
+func (r *Reader) Stray() ([]byte, error) {
+	if err := r.Wait(); err != nil {
+		return nil, err
+	}
+	if first, _ := r.in.Peek(1); !r.chunked || first[0] != '<' { // Wait has buffered it
+		return nil, nil
+	}
+	r.chunked = false
+	defer r.UseChunks()
+	return r.Next()
+}
+
 // Next returns the next message, which the caller owns. The error is io.EOF
 // if the stream ends between messages and io.ErrUnexpectedEOF if within one.
 func (r *Reader) Next() ([]byte, error) {

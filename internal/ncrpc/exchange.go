@@ -11,10 +11,11 @@ import (
 )
 
 // How long First waits before its first nudge. Each further wait is four times
-// the last, so that a distant server gets only one or two.
+// the last, so that a distant server gets only one or two. A nudge is a second
+// request in flight, so under NoPipeline it waits until the first seems lost.
 const (
 	nudgeAfter           = 10 * time.Millisecond
-	nudgeAfterNoPipeline = 2 * time.Second
+	nudgeAfterNoPipeline = 15 * time.Second
 )
 
 // A Result is the outcome of one operation in a pipeline.
@@ -25,11 +26,14 @@ type Result struct {
 
 // A call is a request on its way.
 type call struct {
-	id, name, ack string
-	batch         uint64 // the same for the calls of one write
+	id, name string
+	ack      acknowledgement
+	nudge    bool
+	batch    uint64 // the same for the calls of one write
 
-	done  chan struct{} // closed once reply is set or the session is dead
-	reply *xmltree.Node
+	done    chan struct{} // closed once reply is set or the session is dead
+	reply   *xmltree.Node
+	skipped bool // the device has answered a later request
 }
 
 // Do performs one operation. A reply that arrived is returned even with an error.
@@ -42,7 +46,7 @@ func (s *Session) Do(ctx context.Context, op Op) (*Reply, error) {
 // and returns a result for each. Either way a refusal does not stop those
 // behind it, so a commit must never follow an edit in one pipeline.
 func (s *Session) Pipeline(ctx context.Context, ops ...Op) []Result {
-	if !s.opts.NoPipeline {
+	if !s.tuning.Load().NoPipeline {
 		return s.exchange(ctx, ops, false)
 	}
 	results := make([]Result, len(ops))
@@ -58,6 +62,7 @@ func (s *Session) Pipeline(ctx context.Context, ops ...Op) []Result {
 // unanswered until more input comes, and no pause after the hello rules that
 // out. So while no reply has begun, First nudges the server at growing
 // intervals with a read that selects nothing, and discards the replies to it.
+// If the server turns out to have lost the operation, it is sent again.
 func (s *Session) First(ctx context.Context, op Op) (*Reply, error) {
 	r := s.exchange(ctx, []Op{op}, true)[0]
 	return r.Reply, r.Err
@@ -79,6 +84,13 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 		defer func() { <-s.turn }()
 	case <-ctx.Done():
 	}
+	if wait := s.tuning.Load().Pause - time.Since(s.greeted); wait > 0 {
+		select {
+		case <-time.After(wait):
+		case <-s.done:
+		case <-ctx.Done():
+		}
+	}
 	if err := s.Err(); err != nil {
 		return unsent(err)
 	}
@@ -90,16 +102,22 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 	// that is given up would be in the way of the next.
 	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
 	defer stop()
-	s.deadline.Reset(s.opts.Timeout)
-	defer s.deadline.Stop()
+	total, idle := s.limits()
+	s.dog.start(total, idle, s.fail)
+	defer s.dog.stop()
 
 	start := time.Now()
-	calls, err := s.send(ops)
+	calls, err := s.send(ops, false)
 	if err != nil {
 		return unsent(err)
 	}
 	if nudge {
 		s.nudge(calls[0])
+		if <-calls[0].done; calls[0].skipped {
+			if calls, err = s.send(ops, false); err != nil {
+				return unsent(err)
+			}
+		}
 	}
 	for i, c := range calls {
 		<-c.done
@@ -111,7 +129,7 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 
 // send queues and writes the requests: all of them or, with an error, none. A
 // failed write shows in the calls.
-func (s *Session) send(ops []Op) ([]*call, error) {
+func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 	calls, msgs := make([]*call, len(ops)), make([][]byte, len(ops))
 	batch := s.lastID
 	for i, op := range ops {
@@ -120,7 +138,7 @@ func (s *Session) send(ops []Op) ([]*call, error) {
 			return nil, fmt.Errorf("not sent: %s: %w", body.Local, err)
 		}
 		s.lastID++
-		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Local, ack: acknowledgement(op), batch: batch, done: make(chan struct{})}
+		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Local, ack: acknowledgementOf(op), nudge: nudge, batch: batch, done: make(chan struct{})}
 		rpc := element("rpc", body)
 		rpc.SetAttr("", "", "message-id", calls[i].id)
 		msgs[i] = rpc.Bytes()
@@ -134,22 +152,31 @@ func (s *Session) send(ops []Op) ([]*call, error) {
 	if err != nil {
 		return nil, err
 	}
+	tuning := s.tuning.Load()
+	s.out.MaxChunk, s.out.Pad = tuning.MaxChunk, tuning.Pad
+	for i, msg := range msgs {
+		if s.trace(true, msg); tuning.ByteReferences {
+			msgs[i] = splitBytes(msg)
+		}
+	}
 	if err := s.out.Write(msgs...); err != nil {
 		s.fail(err)
 	}
 	return calls, nil
 }
 
-func (s *Session) nudge(first *call) {
-	wait := nudgeAfter
-	if s.opts.NoPipeline {
-		wait = nudgeAfterNoPipeline
-	}
-	// An empty filter selects nothing (RFC 6241, 6.4.2).
+// readNothing has an empty filter, which selects nothing (RFC 6241, 6.4.2).
+func readNothing() Op {
 	nothing := element("filter")
 	nothing.SetAttr("", "", "type", "subtree")
-	read := Raw{element("get-config", element("source", element(string(Running))), nothing)}
+	return Raw{element("get-config", element("source", element(string(Running))), nothing)}
+}
 
+func (s *Session) nudge(first *call) {
+	wait := nudgeAfter
+	if s.tuning.Load().NoPipeline {
+		wait = nudgeAfterNoPipeline
+	}
 	last := first
 	for ; ; wait *= 4 {
 		select {
@@ -159,14 +186,14 @@ func (s *Session) nudge(first *call) {
 		if s.answering.Load() {
 			break
 		}
-		calls, err := s.send([]Op{read})
+		calls, err := s.send([]Op{readNothing()}, true)
 		if err != nil {
 			return // the session is dead, which first reports
 		}
 		last = calls[0]
 		s.opts.Log.Debug().Dur("after", wait).Msg("netconf: nudged a silent server")
 	}
-	if s.opts.NoPipeline {
+	if s.tuning.Load().NoPipeline {
 		<-last.done
 	}
 }

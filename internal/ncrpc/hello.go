@@ -1,12 +1,16 @@
 package ncrpc
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"regexp"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
+
+const declaration = `<?xml version="1.0" encoding="UTF-8"?>`
 
 func clientHello(o Options) []byte {
 	uris := []string{"urn:ietf:params:netconf:base:1.0"}
@@ -17,7 +21,7 @@ func clientHello(o Options) []byte {
 	for _, uri := range append(uris, o.Capabilities...) {
 		list.Children = append(list.Children, xmltree.Leaf(Namespace, "capability", uri))
 	}
-	return element("hello", list).AppendTo([]byte(`<?xml version="1.0" encoding="UTF-8"?>`))
+	return element("hello", list).AppendTo([]byte(declaration))
 }
 
 // A hello is the server's (RFC 6241, 8.1).
@@ -26,7 +30,45 @@ type hello struct {
 	capabilities Capabilities
 }
 
+// isClientHello tells our own hello from a server's, which has a session-id.
+func isClientHello(root *xmltree.Node) bool {
+	return is(root, "hello") && root.Child("session-id") == nil
+}
+
+func echoesHello(msg []byte) bool {
+	if !bytes.HasPrefix(msg, []byte(declaration+`<hello xmlns="`+Namespace+`">`)) {
+		return false
+	}
+	root, err := xmltree.ParseLenient(msg)
+	return err == nil && isClientHello(root)
+}
+
+var (
+	helloStart = regexp.MustCompile(`<(?:[\w.-]+:)?hello[\s>]`)
+	// The first keeps a line break that may be all that parts two attributes.
+	brokenTags = []*regexp.Regexp{regexp.MustCompile(`<[^<>=]*>`), regexp.MustCompile(`<[^<>]*>`)}
+	unwrapper  = strings.NewReplacer("\r", "", "\n", "")
+)
+
+// parseHello repairs what a terminal does to a hello: a banner before it, and
+// line breaks anywhere. No other message is repaired, since values would change.
 func parseHello(msg []byte) (hello, error) {
+	h, err := readHello(msg)
+	if err == nil {
+		return h, nil
+	}
+	for _, tags := range brokenTags {
+		mended := []byte(tags.ReplaceAllStringFunc(string(msg), unwrapper.Replace))
+		if at := helloStart.FindIndex(mended); at != nil {
+			if h, err := readHello(mended[at[0]:]); err == nil {
+				return h, nil
+			}
+		}
+	}
+	return hello{}, err
+}
+
+func readHello(msg []byte) (hello, error) {
 	root, err := xmltree.ParseLenient(msg)
 	if err != nil {
 		return hello{}, fmt.Errorf("the server's hello is unreadable: %w", err)
@@ -36,7 +78,7 @@ func parseHello(msg []byte) (hello, error) {
 	}
 	var uris []string
 	for _, c := range root.Child("capabilities").All("capability") {
-		uris = append(uris, c.Text)
+		uris = append(uris, unwrapper.Replace(c.Text))
 	}
 	h := hello{id: root.Child("session-id").Value(), capabilities: NewCapabilities(uris...)}
 	if h.id == "" || strings.Trim(h.id, "0123456789") != "" {

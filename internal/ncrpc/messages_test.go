@@ -70,7 +70,7 @@ func judged(t *testing.T, op Op, content string) (*Reply, error) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return judge(root, acknowledgement(op))
+	return judge(root, acknowledgementOf(op))
 }
 
 func TestSuccessNeedsAnAcknowledgementAndNoError(t *testing.T) {
@@ -175,7 +175,7 @@ func FuzzReply(f *testing.F) {
 		if err != nil {
 			return
 		}
-		r, err := judge(root, "ok")
+		r, err := judge(root, acknowledgementOf(Commit{}))
 		if err == nil && (root.Child("ok") == nil || len(r.Warnings) < len(root.All("rpc-error"))) {
 			t.Fatal("a false success")
 		}

@@ -3,7 +3,9 @@ package ncrpc
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -93,15 +95,61 @@ type KillSession struct{ SessionID string }
 // Raw is any other operation. Every reply without an error is a success.
 type Raw struct{ Body *xmltree.Node }
 
-// acknowledgement names the element that a successful reply to op holds.
-func acknowledgement(op Op) string {
-	switch op.(type) {
+// Vendor is an operation that a device acknowledges in words of its own. A reply
+// with neither an acknowledgement nor an error leaves the outcome unknown.
+type Vendor struct {
+	Body *xmltree.Node
+	// Acks are the local names of the elements that mean success, such as
+	// "commit-success". One is enough, at any depth.
+	Acks []string
+	// Per, if set, is an element that reports on one part of the device, such as
+	// "routing-engine". Each part, told by its <name>, must then acknowledge.
+	Per string
+}
+
+// An acknowledgement reports whether an rpc-reply says that its request was done.
+type acknowledgement func(root *xmltree.Node) bool
+
+// acknowledgementOf returns nil if op needs none.
+func acknowledgementOf(op Op) acknowledgement {
+	local := "ok"
+	switch op := op.(type) {
 	case Get, *Get, GetConfig, *GetConfig:
-		return "data"
+		local = "data"
 	case Raw, *Raw:
-		return ""
+		return nil
+	case interface{ acknowledged(root *xmltree.Node) bool }:
+		return op.acknowledged
 	}
-	return "ok"
+	return func(root *xmltree.Node) bool { return root.Child(local) != nil }
+}
+
+func (o Vendor) acknowledged(root *xmltree.Node) bool {
+	parts := map[string]bool{}
+	var search func(n *xmltree.Node) bool
+	search = func(n *xmltree.Node) bool {
+		found := slices.Contains(o.Acks, n.Local)
+		if n.Local == "data" || problem(n) != nil {
+			return found
+		}
+		for _, c := range n.Children {
+			found = search(c) || found
+		}
+		if n.Local == o.Per {
+			name := n.Child("name").Value()
+			parts[name] = parts[name] || found
+		}
+		return found
+	}
+	return search(root) && !slices.Contains(slices.Collect(maps.Values(parts)), false)
+}
+
+func (o Vendor) body() (*xmltree.Node, error) {
+	body, err := Raw{o.Body}.body()
+	if err == nil && len(o.Acks) == 0 {
+		err = errors.New("no acknowledgement is named")
+	}
+	return body, err
 }
 
 func (o Get) body() (*xmltree.Node, error) { return element("get", filter(o.Filter)), nil }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -53,8 +54,8 @@ func (e *Error) SessionID() string { return e.Info.Child("session-id").Value() }
 var errUnacknowledged = errors.New("the reply neither acknowledges the request nor reports an error")
 
 // judge returns the reply and its *Error, if any. Otherwise the reply must
-// hold the element named ack, unless that is "".
-func judge(root *xmltree.Node, ack string) (*Reply, error) {
+// satisfy ack, unless that is nil.
+func judge(root *xmltree.Node, ack acknowledgement) (*Reply, error) {
 	r := &Reply{Root: root}
 	var problems []*Error
 	for _, n := range root.Children {
@@ -64,10 +65,15 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 			problems = collect(problems, n)
 		}
 	}
+	if r.Data != nil && paged(root) {
+		// Taken for the whole, a first page would make a restore delete the rest.
+		r.Data = nil
+		problems = append(problems, &Error{Tag: "too-big", Message: "the device sent its data in pages, and a part is not taken for the whole; read less with a filter"})
+	}
 	var first *Error
 	for _, e := range problems {
 		switch {
-		case strings.EqualFold(e.Severity, "warning"):
+		case e.warning():
 			r.Warnings = append(r.Warnings, e)
 		case first == nil:
 			first = e
@@ -78,7 +84,7 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 	switch {
 	case first != nil:
 		return r, first
-	case ack == "" || root.Child(ack) != nil:
+	case ack == nil || ack(root):
 		return r, nil
 	case len(r.Warnings) > 0:
 		return r, fmt.Errorf("%w; it warns: %s", errUnacknowledged, r.Warnings[0].Error())
@@ -86,11 +92,36 @@ func judge(root *xmltree.Node, ack string) (*Reply, error) {
 	return r, errUnacknowledged
 }
 
+// paged reports whether a reply's first <data> is not all. Huawei marks a reply
+// that has more to come with set-id.
+func paged(root *xmltree.Node) bool {
+	marked := func(a xmltree.Attr) bool { return a.Local == "set-id" }
+	data := root.All("data")
+	return len(data) > 1 || slices.ContainsFunc(root.Attrs, marked) || slices.ContainsFunc(data[0].Attrs, marked)
+}
+
 // collect appends the errors and warnings at any depth under n.
 func collect(found []*Error, n *xmltree.Node) []*Error {
+	if e := problem(n); e != nil {
+		return append(found, e)
+	}
+	before := len(found)
+	for _, c := range n.Children {
+		found = collect(found, c)
+	}
+	// Junos can count errors that it does not list.
+	failed := slices.ContainsFunc(found[before:], func(e *Error) bool { return !e.warning() })
+	if count := n.Child("load-error-count").Value(); count != "" && count != "0" && !failed {
+		found = append(found, &Error{Message: fmt.Sprintf("the device counts %.20s errors in the load", count)})
+	}
+	return found
+}
+
+// problem returns the error or warning that n is, or nil.
+func problem(n *xmltree.Node) *Error {
 	switch local := n.Local; {
 	case local == "rpc-error":
-		return append(found, &Error{
+		return &Error{
 			Type:     n.Child("error-type").Value(),
 			Tag:      n.Child("error-tag").Value(),
 			Severity: n.Child("error-severity").Value(),
@@ -98,15 +129,14 @@ func collect(found []*Error, n *xmltree.Node) []*Error {
 			Path:     n.Child("error-path").Value(),
 			Message:  n.Child("error-message").Value(),
 			Info:     n.Child("error-info"),
-		})
+		}
 	case n.Space == xnmNamespace && (local == "error" || local == "warning"):
-		return append(found, &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value()})
+		return &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value()}
 	}
-	for _, c := range n.Children {
-		found = collect(found, c)
-	}
-	return found
+	return nil
 }
+
+func (e *Error) warning() bool { return strings.EqualFold(e.Severity, "warning") }
 
 // is reports whether n is the protocol's element of that name. Some servers
 // leave the namespace out.

@@ -12,6 +12,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -25,10 +26,7 @@ import (
 // Namespace is that of the protocol's elements, in both versions.
 const Namespace = "urn:ietf:params:xml:ns:netconf:base:1.0"
 
-const (
-	defaultTimeout    = 2 * time.Minute
-	defaultMaxMessage = 256 << 20
-)
+const defaultMaxMessage = 256 << 20
 
 // ErrLost is wrapped by every failure after which an operation's outcome is
 // unknown. The session is then dead.
@@ -38,10 +36,13 @@ var ErrLost = errors.New("session lost")
 type Options struct {
 	Capabilities []string       // listed in our hello after the base versions
 	Base10       bool           // offer only NETCONF 1.0
-	NoPipeline   bool           // wait for each reply before the next request
-	Timeout      time.Duration  // for the hello and for each reply; default 2 minutes
+	Timeout      time.Duration  // for the whole of each reply; default 10 minutes. See Tuning.Idle
 	MaxMessage   int            // in bytes; default 256 MiB
 	Log          zerolog.Logger // gets operation names and timings, never bodies
+	Tuning       Tuning         // until Tune is called
+	// Trace, if set, sees every message, secrets included, from several
+	// goroutines. It must not keep one. The session is "" until the hello names it.
+	Trace func(session string, sent bool, message []byte)
 }
 
 // A Session is safe for concurrent use; its calls take turns.
@@ -50,12 +51,15 @@ type Session struct {
 	hello     hello
 	transport io.Closer
 	answering atomic.Bool // the first reply has begun
+	tuning    atomic.Pointer[Tuning]
+	handle    atomic.Pointer[func(*xmltree.Node)] // takes notifications
+	greeted   time.Time
+	dog       watchdog
+	done      chan struct{} // closed once err is set
 
-	turn chan struct{} // holds a token during an exchange, guarding out and lastID
-	out  *framing.Writer
-	// deadline ends the session. It runs during an exchange, and starts again at each reply of a batch.
-	deadline *time.Timer
-	lastID   uint64
+	turn   chan struct{} // holds a token during an exchange, guarding out and lastID
+	out    *framing.Writer
+	lastID uint64
 
 	mu      sync.Mutex // guards pending and err
 	pending []*call    // in the order sent, which is the order answered (RFC 6241, 4.5)
@@ -65,11 +69,14 @@ type Session struct {
 // Open exchanges hellos. The session owns t, whose Close must free a blocked
 // Read or Write; Open closes it on failure. ctx bounds only this call.
 func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error) {
-	o.Timeout = cmp.Or(o.Timeout, defaultTimeout)
-	s := &Session{opts: o, transport: t, turn: make(chan struct{}, 1), out: framing.NewWriter(t)}
-	in := framing.NewReader(t, cmp.Or(o.MaxMessage, defaultMaxMessage))
+	s := &Session{opts: o, transport: t, turn: make(chan struct{}, 1), done: make(chan struct{})}
+	s.Tune(o.Tuning)
+	s.out = framing.NewWriter(watched{t, &s.dog})
+	in := framing.NewReader(watched{t, &s.dog}, cmp.Or(o.MaxMessage, defaultMaxMessage))
 
-	ctx, cancel := context.WithTimeoutCause(ctx, o.Timeout, s.timedOut())
+	total, idle := s.limits()
+	patience := min(total, idle)
+	ctx, cancel := context.WithTimeoutCause(ctx, patience, silence(patience))
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
 	err := s.greet(in)
@@ -80,8 +87,7 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 		s.fail(err)
 		return nil, fmt.Errorf("hello: %w", s.Err())
 	}
-	s.deadline = time.AfterFunc(o.Timeout, func() { s.fail(s.timedOut()) })
-	s.deadline.Stop()
+	s.greeted = time.Now()
 	go func() { s.fail(s.receive(in)) }()
 	return s, nil
 }
@@ -89,12 +95,19 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 // greet writes while it reads: either side may wait for the other.
 func (s *Session) greet(in *framing.Reader) error {
 	written := make(chan error, 1)
-	go func() { written <- s.out.Write(clientHello(s.opts)) }()
+	ours := clientHello(s.opts)
+	s.trace(true, ours)
+	go func() { written <- s.out.Write(ours) }()
 	msg, err := in.Next()
+	if err == nil && echoesHello(msg) {
+		s.trace(false, msg)
+		msg, err = in.Next()
+	}
 	if err != nil {
 		return err
 	}
-	if s.hello, err = parseHello(msg); err != nil {
+	s.hello, err = parseHello(msg)
+	if s.trace(false, msg); err != nil {
 		return err
 	}
 	chunked, err := s.hello.chunked(s.opts)
@@ -110,6 +123,15 @@ func (s *Session) greet(in *framing.Reader) error {
 	}
 	return nil
 }
+
+func (s *Session) trace(sent bool, msg []byte) {
+	if s.opts.Trace != nil {
+		s.opts.Trace(s.hello.id, sent, msg)
+	}
+}
+
+// Done is closed when the session is dead.
+func (s *Session) Done() <-chan struct{} { return s.done }
 
 // ID returns the session-id that the server assigned.
 func (s *Session) ID() string { return s.hello.id }
@@ -144,6 +166,7 @@ func (s *Session) fail(cause error) {
 	s.err = fmt.Errorf("%w: %w", ErrLost, cause)
 	pending := s.pending
 	s.pending = nil
+	close(s.done)
 	s.mu.Unlock()
 
 	_ = s.transport.Close() // it is being given up, whatever it says
@@ -152,14 +175,17 @@ func (s *Session) fail(cause error) {
 	}
 }
 
-func (s *Session) timedOut() error {
-	return fmt.Errorf("no answer within %v: %w", s.opts.Timeout, context.DeadlineExceeded)
-}
-
 // receive reads for the session's whole life, so that an idle connection's
 // death is seen and a server never blocks on a reply while we write.
 func (s *Session) receive(in *framing.Reader) error {
-	if err := in.Wait(); err != nil {
+	stray, err := in.Stray()
+	if stray != nil {
+		if s.trace(false, stray); !echoesHello(stray) {
+			return errors.New("the device offers NETCONF 1.1 but keeps the framing of 1.0; set this device to 1.0")
+		}
+		err = in.Wait()
+	}
+	if err != nil {
 		return err
 	}
 	s.answering.Store(true)
@@ -168,14 +194,22 @@ func (s *Session) receive(in *framing.Reader) error {
 		if err != nil {
 			return err
 		}
+		if s.tuning.Load().ByteReferences {
+			msg = joinBytes(msg)
+		}
+		s.trace(false, msg)
 		root, err := xmltree.ParseLenient(msg)
+		switch {
+		case err != nil:
+			err = fmt.Errorf("unreadable reply: %w", err)
+		case root.Local == "notification":
+			err = s.notify(root)
+		case is(root, "rpc"), isClientHello(root):
+			// Only a client sends these: the device echoes what it reads.
+		default:
+			err = s.deliver(root)
+		}
 		if err != nil {
-			return fmt.Errorf("unreadable reply: %w", err)
-		}
-		if root.Local == "notification" {
-			continue
-		}
-		if err := s.deliver(root); err != nil {
 			return err
 		}
 	}
@@ -188,10 +222,18 @@ func (s *Session) deliver(root *xmltree.Node) error {
 	id := messageID(root)
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	// A device that answers a nudge has lost the requests before it.
+	if i := slices.IndexFunc(s.pending, func(c *call) bool { return c.id == id }); i > 0 && s.pending[i].nudge {
+		for _, c := range s.pending[:i] {
+			c.skipped = true
+			close(c.done)
+		}
+		s.pending = s.pending[i:]
+	}
 	if len(s.pending) == 0 || s.pending[0].id != id {
 		// Only the text is kept: an *Error would pass for this request's refusal.
 		var says string
-		if _, err := judge(root, ""); err != nil {
+		if _, err := judge(root, nil); err != nil {
 			says = "; it says: " + err.Error()
 		}
 		return fmt.Errorf("a reply with message-id %.40q is not the one that is due%s", id, says)
@@ -199,7 +241,7 @@ func (s *Session) deliver(root *xmltree.Node) error {
 	c := s.pending[0]
 	s.pending[0], s.pending = nil, s.pending[1:]
 	if len(s.pending) > 0 && s.pending[0].batch == c.batch {
-		s.deadline.Reset(s.opts.Timeout)
+		s.dog.progress(true)
 	}
 	c.reply = root
 	close(c.done)

@@ -200,7 +200,7 @@ func TestIdleSession(t *testing.T) {
 }
 
 func TestLargePipelineHasADeadlinePerReply(t *testing.T) {
-	for _, o := range []Options{{}, {NoPipeline: true}} {
+	for _, o := range []Options{{}, {Tuning: Tuning{NoPipeline: true}}} {
 		scenario(t, o, func(p *peer) {
 			for id := p.next(); id != ""; id = p.next() {
 				time.Sleep(time.Minute)
@@ -235,8 +235,8 @@ func TestPipelineKeepsWhatWasAnswered(t *testing.T) {
 }
 
 func TestFirst(t *testing.T) {
-	for _, o := range []Options{{}, {NoPipeline: true}} {
-		for _, nudges := range []int{0, 1, 3} {
+	for _, o := range []Options{{}, {Tuning: Tuning{NoPipeline: true}}} {
+		for _, nudges := range []int{0, 1, 2} {
 			seen := 0
 			scenario(t, o, func(p *peer) {
 				var held []string
@@ -270,7 +270,7 @@ func TestFirstGivesUp(t *testing.T) {
 		}
 	}, func(t *testing.T, s *Session) {
 		start := time.Now()
-		if _, err := s.First(t.Context(), Get{}); !errors.Is(err, ErrLost) || time.Since(start) != defaultTimeout {
+		if _, err := s.First(t.Context(), Get{}); !errors.Is(err, ErrLost) || time.Since(start) != defaultIdle {
 			t.Errorf("got %v after %v", err, time.Since(start))
 		}
 	})
