@@ -127,6 +127,18 @@ var situations = []struct {
 	{"lock on a dirty candidate", "", func(c *client) {
 		c.do(edit("new")).login().try(lock("candidate"))
 	}, [4]string{"in-use", "resource-denied", "operation-failed", "lock-denied:0"}},
+	{"the issuer locks during its trial", "", func(c *client) {
+		c.do(edit("new"), trial).try(lock("candidate"))
+	}, [4]string{"ok", "in-use", "ok", "ok"}},
+	{"cancelling a persistent commit without its id", "", func(c *client) {
+		c.do(edit("new"), persistent).try(cancel)
+	}, [4]string{"in-use", "data-missing", "in-use", "in-use"}},
+	{"cancelling another's plain trial by id", "", func(c *client) {
+		c.do(edit("new"), trial).login().try(cancelByID)
+	}, [4]string{"invalid-value", "operation-failed", "invalid-value", "invalid-value"}},
+	{"startup after a confirming commit", sim.Startup, func(c *client) {
+		c.do(edit("new"), persistent, confirm).note(hostname(c.Startup()))
+	}, [4]string{"old", "new", "old", "old"}},
 	{"pipelined RPCs", "", func(c *client) {
 		_ = c.w.Write(rpc(lock("candidate")), rpc(lock("candidate")), rpc(unlock("candidate")))
 		for range 3 {
@@ -144,6 +156,17 @@ func TestPersonalities(t *testing.T) {
 				b.expect(s.want[i])
 			})
 		}
+	}
+}
+
+func TestTimerWaitsForSilence(t *testing.T) {
+	const quiet = 1200 * time.Millisecond
+	c := start(t, sim.Config{Quirks: sim.Quirks{QuietBeforeRevert: quiet}}).login().do(edit("new"))
+	sent := time.Now()
+	c.do("<commit><confirmed/><confirm-timeout>1</confirm-timeout></commit>")
+	eventually(t, "the revert", func() bool { return !c.Pending() })
+	if took := time.Since(sent); took < quiet {
+		t.Errorf("reverted after %v", took)
 	}
 }
 
