@@ -17,7 +17,7 @@ func newKeyFile(t *testing.T) string {
 	identity, err := age.GenerateX25519Identity()
 	must(t, err)
 	path := tempPath(t) + ".key"
-	must(t, os.WriteFile(path, []byte("\ufeff# a key\r\n"+identity.String()+"\r\n"), 0o600))
+	must(t, os.WriteFile(path, []byte("\ufeff# a key\r \n "+identity.String()+" \r\n"), 0o600))
 	return path
 }
 

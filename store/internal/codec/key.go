@@ -44,7 +44,12 @@ func LoadKey(path string) (*Key, error) {
 	text, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), data)
 	var identities []age.Identity
 	if err == nil {
-		identities, err = age.ParseIdentities(bytes.NewReader(text))
+		// A pasted key comes with stray spaces and line ends, which age refuses.
+		lines := bytes.FieldsFunc(text, func(r rune) bool { return r == '\r' || r == '\n' })
+		for i, line := range lines {
+			lines[i] = bytes.TrimSpace(line)
+		}
+		identities, err = age.ParseIdentities(bytes.NewReader(bytes.Join(lines, []byte("\n"))))
 	}
 	// The parser's own words may quote the file.
 	if err != nil || len(data) > maxKeyFile {
