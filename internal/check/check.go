@@ -46,10 +46,10 @@ type input struct {
 // Name returns the name given, or one made from what the check does.
 func (c Check) Name() string { return c.name }
 
-// OnDevices reports whether the check is for RunOn, once a device, or for Run.
+// OnDevices reports whether the check is run once a device, by RunOn or a Listener, or else by Run.
 func (c Check) OnDevices() bool {
 	_, ok := c.probe.(*xpathProbe)
-	return ok
+	return ok || c.Stream() != ""
 }
 
 // Verify finds what would keep the check from running, without running it.

@@ -21,6 +21,7 @@ type kind struct {
 var (
 	kinds = []kind{
 		{"xpath", []string{"filter", "targets", "namespaces"}, decodeXPath},
+		{"event", []string{"stream", "forbid", "targets", "namespaces"}, decodeEvent},
 		{"command", []string{"timeout"}, decodeCommand},
 		{"http", []string{"timeout", "ca_file"}, decodeHTTP},
 	}
@@ -32,6 +33,7 @@ type spec struct {
 	values  map[string]*yamlfile.Node
 	dir     string
 	timeout time.Duration
+	within  time.Duration
 }
 
 // Decode reads a list of checks, with paths relative to dir. Its errors are *textfile.Error.
@@ -77,6 +79,7 @@ func decodeCheck(n *yamlfile.Node, dir string) (c Check, err error) {
 	if err != nil {
 		return c, err
 	}
+	s.within = c.within
 	if c.probe, err = k.decode(s); err != nil {
 		return c, err
 	}

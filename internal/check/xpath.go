@@ -12,7 +12,10 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
-const netconfSpace = "urn:ietf:params:xml:ns:netconf:base:1.0"
+const (
+	netconfSpace      = "urn:ietf:params:xml:ns:netconf:base:1.0"
+	notificationSpace = "urn:ietf:params:xml:ns:netconf:notification:1.0"
+)
 
 // xpathProbe passes when an expression is true of a device's state.
 type xpathProbe struct {
@@ -21,7 +24,16 @@ type xpathProbe struct {
 }
 
 func decodeXPath(s spec) (probe, error) {
-	n := s.values["xpath"]
+	expr, err := decodeExpression(s, "xpath")
+	p := &xpathProbe{expr: expr}
+	if filter := s.values["filter"]; filter != nil && err == nil {
+		p.filter, err = decodeFilter(filter)
+	}
+	return p, err
+}
+
+func decodeExpression(s spec, key string) (*xpath.Expr, error) {
+	n := s.values[key]
 	source, err := text(n, "an XPath expression")
 	if err != nil {
 		return nil, err
@@ -30,15 +42,11 @@ func decodeXPath(s spec) (probe, error) {
 	if err != nil {
 		return nil, err
 	}
-	p := &xpathProbe{}
-	p.expr, err = xpath.Compile(source, xpath.Options{Namespaces: namespaces, AnyNamespace: true})
+	expr, err := xpath.Compile(source, xpath.Options{Namespaces: namespaces, AnyNamespace: true})
 	if bad, ok := errors.AsType[*xpath.SyntaxError](err); ok {
 		return nil, errorAt(n, bad.Offset, "invalid XPath "+bad.Error())
 	}
-	if filter := s.values["filter"]; filter != nil && err == nil {
-		p.filter, err = decodeFilter(filter)
-	}
-	return p, err
+	return expr, err
 }
 
 // errorAt places an error on the line that holds an offset of a scalar.
@@ -66,18 +74,30 @@ func decodeFilter(n *yamlfile.Node) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	roots, err := xmltree.ParseFragment([]byte(source))
+	filter, err := Filter([]byte(source))
 	if bad, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
 		lines := strings.SplitAfter(source, "\n")
 		before := strings.Join(lines[:min(bad.Line-1, len(lines))], "")
 		return nil, errorAt(n, len(before), "invalid subtree filter: "+bad.Msg)
 	}
+	if err != nil {
+		return nil, n.Errorf("%v", err)
+	}
+	return filter, nil
+}
+
+// Filter returns the content of a subtree filter, given with or without its <filter>.
+func Filter(source []byte) ([]byte, error) {
+	roots, err := xmltree.ParseFragment(source)
+	if err != nil {
+		return nil, err
+	}
 	// Sent inside another, a <filter> would select nothing, and not(...) would pass.
-	if len(roots) == 1 && roots[0].Local == "filter" && (roots[0].Space == "" || roots[0].Space == netconfSpace) {
+	if len(roots) == 1 && roots[0].Local == "filter" && (roots[0].Space == "" || roots[0].Space == netconfSpace || roots[0].Space == notificationSpace) {
 		roots = roots[0].Children
 	}
 	if len(roots) == 0 {
-		return nil, n.Errorf("the subtree filter has no element, so it selects nothing; add one, or leave filter out")
+		return nil, errors.New("the subtree filter has no element, so it selects nothing; add one, or leave filter out")
 	}
 	var filter []byte
 	for _, root := range roots {
@@ -86,7 +106,9 @@ func decodeFilter(n *yamlfile.Node) ([]byte, error) {
 	return filter, nil
 }
 
-func (p *xpathProbe) name() string { return strings.Join(strings.Fields(p.expr.String()), " ") }
+func (p *xpathProbe) name() string { return oneLine(p.expr) }
+
+func oneLine(expr *xpath.Expr) string { return strings.Join(strings.Fields(expr.String()), " ") }
 
 func (p *xpathProbe) try(ctx context.Context, in input) Result {
 	data, err := in.read(ctx, slices.Clone(p.filter))

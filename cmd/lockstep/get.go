@@ -1,0 +1,103 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/rs/zerolog"
+	"github.com/spf13/cobra"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/textfile"
+)
+
+// exitDeviceFailed is for the commands that change no configuration.
+const exitDeviceFailed = 1
+
+func (a *app) getCommand() *cobra.Command {
+	var options controller.GetOptions
+	cmd := &cobra.Command{
+		Use:   "get TARGET...",
+		Short: "Print the configuration or state of devices",
+		Long: `Get prints each target's configuration as XML, with secrets masked. A target is a
+device, a group, a glob or all. It exits with 1 if a device could not be read.`,
+		Example: `  lockstep get r1
+  lockstep get edge --state --filter '<interfaces-state xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces"/>'`,
+		RunE: func(cmd *cobra.Command, targets []string) (err error) {
+			if len(targets) == 0 {
+				return usageError(cmd, errors.New("get takes at least one target"))
+			}
+			if options.Filter, err = filterFlag(cmd); err != nil {
+				return err
+			}
+			c, err := a.observer()
+			if err != nil {
+				return err
+			}
+			readings, err := c.Get(cmd.Context(), targets, options)
+			if err == nil {
+				a.printReadings(readings)
+			}
+			return err
+		},
+	}
+	flags := cmd.Flags()
+	flags.BoolVar(&options.State, "state", false, "read operational state as well")
+	flags.StringVar(&options.Source, "source", "running", "the `datastore`: running, candidate or startup")
+	flags.String("filter", "", "a subtree filter, as `XML` or @FILE")
+	flags.BoolVar(&options.Reveal, "reveal", false, "print secrets as the device gives them")
+	return cmd
+}
+
+func (a *app) printReadings(readings []controller.Reading) {
+	var err error
+	for _, r := range readings {
+		if r.Error != "" {
+			a.code = exitDeviceFailed
+			a.complain(errors.New(render.Line(r.Name + ": " + r.Error)))
+		} else if a.output != "json" && err == nil {
+			if len(readings) > 1 {
+				r.XML = fmt.Sprintf("<!-- %s -->\n%s", render.Line(r.Name), r.XML)
+			}
+			err = render.XML(a.stdout, r.XML)
+		}
+	}
+	if a.output == "json" {
+		err = render.JSON(a.stdout, map[string]any{"devices": readings})
+	}
+	a.delivered(err)
+}
+
+// delivered fails a command whose output is its whole purpose, if that was lost.
+func (a *app) delivered(err error) {
+	if err != nil {
+		a.code = exitDeviceFailed
+		a.complain(fmt.Errorf("the result could not be printed: %w", err))
+	}
+}
+
+// filterFlag returns --filter, or nil if it is not given.
+func filterFlag(cmd *cobra.Command) ([]byte, error) {
+	flag := cmd.Flags().Lookup("filter")
+	if !flag.Changed {
+		return nil, nil
+	}
+	path, ok := strings.CutPrefix(flag.Value.String(), "@")
+	if !ok {
+		return []byte(path), nil
+	}
+	filter, err := textfile.Read(path)
+	return append([]byte{}, filter...), err // an empty file is not the lack of a filter
+}
+
+// observer returns a controller for a command that needs no store and shows no progress.
+func (a *app) observer() (*controller.Controller, error) {
+	inventory, err := controller.LoadInventory(a.inventory)
+	if err != nil {
+		return nil, err
+	}
+	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
+	return controller.New(controller.Config{Inventory: inventory, Log: log}), nil
+}
