@@ -12,7 +12,6 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/internal/secret"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -29,12 +28,14 @@ type Config struct {
 	Observe func(txn.Event)
 	// Actor is who the history says ran the transactions.
 	Actor string
+	// Reveal shows secrets in the diffs of reports. The history keeps them masked.
+	Reveal bool
 }
 
 // A Controller runs transactions.
 type Controller struct {
-	config Config
-	dialer sshdial.Dialer
+	config     Config
+	transports transports
 	// secrets are the passwords and named secrets that have been read.
 	secrets *secret.Scrubber
 }
@@ -68,7 +69,7 @@ func (c *Controller) run(ctx context.Context, plan txn.Plan) (*Report, error) {
 		return earlier.refuse(plan), nil
 	}
 	earlier.exclude(plan.Participants)
-	report := newReport(c.execute(ctx, c.config.Store, plan))
+	report := c.report(ctx, c.config.Store, c.execute(ctx, c.config.Store, plan))
 	report.Warnings = append(earlier.notes, report.Warnings...)
 	return report, nil
 }
@@ -84,7 +85,7 @@ func (c *Controller) Plan(ctx context.Context, change *Change) (*Report, error) 
 	}
 	plan.DryRun, plan.Test = true, nil
 	record := c.execute(ctx, journal, plan)
-	report := newReport(record)
+	report := c.report(ctx, journal, record)
 	if record.Status == txn.Planned || record.Status == txn.Unchanged {
 		report.reviewed = review(plan, record)
 	}

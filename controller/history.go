@@ -64,17 +64,10 @@ func (c *Controller) Show(ctx context.Context, ref string, reveal bool) (*Report
 	if err != nil {
 		return nil, err
 	}
-	for i := range record.Devices {
-		d := &record.Devices[i]
-		if !reveal || d.Checkpoint.Key == "" || d.Intended.Key == "" {
-			continue
+	if reveal {
+		if err := revealDiffs(ctx, c.config.Store, record); err != nil {
+			return nil, err
 		}
-		before, errBefore := c.keptConfig(ctx, d.Checkpoint)
-		after, errAfter := c.keptConfig(ctx, d.Intended)
-		if err := errors.Join(errBefore, errAfter); err != nil {
-			return nil, fmt.Errorf("device %s: %w", d.Name, err)
-		}
-		d.Diff = xmldiff.FormatRevealed(xmldiff.Diff(before, after))
 	}
 	report := newReport(record)
 	if !record.Settled() {
@@ -104,7 +97,7 @@ func (c *Controller) Checkpoint(ctx context.Context, ref, device string, reveal 
 	if record.Devices[i].Checkpoint.Key == "" {
 		return nil, fmt.Errorf("transaction %s stopped before it kept a checkpoint of %s", record.ID, device)
 	}
-	config, err := c.keptConfig(ctx, record.Devices[i].Checkpoint)
+	config, err := keptConfig(ctx, c.config.Store, record.Devices[i].Checkpoint)
 	if err != nil {
 		return nil, fmt.Errorf("device %s: %w", device, err)
 	}
@@ -114,8 +107,8 @@ func (c *Controller) Checkpoint(ctx context.Context, ref, device string, reveal 
 	return &Checkpoint{ID: record.ID, Device: device, Config: string(config.Indented())}, nil
 }
 
-func (c *Controller) keptConfig(ctx context.Context, s txn.Snapshot) (*xmltree.Node, error) {
-	data, err := c.config.Store.Get(ctx, s.Key)
+func keptConfig(ctx context.Context, journal txn.Journal, s txn.Snapshot) (*xmltree.Node, error) {
+	data, err := journal.Get(ctx, s.Key)
 	if err != nil {
 		return nil, err
 	}
@@ -124,4 +117,34 @@ func (c *Controller) keptConfig(ctx context.Context, s txn.Snapshot) (*xmltree.N
 		return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
 	}
 	return config, nil
+}
+
+// revealDiffs works the record's diffs out anew, with their secrets.
+func revealDiffs(ctx context.Context, journal txn.Journal, record *txn.Record) error {
+	for i := range record.Devices {
+		d := &record.Devices[i]
+		if d.Checkpoint.Key == "" || d.Intended.Key == "" {
+			continue
+		}
+		before, errBefore := keptConfig(ctx, journal, d.Checkpoint)
+		after, errAfter := keptConfig(ctx, journal, d.Intended)
+		if err := errors.Join(errBefore, errAfter); err != nil {
+			return fmt.Errorf("device %s: %w", d.Name, err)
+		}
+		d.Diff = xmldiff.FormatRevealed(xmldiff.Diff(before, after))
+	}
+	return nil
+}
+
+// report returns the report of a transaction that has just run.
+func (c *Controller) report(ctx context.Context, journal txn.Journal, record *txn.Record) *Report {
+	if !c.config.Reveal {
+		return newReport(record)
+	}
+	revealed := *record
+	revealed.Devices = slices.Clone(record.Devices)
+	if err := revealDiffs(context.WithoutCancel(ctx), journal, &revealed); err != nil {
+		revealed.Warnings = append(slices.Clip(revealed.Warnings), fmt.Sprintf("secrets are still masked: %v", err))
+	}
+	return newReport(&revealed)
 }

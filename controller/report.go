@@ -35,7 +35,9 @@ type DeviceReport struct {
 	Mode      driver.Mode `json:"mode,omitempty"`
 	Profile   string      `json:"profile,omitempty"`
 	SchemaSet string      `json:"schema_set,omitempty"`
-	Diff      string      `json:"diff,omitempty"`
+	// Choices say which variants the device got, and why.
+	Choices []driver.Choice `json:"variants,omitempty"`
+	Diff    string          `json:"diff,omitempty"`
 	// Tried means that the change may have been live, if only for a while.
 	Tried    bool         `json:"tried,omitempty"`
 	Error    *txn.Failure `json:"error,omitempty"`
@@ -54,7 +56,7 @@ func newReport(r *txn.Record) *Report {
 	}
 	for i, d := range r.Devices {
 		report.Devices[i] = DeviceReport{
-			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet,
+			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet, Choices: d.Choices,
 			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
 		}
 	}

@@ -145,7 +145,7 @@ type Session interface {
 	// never discards anything.
 	Lock(ctx context.Context) error
 
-	// Reclaim follows a refused Lock. It ends the sessions, and discards the
+	// Reclaim follows a Lock, refused or not. It ends the sessions, and discards the
 	// uncommitted edits, that it can prove to be the claim's, and nothing else.
 	// It returns nil only if no claimed session can still hold the lock.
 	Reclaim(ctx context.Context, claim Claim) error
@@ -174,7 +174,8 @@ type Session interface {
 	Judge(change Change, seen State) (Verdict, error)
 
 	// Restore rewrites the parts of running that differ between current and
-	// want, with a final commit, then reads running. It needs the lock.
+	// want, with a final commit, then reads running. It needs the lock. Given
+	// equal states it commits all the same, which ends a Timed trial.
 	Restore(ctx context.Context, current, want State) (State, error)
 
 	// Save makes running survive a reboot, where that is a step of its own,

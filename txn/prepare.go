@@ -24,6 +24,7 @@ func (m *member) connect(ctx context.Context) error {
 	}
 	info := m.session.Info()
 	m.rec.Mode, m.rec.Profile, m.rec.SchemaSet, m.rec.Timer = info.Mode, info.Profile, info.SchemaSet, info.Timer
+	m.rec.Choices = info.Choices
 	if !m.protected() && !m.plan.AllowUnprotected {
 		return errUnprotected
 	}

@@ -80,11 +80,12 @@ type Record struct {
 type DeviceRecord struct {
 	Name string `json:"name"`
 	// Address tells recovery that a name still means the same device.
-	Address   string      `json:"address"`
-	Status    Status      `json:"status"`
-	Mode      driver.Mode `json:"mode,omitempty"`
-	Profile   string      `json:"profile,omitempty"`
-	SchemaSet string      `json:"schema_set,omitempty"`
+	Address   string          `json:"address"`
+	Status    Status          `json:"status"`
+	Mode      driver.Mode     `json:"mode,omitempty"`
+	Profile   string          `json:"profile,omitempty"`
+	SchemaSet string          `json:"schema_set,omitempty"`
+	Choices   []driver.Choice `json:"choices,omitempty"`
 	// Sessions are journalled before they take a lock.
 	Sessions []string `json:"sessions,omitempty"`
 	// Bound is the journal key of driver.Info.Bound.

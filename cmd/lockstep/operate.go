@@ -12,6 +12,7 @@ import (
 type operation struct {
 	inventory *controller.Inventory
 	store     bool
+	reveal    bool
 	// plan and recovery choose what an interrupt is said to do.
 	plan, recovery bool
 }
@@ -20,7 +21,7 @@ type operation struct {
 // it returns. Print results afterwards: that can wait on a pager for ever, and
 // must not hold the store.
 func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *controller.Controller) (int, error)) error {
-	config := controller.Config{Inventory: o.inventory, RetryFor: a.retryFor, Actor: a.actor()}
+	config := controller.Config{Inventory: o.inventory, RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
 	if o.store {
 		var err error
 		if config.Store, err = a.openStore(); err != nil {

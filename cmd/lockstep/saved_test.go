@@ -66,6 +66,9 @@ func TestSecretsStayOutOfSight(t *testing.T) {
 	contains(t, out, "contact")
 	lacks(t, out+progress+string(saved), value)
 
+	out, _ = b.expect(0, "plan", b.change, "--reveal")
+	contains(t, out, value)
+
 	b.Devices[0].Intercept(func(c sim.Call) (a sim.Action) {
 		if c.Confirmed {
 			a.Refuse = &sim.RPCError{Tag: "invalid-value", Message: "cannot use " + value}

@@ -15,9 +15,9 @@ import (
 
 // A job is a change file to apply or to plan.
 type job struct {
-	file string
-	plan bool
-	full bool
+	file         string
+	plan         bool
+	full, reveal bool
 	// differs makes a plan with differences exit with exitDiffers.
 	differs     bool
 	onlyFailed  string
@@ -30,6 +30,7 @@ func (j *job) declare(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&j.full, "full", false, "show every device, diff and message, however many")
 	cmd.Flags().StringSliceVar(&j.limit, "limit", nil, "only these `targets` of the change: devices, groups or globs")
 	cmd.Flags().StringArrayVar(&j.vars, "var", nil, "set a variable on every device, as `name=value`")
+	cmd.Flags().BoolVar(&j.reveal, "reveal", false, "show passwords, keys and communities in the diff")
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
 			return usageError(cmd, fmt.Errorf("%s takes one change file, not %d", cmd.Name(), len(args)))
@@ -58,7 +59,7 @@ func (a *app) transact(ctx context.Context, j job, show func(*controller.Report,
 		return err
 	}
 	var report *controller.Report
-	err = a.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan}, func(ctx context.Context, c *controller.Controller) (int, error) {
+	err = a.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *controller.Controller) (int, error) {
 		if report, err = j.run(ctx, c, change); err != nil {
 			return 0, err
 		}

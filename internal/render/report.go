@@ -113,15 +113,16 @@ func (p *page) diffs(r *controller.Report) {
 	type outcome struct {
 		status      txn.Status
 		unprotected bool
+		choices     string
 		diff        string
 	}
 	var changed, others groups[outcome]
 	for _, d := range r.Devices {
 		// A diff that was never live and is not on offer would only mislead.
 		if d.Diff == "" || d.Status == txn.Untouched {
-			others.add(outcome{status: d.Status}, d.Name)
+			others.add(outcome{status: d.Status, choices: choices(d)}, d.Name)
 		} else {
-			changed.add(outcome{d.Status, d.Mode == driver.Unprotected, d.Diff}, d.Name)
+			changed.add(outcome{d.Status, d.Mode == driver.Unprotected, choices(d), d.Diff}, d.Name)
 		}
 	}
 	head := func(o outcome, names string) {
@@ -130,6 +131,9 @@ func (p *page) diffs(r *controller.Report) {
 			s += p.Paint(" (unprotected: cannot revert by itself)", Yellow)
 		}
 		p.line(s)
+		for line := range strings.Lines(o.choices) {
+			p.line(p.Paint("  "+strings.TrimSuffix(line, "\n"), Dim))
+		}
 	}
 	changed.show(p, "diff", func(o outcome, names string) {
 		head(o, names)
@@ -147,6 +151,14 @@ func (p *page) diffs(r *controller.Report) {
 	})
 	others.show(p, "state", head)
 	p.gap()
+}
+
+// choices has a line for each variant that the device got.
+func choices(d controller.DeviceReport) (text string) {
+	for _, c := range d.Choices {
+		text += fmt.Sprintf("edit %d, variant %d: %s\n", c.Edit, c.Variant, Line(c.Why))
+	}
+	return text
 }
 
 var diffColors = map[string]Color{"+ ": Green, "- ": Red, "~ ": Yellow}
