@@ -60,7 +60,7 @@ var sameFleet = []files{
 
 func TestEveryFormatReadsTheSame(t *testing.T) {
 	want := []*Device{
-		{Name: "r1", Host: "192.0.2.1", Port: 22, Protocol: "netconf", Username: "ops", RPCTimeout: 90e9,
+		{Name: "r1", Host: "192.0.2.1", Port: 22, Protocol: "netconf", Username: "ops", RPCTimeout: 90e9, Transport: Transport{PortSet: true},
 			Groups: []string{"edge", "west"}, Vars: map[string]any{"site": "Zürich", "id": "010"}},
 		{Name: "r2", Host: "192.0.2.2", Port: 830, Protocol: "netconf", Username: "ops", Groups: []string{"west"}, Vars: map[string]any{"id": 7}},
 	}

@@ -39,18 +39,24 @@ type Device struct {
 
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none
 
+	Transport
+
 	File string
 	Line int
 }
 
-// Address returns host:port.
+// Address returns host:port or, for a device that calls home, a text that no listener or source address changes.
 func (d *Device) Address() string {
+	if d.CallHome != "" {
+		return "call-home/" + d.CallerName()
+	}
 	return net.JoinHostPort(d.Host, strconv.Itoa(d.Port))
 }
 
 // Inventory is a set of devices. It is safe for concurrent use.
 type Inventory struct {
-	Devices []*Device // in file order; fixed once a method has been called
+	Devices   []*Device // in file order; fixed once a method has been called
+	MaxLogins int       // zero where the file sets none
 
 	once    sync.Once
 	members map[string][]int // for each device name and group, its places in Devices

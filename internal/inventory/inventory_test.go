@@ -37,7 +37,7 @@ func TestLoad(t *testing.T) {
 	want := &Device{
 		Name: "r2", Host: "2001:db8::1", Port: 22, Protocol: "netconf", Username: "ops",
 		KeyFile: filepath.Join(dir, "id"), KnownHosts: filepath.Join(home, "kh"), Groups: []string{"edge", "access"},
-		Vars: map[string]any{"ntp": map[string]any{"a": 1, "b": "010"}}, RPCTimeout: 90 * time.Second, File: path, Line: 2,
+		Vars: map[string]any{"ntp": map[string]any{"a": 1, "b": "010"}}, Transport: Transport{PortSet: true}, RPCTimeout: 90 * time.Second, File: path, Line: 2,
 	}
 	if diff := cmp.Diff(want, inv.Devices[0]); diff != "" {
 		t.Error(diff)

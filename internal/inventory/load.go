@@ -43,7 +43,7 @@ func read(path string, text []byte) (*Inventory, error) {
 			return nil, group.Errorf("%q is both a group and a device (line %d); rename one", d.Name, d.Line)
 		}
 	}
-	return &Inventory{Devices: l.devices}, nil
+	return &Inventory{Devices: l.devices, MaxLogins: l.maxLogins}, nil
 }
 
 // loader collects the devices of one inventory.
@@ -52,7 +52,7 @@ type loader struct {
 	devices           []*Device
 	byName, byAddress map[string]*Device
 	groups            map[string]*node // the first mention of each
-	work              int
+	work, maxLogins   int
 }
 
 var yamlStart = regexp.MustCompile(`\A(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:---|%YAML|\{|["']?[\w.-]+["']? *:(?:\s|\z))`)
@@ -109,8 +109,8 @@ func (l *loader) add(name *node, d *Device) error {
 	if other := l.byName[d.Name]; other != nil {
 		return name.Errorf("device %q is also on line %d; remove or rename one", d.Name, other.Line)
 	}
-	if d.Host == "" {
-		return name.Errorf("device %q has no host; add one", d.Name)
+	if err := settleTransport(name, d); err != nil {
+		return err
 	}
 	address := canonicalAddress(*d)
 	if other := l.byAddress[address]; other != nil {

@@ -11,9 +11,10 @@ func (l *loader) native(root *node) error {
 	none := empty(yamlfile.Null, root)
 	defaults, groups, devices := none, none, none
 	if err := root.Decode(yamlfile.Fields{
-		"defaults": yamlfile.Keep(&defaults),
-		"groups":   yamlfile.Keep(&groups),
-		"devices":  yamlfile.Keep(&devices),
+		"defaults":   yamlfile.Keep(&defaults),
+		"groups":     yamlfile.Keep(&groups),
+		"devices":    yamlfile.Keep(&devices),
+		"max_logins": yamlfile.Int(&l.maxLogins, 1, maxDevices),
 	}); err != nil {
 		return err
 	}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 )
 
@@ -24,12 +25,12 @@ type cachedFile[T any] struct {
 
 func (c *fileCache[T]) load(path string, limit int64, parse func(path string, data []byte) (T, error)) (T, error) {
 	var zero T
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	info, err := os.Stat(path)
 	if err != nil {
 		return zero, err
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	if f, ok := c.files[path]; ok && os.SameFile(f.info, info) && f.info.Size() == info.Size() && f.info.ModTime().Equal(info.ModTime()) {
 		return f.value, nil
 	}
@@ -46,6 +47,21 @@ func (c *fileCache[T]) load(path string, limit int64, parse func(path string, da
 	}
 	c.files[path] = cachedFile[T]{info, value}
 	return value, nil
+}
+
+// grow runs add, which appends n bytes to a file and brings value up to date. Unless
+// someone else wrote too, the file is not parsed again, as it would be for each device of a new fleet.
+func (c *fileCache[T]) grow(path string, value T, n int64, add func() error) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if err := add(); err != nil {
+		return err
+	}
+	f, ok := c.files[path]
+	if info, err := os.Stat(path); ok && err == nil && any(f.value) == any(value) && os.SameFile(f.info, info) && info.Size() == f.info.Size()+n {
+		c.files[path] = cachedFile[T]{info, value}
+	}
+	return nil
 }
 
 func readFile(path string, limit int64) ([]byte, error) {
@@ -71,4 +87,13 @@ func readFile(path string, limit int64) ([]byte, error) {
 func userFile(name string) (string, error) {
 	home, err := os.UserHomeDir()
 	return filepath.Join(home, ".ssh", name), err
+}
+
+func expandHome(path string) (string, error) {
+	rest, ok := strings.CutPrefix(path, "~/")
+	if !ok {
+		return path, nil
+	}
+	home, err := os.UserHomeDir()
+	return filepath.Join(home, rest), err
 }

@@ -74,7 +74,7 @@ func TestLogin(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t)
 			arrange(r)
-			if err := new(Dialer).Check(r.cfg); err != nil {
+			if _, err := new(Dialer).Route(r.cfg); err != nil {
 				t.Fatal(err)
 			}
 			s, err := r.open()
@@ -123,7 +123,7 @@ func TestPermanentFailures(t *testing.T) {
 			if _, err := r.open(); !Permanent(err) || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 				t.Errorf("got %v (permanent: %v), want %q", err, Permanent(err), want)
 			}
-			if err := new(Dialer).Check(r.cfg); (err != nil) != c.local {
+			if _, err := new(Dialer).Route(r.cfg); (err != nil) != c.local {
 				t.Errorf("Check: %v", err)
 			}
 		})
@@ -159,12 +159,12 @@ func TestPassingFailures(t *testing.T) {
 func TestFilesAreParsedOnceUntilTheyChange(t *testing.T) {
 	r := newRig(t)
 	var d Dialer
-	first := must(d.knownHosts(""))
-	if must(d.knownHosts("")) != first {
+	first := must(d.knownHosts(filepath.Join(r.home, ".ssh", "known_hosts"), false))
+	if must(d.knownHosts(filepath.Join(r.home, ".ssh", "known_hosts"), false)) != first {
 		t.Error("parsed twice")
 	}
 	r.trust("@revoked ", r.hostKey)
-	if must(d.knownHosts("")) == first {
+	if must(d.knownHosts(filepath.Join(r.home, ".ssh", "known_hosts"), false)) == first {
 		t.Error("the edit is not seen")
 	}
 }

@@ -2,11 +2,11 @@ package sshdial
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"regexp"
 	"slices"
 	"strings"
@@ -17,126 +17,123 @@ import (
 	"golang.org/x/crypto/ssh/agent"
 )
 
-const (
-	maxKeyFile      = 1 << 20
-	maxPromptRounds = 8
-)
+const maxPromptRounds = 8
 
 var (
-	defaultKeyFiles = []string{"id_ed25519", "id_ecdsa", "id_rsa"}
-
 	passwordPrompt = regexp.MustCompile(`(?i)\bpassword\b`)
 	otherPassword  = regexp.MustCompile(`(?i)\b(new|one[- ]time|otp)( \w+)? password\b`)
 )
 
-// A privateKey has no signer if its file has a passphrase.
-type privateKey struct {
-	signer ssh.Signer
-	public ssh.PublicKey
-}
-
-func parsePrivateKey(path string, data []byte) (*privateKey, error) {
-	signer, err := ssh.ParsePrivateKey(data)
-	if err == nil {
-		return &privateKey{signer, signer.PublicKey()}, nil
-	}
-	locked, ok := errors.AsType[*ssh.PassphraseMissingError](err)
-	if !ok {
-		return nil, err
-	}
-	public := locked.PublicKey
-	if public == nil { // PEM files encrypt the public half too
-		if data, err = readFile(path+".pub", maxKeyFile); err == nil {
-			public, _, _, _, err = ssh.ParseAuthorizedKey(data)
-		}
-		if err != nil {
-			return nil, fmt.Errorf("it has a passphrase, and no .pub file identifies it in the agent: %w", err)
-		}
-	}
-	return &privateKey{public: public}, nil
-}
-
 // A login is the state of one attempt to authenticate.
 type login struct {
 	cfg       Config
+	isJump    bool
 	signers   []ssh.Signer
-	agentPath string        // empty if the agent is not to be asked
-	agentKey  ssh.PublicKey // if set, the only key of the agent to offer
+	certs     []*ssh.Certificate
+	named     []ssh.PublicKey // of the key files, usable or not
+	onlyNamed bool            // the agent's other keys are not offered
+	agentPath string          // empty if the agent is not to be asked
+	unusable  []string
 
-	closeAgent   func()
+	used         map[string]bool // methods
 	rounds       int
 	sentPassword bool
 	tried        []string // for the refusal
 }
 
-func (d *Dialer) newLogin(cfg Config) (*login, error) {
-	l := &login{cfg: cfg, agentPath: os.Getenv("SSH_AUTH_SOCK"), closeAgent: func() {}}
-	if cfg.KeyFile != "" {
-		key, err := d.keys.load(cfg.KeyFile, maxKeyFile, parsePrivateKey)
-		switch {
-		case err != nil:
-			return nil, permanentf("cannot use key file %s: %w; key_file must name an SSH private key", cfg.KeyFile, err)
-		case key.signer != nil:
-			l.signers, l.agentPath = []ssh.Signer{key.signer}, ""
-		case l.agentPath == "":
-			return nil, permanentf("key file %s has a passphrase and SSH_AUTH_SOCK is not set; start ssh-agent and load the key with ssh-add", cfg.KeyFile)
-		default:
-			l.agentKey = key.public
-		}
-		return l, nil
+func (r *Route) newLogin() (*login, error) {
+	l := &login{
+		cfg: r.cfg, isJump: r.isJump, agentPath: r.agentPath, used: map[string]bool{},
+		onlyNamed: r.onlyNamed || r.cfg.KeyFile != "" && !r.isJump,
 	}
-	for _, name := range defaultKeyFiles {
-		// As with ssh, a default key that cannot be used is passed over.
-		if path, err := userFile(name); err == nil {
-			if key, err := d.keys.load(path, maxKeyFile, parsePrivateKey); err == nil && key.signer != nil {
-				l.signers = append(l.signers, key.signer)
-			}
-		}
+	if err := l.loadKeys(r); err != nil {
+		return nil, err
 	}
-	if len(l.signers) == 0 && l.agentPath == "" && cfg.Password == "" {
-		return nil, permanentf("no way to log in as %q: set key_file or password_env, or load a key into ssh-agent", cfg.Username)
+	if l.onlyNamed && l.cfg.KeyFile != "" && len(l.signers) > 0 {
+		l.agentPath = ""
+	}
+	if len(l.signers) == 0 && l.agentPath == "" && l.cfg.Password == "" {
+		return nil, permanentf("no way to log in as %q: %s", l.cfg.Username, l.advice())
 	}
 	return l, nil
 }
 
-// methods puts what was configured before what was found, because a device
-// allows only a few attempts.
-func (l *login) methods(ctx context.Context) []ssh.AuthMethod {
-	keys := ssh.PublicKeysCallback(func() ([]ssh.Signer, error) { return l.keys(ctx), nil })
-	if l.cfg.Password == "" {
-		return []ssh.AuthMethod{keys}
+func (l *login) advice() string {
+	advice := "check username, key_file and password_env, or load a key into ssh-agent"
+	if l.isJump {
+		advice = "a bastion takes keys only: check its User and IdentityFile in ssh_config, or load a key into ssh-agent"
 	}
-	password := ssh.PasswordCallback(func() (string, error) {
-		l.note("the password")
-		return l.cfg.Password, nil
-	})
-	if l.cfg.KeyFile != "" {
-		return []ssh.AuthMethod{keys, password, ssh.KeyboardInteractive(l.answer)}
-	}
-	return []ssh.AuthMethod{password, ssh.KeyboardInteractive(l.answer), keys}
+	return strings.Join(append(slices.Clone(l.unusable), advice), "; ")
 }
 
+// next returns a method that the server allows, or nil. It puts what was
+// configured before what was found, because a device allows only a few attempts.
+func (l *login) next(ctx context.Context, allowed []string) ssh.AuthMethod {
+	order := []string{"password", "keyboard-interactive", "publickey"}
+	if l.cfg.Password == "" {
+		order = order[2:]
+	} else if l.cfg.KeyFile != "" {
+		order = []string{"publickey", "password", "keyboard-interactive"}
+	}
+	at := slices.IndexFunc(order, func(method string) bool { return !l.used[method] && slices.Contains(allowed, method) })
+	if at < 0 {
+		return nil
+	}
+	l.used[order[at]] = true
+	switch order[at] {
+	case "publickey":
+		return ssh.PublicKeys(l.keys(ctx)...)
+	case "password":
+		l.note("the password")
+		return ssh.Password(l.cfg.Password)
+	}
+	return ssh.KeyboardInteractive(l.answer)
+}
+
+// keys returns the certificates, then the keys of files, then the agent's others.
 func (l *login) keys(ctx context.Context) []ssh.Signer {
-	var signers []ssh.Signer
+	keys := slices.Clone(l.signers)
 	if l.agentPath != "" {
-		var err error
-		if signers, err = l.agentSigners(ctx); err != nil {
+		held, err := l.agentSigners(ctx)
+		if err != nil {
 			l.note(fmt.Sprintf("ssh-agent (%v)", err))
 		}
-	}
-	for _, own := range l.signers {
-		if !slices.ContainsFunc(signers, func(s ssh.Signer) bool { return sameKey(s.PublicKey(), own.PublicKey()) }) {
-			signers = append(signers, own)
+		for _, s := range held {
+			if !slices.ContainsFunc(keys, func(own ssh.Signer) bool { return sameKey(s.PublicKey(), own.PublicKey()) }) {
+				keys = append(keys, s)
+			}
 		}
 	}
-	for _, s := range signers {
-		l.note("key " + ssh.FingerprintSHA256(s.PublicKey()))
+	var signers []ssh.Signer
+	for _, cert := range l.certs {
+		for _, key := range keys {
+			if certified, err := ssh.NewCertSigner(cert, key); err == nil { // or it is another key's
+				l.note(describeCert(cert))
+				signers = append(signers, certified)
+			}
+		}
+	}
+	for _, key := range keys {
+		l.note("key " + ssh.FingerprintSHA256(key.PublicKey()))
+	}
+	signers = append(signers, keys...)
+	if !l.cfg.Legacy {
+		for i, s := range signers {
+			signers[i] = withoutSHA1(s)
+		}
 	}
 	return signers
 }
 
+func describeCert(cert *ssh.Certificate) string {
+	text := fmt.Sprintf("certificate %.80q", cert.KeyId)
+	if cert.ValidBefore <= uint64(time.Now().Unix()) { //nolint:gosec // it is after 1970
+		text += ", which has expired"
+	}
+	return text
+}
+
 func (l *login) agentSigners(ctx context.Context) ([]ssh.Signer, error) {
-	l.closeAgent()
 	var dialer net.Dialer
 	conn, err := dialer.DialContext(ctx, "unix", l.agentPath)
 	for errors.Is(err, syscall.EAGAIN) { // a large fleet fills the agent's backlog
@@ -146,20 +143,23 @@ func (l *login) agentSigners(ctx context.Context) ([]ssh.Signer, error) {
 	if err != nil {
 		return nil, err
 	}
-	stop := context.AfterFunc(ctx, func() { _ = conn.Close() })
-	l.closeAgent = func() {
-		stop()
-		_ = conn.Close()
-	}
+	context.AfterFunc(ctx, func() { _ = conn.Close() }) // ctx ends with the login
 	signers, err := agent.NewClient(conn).Signers()
-	if err != nil || l.agentKey == nil {
-		return signers, err
+	if err != nil {
+		return nil, err
 	}
-	signers = slices.DeleteFunc(signers, func(s ssh.Signer) bool { return !sameKey(s.PublicKey(), l.agentKey) })
-	if len(signers) == 0 {
-		return nil, fmt.Errorf("it does not hold %s: load it with ssh-add", l.cfg.KeyFile)
+	var named, others []ssh.Signer
+	for _, s := range signers {
+		if slices.ContainsFunc(l.named, func(key ssh.PublicKey) bool { return sameKey(plainKey(s.PublicKey()), key) }) {
+			named = append(named, s)
+		} else if !l.onlyNamed {
+			others = append(others, s)
+		}
 	}
-	return signers, nil
+	if l.onlyNamed && len(named)+len(l.signers) == 0 {
+		return nil, fmt.Errorf("it does not hold %s: load it with ssh-add", cmp.Or(l.cfg.KeyFile, "the IdentityFile"))
+	}
+	return append(named, others...), nil
 }
 
 func sameKey(a, b ssh.PublicKey) bool { return bytes.Equal(a.Marshal(), b.Marshal()) }
@@ -193,7 +193,7 @@ func (l *login) refusal() error {
 	if len(l.tried) > 0 {
 		tried = "tried " + strings.Join(l.tried, ", ")
 	}
-	return permanentf("the device refused the login as %q: %s; check username, key_file and password_env", l.cfg.Username, tried)
+	return permanentf("the server refused the login as %q: %s; %s", l.cfg.Username, tried, l.advice())
 }
 
 // loginRefused goes by text, as the ssh package has no types for these errors.

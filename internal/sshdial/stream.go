@@ -29,19 +29,38 @@ func (c *watchedConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// A stream is a subsystem's channel, and owns the connection under it.
-type stream struct {
-	tcp     *watchedConn
-	channel ssh.Channel
-	silence atomic.Int64 // the time.Duration after which keepalives gave up, or 0
+// A link is an SSH connection.
+type link struct {
+	tcp      *watchedConn
+	via      *link
+	patience time.Duration
+	hostKey  ssh.PublicKey
+	conn     ssh.Conn
+	done     chan struct{} // closed when conn has ended
+	silence  atomic.Int64  // the time.Duration after which keepalives gave up, or 0
 }
 
-func (s *stream) start(conn ssh.Conn, subsystem string) error {
-	channel, requests, err := conn.OpenChannel("session", nil)
-	if err != nil {
-		return fmt.Errorf("open a session: %w", err)
+// A stream is a subsystem's channel.
+type stream struct {
+	link    *link
+	channel io.ReadWriter
+	close   func() error
+}
+
+func (l *link) ended() bool {
+	select {
+	case <-l.done:
+		return true
+	default:
+		return false
 	}
-	s.channel = channel
+}
+
+func (l *link) start(subsystem string) (ssh.Channel, error) {
+	channel, requests, err := l.conn.OpenChannel("session", nil)
+	if err != nil {
+		return nil, fmt.Errorf("open a session: %w", err)
+	}
 	go ssh.DiscardRequests(requests)
 	// Unread standard error would use up the channel's window.
 	go func() {
@@ -53,21 +72,21 @@ func (s *stream) start(conn ssh.Conn, subsystem string) error {
 	}()
 	ok, err := channel.SendRequest("subsystem", true, ssh.Marshal(struct{ Name string }{subsystem}))
 	if err != nil {
-		return fmt.Errorf("start subsystem %q: %w", subsystem, err)
+		return nil, fmt.Errorf("start subsystem %q: %w", subsystem, err)
 	}
 	if !ok {
-		return fmt.Errorf("the device refused subsystem %q; check that it is enabled on this port and for this user", subsystem)
+		_ = channel.Close()
+		return nil, fmt.Errorf("the device refused subsystem %q; check that it is enabled on this port and for this user", subsystem)
 	}
-	return nil
+	return channel, nil
 }
 
 // serve declines what the device asks for and sends keepalives, until the
 // connection ends.
-func (s *stream) serve(conn ssh.Conn, channels <-chan ssh.NewChannel, requests <-chan *ssh.Request, interval time.Duration) {
+func (l *link) serve(channels <-chan ssh.NewChannel, requests <-chan *ssh.Request, interval time.Duration) {
+	defer close(l.done)
 	if interval > 0 {
-		done := make(chan struct{})
-		defer close(done)
-		go s.keepAlive(conn, interval, done)
+		go l.keepAlive(l.conn, interval, l.done)
 	}
 	// A failed write ends the connection, and with it this loop.
 	for channels != nil || requests != nil {
@@ -88,17 +107,18 @@ func (s *stream) serve(conn ssh.Conn, channels <-chan ssh.NewChannel, requests <
 	}
 }
 
-func (s *stream) keepAlive(conn ssh.Conn, interval time.Duration, done <-chan struct{}) {
+func (l *link) keepAlive(conn ssh.Conn, interval time.Duration, done <-chan struct{}) {
 	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	var probing atomic.Bool
-	for silent := 0; silent < silentIntervals; {
+	limit := max(silentIntervals, l.patience/interval+2)
+	for silent := time.Duration(0); silent < limit; {
 		select {
 		case <-done:
 			return
 		case <-ticker.C:
 		}
-		if s.tcp.heard.Swap(false) {
+		if l.tcp.heard.Swap(false) {
 			silent = 0
 			continue
 		}
@@ -111,25 +131,27 @@ func (s *stream) keepAlive(conn ssh.Conn, interval time.Duration, done <-chan st
 			}()
 		}
 	}
-	s.silence.Store(int64(silentIntervals * interval))
-	_ = s.Close()
+	l.silence.Store(int64(limit * interval))
+	_ = l.Close()
 }
 
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.channel.Read(p)
-	return n, s.explain(err)
+	return n, s.link.explain(err)
 }
 
 func (s *stream) Write(p []byte) (int, error) {
 	n, err := s.channel.Write(p)
-	return n, s.explain(err)
+	return n, s.link.explain(err)
 }
 
-// Close skips SSH's own farewell, which would block on a dead connection.
-func (s *stream) Close() error { return s.tcp.Close() }
+func (s *stream) Close() error { return s.close() }
 
-func (s *stream) explain(err error) error {
-	if silence := s.silence.Load(); err != nil && silence != 0 {
+// Close skips SSH's own farewell, which would block on a dead connection.
+func (l *link) Close() error { return l.tcp.Close() }
+
+func (l *link) explain(err error) error {
+	if silence := l.silence.Load(); err != nil && silence != 0 {
 		return fmt.Errorf("the device answered no keepalive for %v: %w", time.Duration(silence), io.ErrClosedPipe)
 	}
 	return err

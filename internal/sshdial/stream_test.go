@@ -22,19 +22,22 @@ func (p probed) SendRequest(string, bool, []byte) (bool, []byte, error) {
 
 func TestKeepaliveSparesALiveDevice(t *testing.T) {
 	for name, c := range map[string]struct {
-		delay   time.Duration // before a probe is answered
-		sending bool
-		dead    bool
+		delay    time.Duration // before a probe is answered
+		patience time.Duration
+		sending  bool
+		dead     bool
 	}{
 		"idle":          {},
 		"busy":          {delay: 6 * time.Second},
+		"long commit":   {delay: 30 * time.Second, patience: 30 * time.Second},
+		"dead at last":  {delay: time.Hour, patience: 30 * time.Second, dead: true},
 		"still sending": {delay: time.Hour, sending: true},
 		"dead":          {delay: time.Hour, dead: true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				client, device := net.Pipe()
-				s := &stream{tcp: &watchedConn{Conn: client}}
+				s := &link{tcp: &watchedConn{Conn: client}, patience: c.patience}
 				defer s.Close()
 				sendAfter := func(d time.Duration) {
 					select {

@@ -1,0 +1,63 @@
+package sshdial
+
+import (
+	"slices"
+	"strings"
+
+	"golang.org/x/crypto/ssh"
+)
+
+// Host key algorithms, best first.
+var (
+	plainAlgorithms = []string{
+		ssh.KeyAlgoED25519, ssh.KeyAlgoECDSA256, ssh.KeyAlgoECDSA384, ssh.KeyAlgoECDSA521,
+		ssh.KeyAlgoRSASHA512, ssh.KeyAlgoRSASHA256,
+	}
+	certAlgorithms = []string{
+		ssh.CertAlgoED25519v01, ssh.CertAlgoECDSA256v01, ssh.CertAlgoECDSA384v01, ssh.CertAlgoECDSA521v01,
+		ssh.CertAlgoRSASHA512v01, ssh.CertAlgoRSASHA256v01,
+	}
+)
+
+// offer returns the algorithms to use, best first. ssh_config can take some away, and can add none.
+func offer(legacy bool, s *settings) ssh.Algorithms {
+	a := ssh.SupportedAlgorithms()
+	a.HostKeys = slices.Concat(certAlgorithms, plainAlgorithms)
+	a.MACs = slices.DeleteFunc(a.MACs, func(name string) bool { return name == ssh.HMACSHA1 })
+	if legacy {
+		a.HostKeys = append(a.HostKeys, ssh.CertAlgoRSAv01, ssh.KeyAlgoRSA)
+		a.KeyExchanges = append(a.KeyExchanges, ssh.InsecureAlgorithms().KeyExchanges...)
+		a.Ciphers = append(a.Ciphers, ssh.InsecureCipherAES128CBC, ssh.InsecureCipherTripleDESCBC)
+		a.MACs = append(a.MACs, ssh.HMACSHA1, ssh.InsecureHMACSHA196)
+		return a
+	}
+	a.HostKeys = narrow(a.HostKeys, s, "hostkeyalgorithms")
+	a.KeyExchanges = narrow(a.KeyExchanges, s, "kexalgorithms")
+	a.Ciphers = narrow(a.Ciphers, s, "ciphers")
+	a.MACs = narrow(a.MACs, s, "macs")
+	return a
+}
+
+func narrow(names []string, s *settings, key string) []string {
+	if list := s.peek(key, "").args[0]; list == "" || list[0] == '+' || list[0] == '^' {
+		return names
+	}
+	v := s.get(key)
+	list, remove := strings.CutPrefix(v.args[0], "-")
+	// The first is an older name of the second.
+	listed := patterns(strings.Split(strings.ReplaceAll(list, "curve25519-sha256@libssh.org", ssh.KeyExchangeCurve25519), ","))
+	if names = slices.DeleteFunc(names, func(name string) bool { return listed.Matches(name) == remove }); len(names) == 0 {
+		s.refuse(v, "leaves no modern algorithm; set legacy_algorithms: true for an old device")
+	}
+	return names
+}
+
+// withoutSHA1 keeps an RSA key from signing with ssh-rsa.
+func withoutSHA1(signer ssh.Signer) ssh.Signer {
+	if rsa, ok := signer.(ssh.AlgorithmSigner); ok && plainKey(signer.PublicKey()).Type() == ssh.KeyAlgoRSA {
+		if modern, err := ssh.NewSignerWithAlgorithms(rsa, []string{ssh.KeyAlgoRSASHA512, ssh.KeyAlgoRSASHA256}); err == nil {
+			return modern
+		}
+	}
+	return signer
+}
