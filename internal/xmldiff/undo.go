@@ -41,7 +41,7 @@ func Reinstate(baseline, now *xmltree.Node, ignore Ignore) *Undo {
 }
 
 // Edits returns the contents of up to two <config> elements, to be merged in
-// order, and whether they rest on a guess.
+// order, and whether they rest on a guess. They share nodes with the configurations.
 func (u *Undo) Edits() (edits [][]*xmltree.Node, guessed bool) {
 	e, first, second := u.write()
 	return slices.DeleteFunc([][]*xmltree.Node{first, second}, func(edit []*xmltree.Node) bool { return len(edit) == 0 }), len(e.guesses) > 0
@@ -165,14 +165,14 @@ func (e *editWriter) members(trail []string, p *pairing) (cleared, deleted, writ
 		switch {
 		case have == nil || anew:
 			appending = true
-			written = append(written, withOperation(want.node, "merge"))
+			written = append(written, want.node)
 			continue
 		case equal(have, want):
 		case have.attrs == want.attrs && have.container() && want.container() && len(have.kids)+len(want.kids) > 0:
 			first, second := e.children(trail, have, want)
 			cleared, written = appendInside(cleared, have, keys, first), appendInside(written, want, keys, second)
 		case have.attrs == want.attrs && have.leaf() && want.leaf():
-			written = append(written, withOperation(want.node, "merge"))
+			written = append(written, want.node)
 		default:
 			written = append(written, withOperation(want.node, "replace"))
 		}
@@ -258,7 +258,7 @@ func appendInside(dst []*xmltree.Node, it *item, keys []xmltree.Name, edits []*x
 	for _, edit := range edits {
 		if i := slices.Index(keys, edit.Name); i < 0 {
 			n.Children = append(n.Children, edit)
-		} else if operation, _ := edit.Attr(netconfSpace, "operation"); operation != "merge" {
+		} else if _, own := edit.Attr(netconfSpace, "operation"); own {
 			n.Children[i] = edit
 		}
 	}

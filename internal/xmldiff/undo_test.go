@@ -198,7 +198,7 @@ func spell(u *Undo) string {
 		for _, n := range edit {
 			text += string(n.Bytes())
 		}
-		out = append(out, strings.NewReplacer(` xmlns:nc="`+netconfSpace+`"`, "", ` nc:operation="merge"`, "", ` nc:operation="delete"`, " delete").Replace(text))
+		out = append(out, strings.NewReplacer(` xmlns:nc="`+netconfSpace+`"`, "", ` nc:operation="delete"`, " delete").Replace(text))
 	}
 	return strings.Join(out, " then ")
 }
