@@ -119,6 +119,21 @@ func TestSelection(t *testing.T) {
 	}
 }
 
+func TestStrictServersAreAskedAgain(t *testing.T) {
+	for _, op := range []string{"get", "select-schema-sets"} {
+		b, _ := startCounted(t, offering(sim.Schemas{ByRPC: true, Unlisted: true}), "")
+		b.Intercept(func(c sim.Call) sim.Action {
+			if c.Op == op && b.count(op) == 1 {
+				return refuse("unknown-element")
+			}
+			return sim.Action{}
+		})
+		s := b.open(wanting("<x/>", sets(routing1, vendor9)))
+		b.sees(s, routing1, vendor9)
+		b.has(s.Info().Identity, `"login"`)
+	}
+}
+
 func TestNoWantCostsNothing(t *testing.T) {
 	for _, c := range []sim.Config{{Library: sim.RFC7895}, offering(sim.Schemas{}), offering(sim.Schemas{ByRPC: true, Unlisted: true})} {
 		b, dials := startCounted(t, c, "")
