@@ -25,9 +25,10 @@ func (c *Controller) netconf(d *inventory.Device) (driver.Device, error) {
 		return nil, err
 	}
 	return netconf.New(netconf.Config{
-		Profile: d.Profile,
-		Timeout: d.RPCTimeout,
-		Log:     c.config.Log.With().Str("device", d.Name).Logger(),
-		Dial:    dial,
+		Profile:   d.Profile,
+		Selection: d.SchemaSelection,
+		Timeout:   d.RPCTimeout,
+		Log:       c.config.Log.With().Str("device", d.Name).Logger(),
+		Dial:      dial,
 	})
 }

@@ -24,7 +24,8 @@ type RecoverOptions struct {
 }
 
 // Recover settles what it can of every unsettled transaction, oldest first, and
-// returns their reports. An error means that no device was contacted.
+// returns their reports. One that is still unsettled has Next set. An error means
+// that no device was contacted.
 func (c *Controller) Recover(ctx context.Context, o RecoverOptions) ([]*Report, error) {
 	records, err := c.config.Store.Unsettled(ctx)
 	if err != nil {
@@ -33,6 +34,9 @@ func (c *Controller) Recover(ctx context.Context, o RecoverOptions) ([]*Report, 
 	reports := make([]*Report, len(records))
 	for i, record := range records {
 		reports[i] = newReport(txn.Recover(ctx, c.env(c.config.Store), txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait}))
+		if kept, err := c.config.Store.Record(context.WithoutCancel(ctx), record.ID); err != nil || !kept.Settled() {
+			reports[i].Next = "lockstep recover"
+		}
 	}
 	return reports, nil
 }
@@ -83,12 +87,11 @@ func (c *Controller) recoverFor(ctx context.Context, participants []txn.Particip
 				left.doubts[d.Address] = fmt.Sprintf("still in doubt from transaction %s: %s", record.ID, d.Doubt)
 			}
 		}
-		// Unless the journal says so, a later recovery would undo the new change.
-		if kept, err := c.config.Store.Record(context.WithoutCancel(ctx), record.ID); err != nil || kept.Status != record.Status {
-			for _, d := range record.Devices {
-				if needed[d.Address] {
-					left.doubts[d.Address] = fmt.Sprintf("the recovery of transaction %s could not be journalled", record.ID)
-				}
+		// Unless the journal says so too, a later recovery would undo the new change.
+		kept, err := c.config.Store.Record(context.WithoutCancel(ctx), record.ID)
+		for i, d := range record.Devices {
+			if needed[d.Address] && d.Status.Known() && (err != nil || !kept.Devices[i].Status.Known()) {
+				left.doubts[d.Address] = fmt.Sprintf("the recovery of transaction %s could not be journalled", record.ID)
 			}
 		}
 	}
@@ -149,7 +152,7 @@ func (c *Controller) CloseDevice(ctx context.Context, closure Closure) (*Report,
 	var ids []string
 	var record *txn.Record
 	for _, r := range records {
-		open := slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return d.Name == closure.Device && !d.Status.Known() })
+		open := slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return d.Name == closure.Device && !d.Settled() })
 		if open && (closure.ID == "" || closure.ID == r.ID) {
 			ids, record = append(ids, r.ID), r
 		}

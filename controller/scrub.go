@@ -32,6 +32,8 @@ func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
 
 // execute runs a plan, with its secrets kept out of everything but the checkpoints.
 func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.Plan) *txn.Record {
+	ctx, stop := context.WithCancel(ctx) // ends the subscriptions of event checks
+	defer stop()
 	scrub := c.scrubber(plan)
 	env := c.env(scrubbed{journal, scrub})
 	env.Observe = func(e txn.Event) {

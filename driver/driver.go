@@ -131,6 +131,8 @@ type Verdict struct {
 type Claim struct {
 	// Sessions are their identities.
 	Sessions []string
+	// Edits means that they may have left edits. Without it, none are discarded.
+	Edits bool
 	// Digests are the states that they may have put in the candidate.
 	Digests []string
 }

@@ -34,6 +34,7 @@ type member struct {
 	witness driver.Session // idle until it takes over from session; the last of rec.Sessions
 	locked  bool           // session holds the lock
 	held    bool           // and has held it ever since a state was read that is ours
+	loaded  bool           // a session of ours may have edited the candidate
 	quiet   bool           // no earlier session of ours can still act on the device
 	earlier int            // how many of rec.Sessions came before session
 
@@ -90,8 +91,8 @@ func (m *member) note(phase Phase, note string) {
 // reset readies the member for another attempt, which may still have to
 // reclaim the sessions of this one.
 func (m *member) reset() {
-	rec := DeviceRecord{Name: m.Name, Address: m.Address, Status: Running, Sessions: m.rec.Sessions}
-	*m = member{transaction: m.transaction, Participant: m.Participant, index: m.index, rec: rec}
+	rec := DeviceRecord{Name: m.Name, Address: m.Address, Status: Running, Sessions: m.rec.Sessions, ForeignEdits: m.rec.ForeignEdits}
+	*m = member{transaction: m.transaction, Participant: m.Participant, index: m.index, rec: rec, loaded: m.loaded && !m.rec.Released}
 }
 
 // open starts a session. The caller journals it before it takes a lock.
@@ -154,7 +155,14 @@ func (m *member) lock(ctx context.Context) error {
 	if m.locked {
 		return nil
 	}
-	if err := m.session.Lock(uncut(ctx)); err != nil {
+	err := m.session.Lock(uncut(ctx))
+	// Edits that look like ours are not, if they came first. Recovery must know that too.
+	if foreign := err != nil && (m.rec.ForeignEdits || !m.loaded && errors.Is(err, driver.ErrDirty)); foreign != m.rec.ForeignEdits {
+		m.rec.ForeignEdits = foreign
+		m.publish()
+		_ = m.ledger.sync(ctx)
+	}
+	if err != nil {
 		return err
 	}
 	m.locked, m.quiet = true, true
@@ -166,7 +174,7 @@ func (m *member) seize(ctx context.Context) error {
 	err := m.lock(ctx)
 	// Two rounds: ending a session can uncover its uncommitted edits.
 	for round := 0; round < 2 && refused(err) && m.earlier > 0; round++ {
-		claim := driver.Claim{Sessions: m.rec.Sessions[:m.earlier]}
+		claim := driver.Claim{Sessions: m.rec.Sessions[:m.earlier], Edits: m.loaded && !m.rec.ForeignEdits}
 		for _, s := range []Snapshot{m.rec.Checkpoint, m.rec.Intended, m.rec.Applied} {
 			if s.Digest != "" {
 				claim.Digests = append(claim.Digests, s.Digest)

@@ -196,7 +196,7 @@ func (s *session) Reclaim(_ context.Context, claim driver.Claim) error {
 			}
 		}
 		ours := slices.Contains(claim.Digests, s.candidate.state().Digest) || s.candidate == s.running|whole
-		if dirty && s.holder == nil && s.dirty() && ours {
+		if claim.Edits && dirty && s.holder == nil && s.dirty() && ours {
 			s.happen("our edits discarded")
 			s.discardOurs()
 		}

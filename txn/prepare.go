@@ -53,6 +53,7 @@ func (m *member) load(ctx context.Context) error {
 		if err = m.seize(ctx); err != nil {
 			return &groupError{PhaseLock, err}
 		}
+		m.loaded = true
 		change, err = m.session.Load(uncut(ctx))
 		return err
 	})

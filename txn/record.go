@@ -88,6 +88,8 @@ type DeviceRecord struct {
 	Choices   []driver.Choice `json:"choices,omitempty"`
 	// Sessions are journalled before they take a lock.
 	Sessions []string `json:"sessions,omitempty"`
+	// ForeignEdits means that the candidate had edits before any were sent by us.
+	ForeignEdits bool `json:"foreign_edits,omitempty"`
 	// Bound is the journal key of driver.Info.Bound.
 	Bound      string   `json:"bound,omitempty"`
 	Checkpoint Snapshot `json:"checkpoint,omitzero"`

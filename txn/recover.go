@@ -46,7 +46,7 @@ func Recover(ctx context.Context, env Env, r Recovery) *Record {
 			m.Device = missing{err}
 		}
 		m.rec.Sessions, m.rec.Warnings = slices.Clip(rec.Sessions), slices.Clip(rec.Warnings)
-		m.impatient, m.confirmation.possible = !r.Wait, true
+		m.impatient, m.confirmation.possible, m.loaded = !r.Wait, true, true
 		m.pending = !rec.Tried.IsZero() && m.protected() && !rec.Status.Known()
 		if m.expires = rec.Tried.Add(slowestCommit); t.now().Before(m.expires) {
 			m.expires = t.now()
@@ -110,7 +110,10 @@ func (r *Record) Close(device string, as Status, actor, reason string, now time.
 		return fmt.Errorf("transaction %s has no device %q", r.ID, device)
 	}
 	d := &r.Devices[i]
-	if d.Status != InDoubt {
+	switch {
+	case d.Status.Known() && !d.Released && (d.Status == Committed) == (as == Committed):
+		as = d.Status // only its tidying is given up
+	case d.Status != InDoubt:
 		return fmt.Errorf("%s is %s in transaction %s, not in doubt", device, d.Status, r.ID)
 	}
 	d.Closure = &Closure{Actor: actor, Reason: reason, At: now, Doubt: d.Doubt}

@@ -80,7 +80,7 @@ func (a *app) recover(ctx context.Context, options controller.RecoverOptions) er
 
 func inDoubt(reports []*controller.Report) (n int) {
 	for _, r := range reports {
-		if r.Status == txn.InDoubt {
+		if r.Next != "" {
 			n++
 		}
 	}
@@ -91,7 +91,7 @@ func (a *app) printRecovery(reports []*controller.Report) {
 	status, line := "settled", "Settled: no transaction was left open."
 	if n := inDoubt(reports); n > 0 {
 		status = string(txn.InDoubt)
-		line = fmt.Sprintf("In doubt: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", render.Count(n, "transaction"))
+		line = fmt.Sprintf("Unsettled: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", render.Count(n, "transaction"))
 	} else if len(reports) > 0 {
 		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", render.Count(len(reports), "transaction"))
 	}
@@ -107,7 +107,7 @@ func (a *app) printRecovery(reports []*controller.Report) {
 func (a *app) closeDevice(ctx context.Context, closure controller.Closure) error {
 	var report *controller.Report
 	err := a.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (code int, err error) {
-		if report, err = c.CloseDevice(ctx, closure); err == nil && report.Status == txn.InDoubt {
+		if report, err = c.CloseDevice(ctx, closure); err == nil && report.Next != "" {
 			code = exitInDoubt
 		}
 		return code, err

@@ -17,7 +17,7 @@ func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
 	if err != nil {
 		return err
 	}
-	if err := s.evict(ctx, ours); err != nil || !s.refusal.dirty {
+	if err := s.evict(ctx, ours); err != nil || !s.refusal.dirty || !claim.Edits {
 		return err
 	}
 	// This is the one discard without a lock: the edits are what denies us it.

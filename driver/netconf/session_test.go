@@ -101,7 +101,7 @@ func (b bench) abandon(req driver.Request) driver.Claim {
 	b.on("discard-changes", "", sim.Action{FakeOK: true})
 	b.ok(s.Release(b.Context()))
 	b.Intercept(nil)
-	return driver.Claim{Sessions: []string{s.Info().Identity}}
+	return driver.Claim{Sessions: []string{s.Info().Identity}, Edits: true}
 }
 
 func TestDirtyCandidateIsDiscardedOnlyIfOurs(t *testing.T) {
