@@ -76,14 +76,17 @@ Exit codes:
   2  bad input or usage; no device was contacted
   3  a device's state is unknown
   4  best-effort: some devices took the change
-  5  plan --exit-code found differences`,
+  5  drift or plan --exit-code found differences`,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return a.resolve(cmd.Root().PersistentFlags()) },
 	}
 	root.SetFlagErrorFunc(usageError)
 	a.declare(root.PersistentFlags())
+	_ = root.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputFormats, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
+	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand())
+	a.declareTrace(root)
 	return root
 }
 

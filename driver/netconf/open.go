@@ -141,7 +141,7 @@ func (o *opener) offer(ctx context.Context) schemas.Offer {
 // hello has not settled its set.
 func (o *opener) connect(ctx context.Context, prefer []string, choosing bool) error {
 	o.hangUp()
-	options := ncrpc.Options{Timeout: o.Timeout, Log: o.Log}
+	options := ncrpc.Options{Timeout: o.Timeout, Log: o.Log, Trace: driver.TraceOf(ctx)}
 	if o.Selection == byRPC {
 		prefer = nil
 	}
