@@ -71,7 +71,7 @@ func edits(t change.Target) []driver.Edit {
 	edits := make([]driver.Edit, len(t.Edits))
 	for i, variants := range t.Edits {
 		for _, p := range variants {
-			edits[i].Variants = append(edits[i].Variants, driver.Variant{Payload: p.XML, DefaultOperation: p.DefaultOperation, Want: p.Want})
+			edits[i].Variants = append(edits[i].Variants, driver.Variant{Payload: p.XML, Format: p.Format, DefaultOperation: p.DefaultOperation, Want: p.Want})
 		}
 	}
 	return edits

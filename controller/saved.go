@@ -54,7 +54,7 @@ func editsDigest(edits []driver.Edit) string {
 	sum := sha256.New()
 	for i, e := range edits {
 		for _, v := range e.Variants {
-			fmt.Fprintf(sum, "%d %q %d %s", i, v.DefaultOperation, len(v.Payload), v.Payload)
+			fmt.Fprintf(sum, "%d %q %q %d %s", i, v.Format, v.DefaultOperation, len(v.Payload), v.Payload)
 		}
 	}
 	return hex.EncodeToString(sum.Sum(nil))

@@ -47,8 +47,11 @@ type Edit struct {
 
 // A Variant is one way to write an edit.
 type Variant struct {
-	// Payload is the content of a <config> element.
+	// Payload is the content of a <config> element, or plain text in Format.
 	Payload []byte
+	// Format is empty for XML. A device that cannot load a format, such as
+	// "text", "set", "cli" or "json", does not support the variant.
+	Format string
 	// DefaultOperation is "merge" when empty, or "none".
 	DefaultOperation string
 	// Want is what a device must offer to take this variant.

@@ -357,3 +357,31 @@ func TestWithheldVariableIsNeverTakenForAbsent(t *testing.T) {
 		wantError(t, action, err, "c.yaml:4", "in a vault")
 	}
 }
+
+func TestValuesStayValuesInEveryFormat(t *testing.T) {
+	for _, c := range []struct{ format, payload, value, want string }{
+		{"set", `set a "{{.name}}"`, `x" ; delete \`, `set a "x\" ; delete \\"`},
+		{"set", `set a {{.name}}`, `10.0.0.1/24`, `set a 10.0.0.1/24`},
+		{"set", `set a {{.name}}`, `b c`, ""},
+		{"set", `set a "{{.name}}"`, "b\ndelete system", ""},
+		{"text", `a "q\"" {{.name}};`, `b;c`, ""},
+		{"cli", `description {{.name}}`, `a <b>`, `description a <b>`},
+		{"cli", `description {{.name}}`, "a\nno router bgp", ""},
+		{"json", `{"m:a": "{{.name}}"}`, "\",\n", `{"m:a": "\",\n"}`},
+		{"json", `{"m:a": {{.name}}}`, `15`, `{"m:a": 15}`},
+		{"json", `{"m:a": {{.name}}}`, `1, "m:b": 2`, ""},
+		{"json", `{"m:a": "{{.name}}",}`, `x`, ""},
+		{"set", `<a>{{.name}}</a>`, `x`, ""},
+	} {
+		ch, err := Parse("c.yaml", []byte("edits:\n- targets: all\n  format: "+c.format+"\n  config: |-\n    "+c.payload+"\n"), ".")
+		if err != nil {
+			t.Fatal(err)
+		}
+		targets, err := ch.Render(&inventory.Inventory{Devices: []*inventory.Device{{Name: c.value}}}, Overrides{})
+		if c.want == "" {
+			wantError(t, c.payload, err, "c.yaml:5", "")
+		} else if err != nil || string(targets[0].Edits[0][0].XML) != c.want || targets[0].Edits[0][0].Format != c.format {
+			t.Errorf("%+v: got %v, %v", c, targets, err)
+		}
+	}
+}

@@ -45,6 +45,7 @@ type editReader struct {
 // variantKeys are the keys of a variant. An edit with only one has them itself.
 type variantKeys struct {
 	config, file *yamlfile.Node
+	format       string
 	want         schemas.Want
 }
 
@@ -52,6 +53,7 @@ func (k *variantKeys) fields() yamlfile.Fields {
 	return yamlfile.Fields{
 		"config":     yamlfile.Keep(&k.config),
 		"file":       yamlfile.Keep(&k.file),
+		"format":     yamlfile.OneOf(&k.format, "xml", formatText, formatSet, formatCLI, formatJSON),
 		"schema_set": k.wanted(&k.want.SchemaSets),
 		"requires":   k.wanted(&k.want.Requires),
 	}
@@ -92,13 +94,13 @@ func (r *editReader) edit(n *yamlfile.Node) (e Edit, err error) {
 		v, err := r.variant(n, own, "edit")
 		e.variants = []variant{v}
 		return e, err
-	case own.config != nil || own.file != nil || !unconditional(own.want):
-		return e, list.Errorf("an edit with variants has its config, file, schema_set and requires inside them")
+	case own.config != nil || own.file != nil || own.format != "" || !unconditional(own.want):
+		return e, list.Errorf("an edit with variants has its config, file, format, schema_set and requires inside them")
 	case list.Kind != yamlfile.List || len(list.Items) == 0:
 		return e, list.Errorf("variants takes a list with at least one payload")
 	}
 	for i, item := range list.Items {
-		if i > 0 && unconditional(e.variants[i-1].want) {
+		if i > 0 && unconditional(e.variants[i-1].want) && e.variants[i-1].payload.format == "" {
 			return e, item.Errorf("no device would get this variant, since all match the one before; give that one schema_set or requires, or put it last")
 		}
 		var keys variantKeys
@@ -125,6 +127,9 @@ func (r *editReader) variant(n *yamlfile.Node, keys variantKeys, what string) (v
 		v.payload, err = fileSource(keys.file, r.dir)
 	default:
 		err = n.Errorf("the %s has no payload; add config or file", what)
+	}
+	if keys.format != "xml" {
+		v.payload.format = keys.format
 	}
 	if r.size += len(v.payload.text); err == nil && r.size > maxSources {
 		err = n.Errorf("the payloads add up to more than %d MiB; split the change", maxSources>>20)

@@ -31,6 +31,10 @@ type output struct {
 	state context
 	start int  // of the open tag, comment, section or instruction
 	quote byte // of the open attribute
+
+	// In another format than XML, only quotes are followed.
+	format          string
+	quoted, escaped bool
 }
 
 type run struct {
@@ -42,6 +46,10 @@ func (o *output) add(p []byte, origin int, literal bool) {
 	from := len(o.text)
 	o.runs = append(o.runs, run{from, origin, literal})
 	o.text = append(o.text, p...)
+	if o.format != "" {
+		o.follow(p)
+		return
+	}
 	for i := from; i < len(o.text); i++ {
 		if c := o.text[i]; o.state != inText {
 			o.advance(c, o.text[o.start:i+1])
@@ -87,6 +95,9 @@ func (o *output) escape(value string) (string, error) {
 		if r < ' ' && !strings.ContainsRune(space, r) || r == 0xFFFE || r == 0xFFFF {
 			return "", fmt.Errorf("the value holds the character %U, which XML cannot carry; remove it", r)
 		}
+	}
+	if o.format != "" {
+		return o.quoteValue(value)
 	}
 	switch o.state {
 	case inComment, inInstruction:

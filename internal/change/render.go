@@ -28,6 +28,7 @@ type Target struct {
 type Payload struct {
 	XML              []byte // the children of <config>; devices can share it, so do not change it
 	DefaultOperation string // "merge" or "none" if a pasted <edit-config> says so, else empty
+	Format           string // empty for XML; otherwise XML holds plain text in this format
 	Want             schemas.Want
 }
 
@@ -86,7 +87,7 @@ func (r *renderer) edit(e Edit, inv *inventory.Inventory) {
 }
 
 func (r *renderer) fixed(src source, devices []*inventory.Device, add func(*inventory.Device, Payload)) {
-	p, bad := readPayload([]byte(src.text), func(offset int) int { return offset }, src)
+	p, bad := src.read([]byte(src.text), func(offset int) int { return offset })
 	if bad != nil {
 		r.problems = append(r.problems, bad)
 		return

@@ -11,6 +11,7 @@ import (
 // source is the text of a payload and the place that it comes from.
 type source struct {
 	text, file string
+	format     string // empty for XML
 	lineAt     func(offset int) int
 }
 

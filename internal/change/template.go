@@ -64,12 +64,12 @@ func compile(src source) (*payloadTemplate, *textfile.Error) {
 
 func (t *payloadTemplate) render(data map[string]any, withheld map[string]error) (Payload, *textfile.Error) {
 	t.withheld = withheld
-	t.out = output{text: t.out.text[:0], runs: t.out.runs[:0]}
+	t.out = output{text: t.out.text[:0], runs: t.out.runs[:0], format: t.src.format}
 	t.bytes, t.steps, t.depth, t.last = 0, 0, 0, 0
 	if err := t.tmpl.Execute(t, data); err != nil {
 		return Payload{}, t.explain(err)
 	}
-	return readPayload(t.out.text, t.out.origin, t.src)
+	return t.src.read(t.out.text, t.out.origin)
 }
 
 // Write takes the template's own text. Values arrive through write.
