@@ -127,7 +127,7 @@ func (c *Controller) dialSSH(d *inventory.Device) (dialFunc, error) {
 		for _, caller := range callers {
 			names = append(names, sshdial.Name{Host: caller.CallerName(), KnownHosts: caller.KnownHosts})
 		}
-		return callhome.ListenSSH(d.CallHome, dialer, names)
+		return callhome.NewSSH(d.CallHome, dialer, names), nil
 	})
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		return calls.Open(ctx, callhome.Session{
@@ -183,15 +183,15 @@ func (c *Controller) answerTLS(d *inventory.Device) (dialFunc, error) {
 				return nil, fmt.Errorf("%s calls the same address: %w", caller.Name, err)
 			}
 		}
-		return callhome.ListenTLS(d.CallHome, c.config.Log, clients)
+		return callhome.NewTLS(d.CallHome, c.config.Log, clients), nil
 	})
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		return calls.Open(ctx, d.Name, cmp.Or(d.ConnectTimeout, callTimeout))
 	}, err
 }
 
-// listen returns the listener that d calls, and starts it if d is the first.
-func listen[L listener](c *Controller, d *inventory.Device, start func(callers []*inventory.Device) (L, error)) (none L, err error) {
+// listen returns the listener that d calls, and makes it if d is the first.
+func listen[L listener](c *Controller, d *inventory.Device, create func(callers []*inventory.Device) (L, error)) (none L, err error) {
 	t := &c.transports
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -210,7 +210,7 @@ func listen[L listener](c *Controller, d *inventory.Device, start func(callers [
 			return none, fmt.Errorf("%s calls %s over another transport; give SSH and TLS a port each, usually 4334 and 4335", other.Name, d.CallHome)
 		}
 	}
-	l, err := start(callers)
+	l, err := create(callers)
 	if err != nil {
 		return none, err
 	}

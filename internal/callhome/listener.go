@@ -32,14 +32,15 @@ var errUnwanted = errors.New("no session to it is wanted now")
 
 // A listener hands each call to one who waits for that device.
 type listener struct {
-	ln     net.Listener
-	log    zerolog.Logger
-	answer func(context.Context, *call) (io.Closer, error)
-	ctx    context.Context
-	stop   context.CancelFunc
-	calls  sync.WaitGroup
+	address string
+	log     zerolog.Logger
+	answer  func(context.Context, *call) (io.Closer, error)
+	ctx     context.Context
+	stop    context.CancelFunc
+	calls   sync.WaitGroup
 
-	mu        sync.Mutex // guards the fields below
+	mu        sync.Mutex   // guards the fields below
+	ln        net.Listener // set at the first wait
 	accepted  int
 	strangers list.List // of *call, oldest first
 	waiting   map[string][]*waiter
@@ -67,21 +68,35 @@ type call struct {
 	waiter *waiter // guarded by listener.mu
 }
 
-func (l *listener) listen(address string, log zerolog.Logger, answer func(context.Context, *call) (io.Closer, error)) (err error) {
-	l.log, l.answer, l.waiting = log, answer, map[string][]*waiter{}
+func (l *listener) setUp(address string, log zerolog.Logger, answer func(context.Context, *call) (io.Closer, error)) {
+	l.address, l.log, l.answer, l.waiting = address, log, answer, map[string][]*waiter{}
 	l.ctx, l.stop = context.WithCancel(context.Background())
-	if l.ln, err = new(net.ListenConfig).Listen(l.ctx, "tcp", address); err != nil {
-		l.stop()
+}
+
+// listen takes the port, which checking a change or an inventory must not do. It needs l.mu.
+func (l *listener) listen() error {
+	if l.ctx.Err() != nil {
+		return net.ErrClosed
+	}
+	if l.ln != nil {
+		return nil
+	}
+	ln, err := new(net.ListenConfig).Listen(l.ctx, "tcp", l.address)
+	if err != nil {
 		return fmt.Errorf("cannot listen for calls: %w; check call_home, and that no other run is listening there", err)
 	}
+	l.ln = ln
 	l.calls.Go(l.accept)
 	return nil
 }
 
 // Close stops listening, and ends the waits and the logins under way.
 func (l *listener) Close() {
-	l.stop()
-	_ = l.ln.Close() // nothing is lost with it
+	l.mu.Lock()
+	if l.stop(); l.ln != nil {
+		_ = l.ln.Close() // nothing is lost with it
+	}
+	l.mu.Unlock()
 	l.calls.Wait()
 }
 
@@ -178,6 +193,10 @@ func (l *listener) await(parent context.Context, device string, timeout time.Dur
 	defer cancel()
 	w := &waiter{ctx: ctx, result: make(chan result)}
 	l.mu.Lock()
+	if err := l.listen(); err != nil {
+		l.mu.Unlock()
+		return nil, err
+	}
 	w.after = l.accepted
 	l.waiting[device] = append(l.waiting[device], w)
 	l.mu.Unlock()

@@ -27,17 +27,15 @@ type SSH struct {
 	from   map[string]string // where each last called from
 }
 
-// ListenSSH starts listening. names are all the devices that call there, wanted
+// NewSSH listens from the first Open on. names are all the devices that call there, wanted
 // or not, so that a key which two of them share is noticed.
-func ListenSSH(address string, dialer *sshdial.Dialer, names []sshdial.Name) (*SSH, error) {
+func NewSSH(address string, dialer *sshdial.Dialer, names []sshdial.Name) *SSH {
 	s := &SSH{
 		dialer: dialer, names: names,
 		routes: map[string]*sshdial.Route{}, lines: map[string]*sshdial.Line{}, from: map[string]string{},
 	}
-	if err := s.listen(address, dialer.Log, s.login); err != nil {
-		return nil, err
-	}
-	return s, nil
+	s.setUp(address, dialer.Log, s.login)
+	return s
 }
 
 // A Session is a wish for a subsystem on a device.

@@ -21,14 +21,12 @@ type TLS struct {
 	devices map[string]*tlsdial.Client
 }
 
-// ListenTLS starts listening. devices are all that call there, wanted or not,
+// NewTLS listens from the first Open on. devices are all that call there, wanted or not,
 // so that a certificate which fits two of them is noticed.
-func ListenTLS(address string, log zerolog.Logger, devices map[string]*tlsdial.Client) (*TLS, error) {
+func NewTLS(address string, log zerolog.Logger, devices map[string]*tlsdial.Client) *TLS {
 	t := &TLS{devices: devices}
-	if err := t.listen(address, log, t.login); err != nil {
-		return nil, err
-	}
-	return t, nil
+	t.setUp(address, log, t.login)
+	return t
 }
 
 // Open returns the stream of the device's next call.

@@ -52,12 +52,21 @@ func narrow(names []string, s *settings, key string) []string {
 	return names
 }
 
-// withoutSHA1 keeps an RSA key from signing with ssh-rsa.
-func withoutSHA1(signer ssh.Signer) ssh.Signer {
-	if rsa, ok := signer.(ssh.AlgorithmSigner); ok && plainKey(signer.PublicKey()).Type() == ssh.KeyAlgoRSA {
-		if modern, err := ssh.NewSignerWithAlgorithms(rsa, []string{ssh.KeyAlgoRSASHA512, ssh.KeyAlgoRSASHA256}); err == nil {
-			return modern
+// signatures keeps an RSA key from signing with SHA-1, unless that is allowed. It is
+// then a try of its own, since some servers announce SHA-2 and refuse it.
+func signatures(signer ssh.Signer, legacy bool) (tries []ssh.Signer) {
+	rsa, ok := signer.(ssh.AlgorithmSigner)
+	if !ok || plainKey(signer.PublicKey()).Type() != ssh.KeyAlgoRSA {
+		return []ssh.Signer{signer}
+	}
+	choices := [][]string{{ssh.KeyAlgoRSASHA512, ssh.KeyAlgoRSASHA256}}
+	if legacy {
+		choices = [][]string{append(choices[0], ssh.KeyAlgoRSA), {ssh.KeyAlgoRSA}}
+	}
+	for _, algorithms := range choices {
+		if try, err := ssh.NewSignerWithAlgorithms(rsa, algorithms); err == nil {
+			tries = append(tries, try)
 		}
 	}
-	return signer
+	return tries
 }

@@ -122,10 +122,22 @@ func (l *link) forward(ctx context.Context, r *Route) (net.Conn, error) {
 	return nil, err
 }
 
+type pipeEnd struct {
+	net.Conn
+	hangUp func()
+}
+
+func (p pipeEnd) Close() error {
+	p.hangUp()
+	return p.Conn.Close()
+}
+
 // detach opens a channel of a shared connection behind a pipe. A channel's own
 // Close waits for the peer, which may be gone; the pipe's frees Read and Write at once.
 func detach(ctx context.Context, open func() (ssh.Channel, error)) (net.Conn, error) {
-	near, far := net.Pipe()
+	end, far := net.Pipe()
+	life, hangUp := context.WithCancel(context.Background())
+	near := pipeEnd{end, hangUp}
 	opened := make(chan error, 1)
 	go func() {
 		channel, err := open()
@@ -136,8 +148,9 @@ func detach(ctx context.Context, open func() (ssh.Channel, error)) (net.Conn, er
 			_, _ = io.Copy(far, channel)
 			_ = far.Close()
 		}()
+		// The copy can be stuck behind a device that does not read, whose session must still end.
+		context.AfterFunc(life, func() { _ = channel.Close() })
 		_, _ = io.Copy(channel, far)
-		_ = channel.Close()
 	}()
 	var err error
 	select {

@@ -117,12 +117,11 @@ func (l *login) keys(ctx context.Context) []ssh.Signer {
 		l.note("key " + ssh.FingerprintSHA256(key.PublicKey()))
 	}
 	signers = append(signers, keys...)
-	if !l.cfg.Legacy {
-		for i, s := range signers {
-			signers[i] = withoutSHA1(s)
-		}
+	var offers []ssh.Signer
+	for _, s := range signers {
+		offers = append(offers, signatures(s, l.cfg.Legacy)...)
 	}
-	return signers
+	return offers
 }
 
 func describeCert(cert *ssh.Certificate) string {
