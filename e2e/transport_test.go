@@ -101,7 +101,7 @@ func TestBastionDiesDuringTheTrial(t *testing.T) {
 	b.amend(`checks: [{command: [/bin/sh, -c, "echo >testing; until [ -e dropped ]; do sleep 0.05; done"]}]`)
 	p := b.apply()
 	b.tool("timeout", "120", "sh", "-c", "until [ -e testing ]; do sleep 0.05; done")
-	must(t, bastion.Drop())
+	bastion.Drop()
 	b.write("dropped", "")
 	b.wantOutcome(p, "committed")
 	if bastion.Connections() != 2 {

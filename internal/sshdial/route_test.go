@@ -46,6 +46,7 @@ func configured(t *testing.T) *rig {
 	r := newRig(t)
 	r.write("config", []byte(sampleConfig))
 	r.write("conf.d/a", []byte("Host included\n\tUser guest\nHost never"))
+	r.write("conf.d/b", []byte("Host mac\rUser classic\r"))
 	return r
 }
 
@@ -54,6 +55,7 @@ func TestRoute(t *testing.T) {
 	for want, cfg := range map[string]Config{
 		"matched@r1.example.net:830": {Host: "r1"},
 		"ops@r1.example.net:22":      {Host: "r1", Username: "ops", Port: 22},
+		"classic@mac:830":            {Host: "mac"},
 		"guest@included:830":         {Host: "included"},
 		"fallback@[2001:db8::1]:830": {Host: "v6"},
 		"fallback@a.lab:830":         {Host: "a.lab", ProxyJump: "none"},
@@ -86,6 +88,7 @@ func TestHostsResolveAsWithOpenSSH(t *testing.T) {
 		t.Skip(err)
 	}
 	r := configured(t)
+	r.write("conf.d/b", nil)
 	// ssh looks for relative includes in the real home.
 	file := r.write("config", []byte(strings.Replace(sampleConfig, "conf.d", filepath.Join(r.home, ".ssh", "conf.d"), 1)))
 	for _, host := range []string{"r1", "v6", "included", "gw.lab", "other"} {

@@ -42,7 +42,7 @@ func parseConfig(path string, data []byte) ([]directive, error) {
 			return nil, fmt.Errorf("a line is longer than %d KiB", maxConfigLine>>10)
 		}
 	}
-	data = bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte(" "))
+	data = bytes.ReplaceAll(bytes.ReplaceAll(data, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 	file, err := ssh_config.DecodeBytes(append(structural.ReplaceAll(data, []byte("${1}"+disguise+"${2}")), '\n'))
 	if err != nil {
 		return nil, err

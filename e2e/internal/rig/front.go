@@ -20,6 +20,7 @@ type Front struct {
 	dir         string
 	gate        *gate
 	connections atomic.Int64
+	ends        sync.Map // of context.CancelFunc, by connection
 }
 
 func newFront(serve func(context.Context, *Front, *net.TCPConn)) (f *Front, err error) {
@@ -28,7 +29,12 @@ func newFront(serve func(context.Context, *Front, *net.TCPConn)) (f *Front, err 
 	if f.dir, err = os.MkdirTemp("/tmp", "lockstep-"); err != nil {
 		return nil, err
 	}
-	if f.gate, err = newGate(func(ctx context.Context, conn *net.TCPConn) { serve(ctx, f, conn) }); err != nil {
+	if f.gate, err = newGate(func(ctx context.Context, conn *net.TCPConn) {
+		ctx, end := context.WithCancel(ctx)
+		defer end()
+		f.ends.Store(conn, end)
+		serve(ctx, f, conn)
+	}); err != nil {
 		return nil, err
 	}
 	f.Port = f.gate.port
@@ -138,10 +144,11 @@ func (f *Front) Log() string {
 	return string(log)
 }
 
-// Drop ends the connections that were made to the front.
-func (f *Front) Drop() error {
-	f.gate.shut()
-	return f.gate.open()
+// Drop ends the open connections, and goes on listening.
+func (f *Front) Drop() {
+	for _, end := range f.ends.Range {
+		end.(context.CancelFunc)()
+	}
 }
 
 // Close stops the server.
