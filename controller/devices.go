@@ -41,7 +41,7 @@ func (c *Controller) Devices(ctx context.Context, targets []string, detail bool)
 	}
 	devices := make([]driver.Device, len(entries))
 	for i, entry := range entries {
-		if devices[i], err = c.device(entry); err != nil {
+		if devices[i], err = c.traced(entry); err != nil {
 			return nil, err
 		}
 	}

@@ -63,7 +63,7 @@ func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 }
 
 func (c *Controller) participant(d *inventory.Device) (txn.Participant, error) {
-	device, err := c.device(d)
+	device, err := c.traced(d)
 	return txn.Participant{Name: d.Name, Address: d.Address(), Device: device}, err
 }
 

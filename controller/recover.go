@@ -52,7 +52,7 @@ func (c *Controller) finder() func(txn.DeviceRecord) (driver.Device, error) {
 		if d == nil {
 			return nil, fmt.Errorf("the inventory has no device at %s; recover with the inventory that the transaction used", rec.Address)
 		}
-		return c.device(d)
+		return c.traced(d)
 	}
 }
 

@@ -146,3 +146,12 @@ func TestUnlockKillsOnlyTheHolder(t *testing.T) {
 	unlock(2, "--kill", "0")
 	b.run("unlock", "all").wantExit(2)
 }
+
+func TestTraceOfATransactionHidesItsToken(t *testing.T) {
+	t.Parallel()
+	b := newBed(t, rig.Netconfd, rig.Candidate)
+	p := b.apply("--trace", "-")
+	b.wantOutcome(p, "committed")
+	wantText(t, "the trace", p.stderr.String(), "<persist>********</persist>", "<persist-id>********</persist-id>")
+	wantNoText(t, "the trace", p.stderr.String(), b.devices[0].tokens()...)
+}
