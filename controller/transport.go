@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"strconv"
 	"sync"
 	"time"
 
@@ -41,6 +42,9 @@ type listener interface{ Close() }
 // Close ends the connections to bastions and stops listening for calls. Call it
 // when no operation is running; the controller is of no use afterwards.
 func (c *Controller) Close() {
+	if c.pool != nil {
+		c.pool.Close()
+	}
 	t := &c.transports
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -159,7 +163,7 @@ func (c *Controller) dialTLS(d *inventory.Device) (dialFunc, error) {
 	timeout := cmp.Or(d.ConnectTimeout, connectTimeout)
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		tcp, done, err := c.transports.ssh.Connect(ctx, func() (net.Conn, error) {
-			return (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", d.Address())
+			return (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", net.JoinHostPort(d.Host, strconv.Itoa(d.Port)))
 		})
 		if err != nil {
 			return nil, err

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"net"
+	"net/netip"
 	"path"
 	"slices"
 	"strconv"
@@ -46,11 +47,16 @@ type Device struct {
 }
 
 // Address returns host:port or, for a device that calls home, a text that no listener or source address changes.
+// The journal knows devices by it, so it is the same for all spellings of a host.
 func (d *Device) Address() string {
 	if d.CallHome != "" {
 		return "call-home/" + d.CallerName()
 	}
-	return net.JoinHostPort(d.Host, strconv.Itoa(d.Port))
+	host := strings.TrimSuffix(strings.ToLower(d.Host), ".")
+	if ip, err := netip.ParseAddr(d.Host); err == nil {
+		host = ip.Unmap().String()
+	}
+	return net.JoinHostPort(host, strconv.Itoa(d.Port))
 }
 
 // Inventory is a set of devices. It is safe for concurrent use.

@@ -154,16 +154,6 @@ func merge(base, over map[string]any) map[string]any {
 	return out
 }
 
-// canonicalAddress is the same for all spellings of an address.
-func canonicalAddress(d Device) string {
-	if ip, err := netip.ParseAddr(d.Host); err == nil {
-		d.Host = ip.Unmap().String()
-	} else {
-		d.Host = strings.TrimSuffix(strings.ToLower(d.Host), ".")
-	}
-	return d.Address()
-}
-
 // replacing is field for a key whose value displaces that of another.
 func replacing(other *string, field yamlfile.Field) yamlfile.Field {
 	return func(n *yamlfile.Node) error {

@@ -112,7 +112,7 @@ func (l *loader) add(name *node, d *Device) error {
 	if err := settleTransport(name, d); err != nil {
 		return err
 	}
-	address := canonicalAddress(*d)
+	address := d.Address()
 	if other := l.byAddress[address]; other != nil {
 		return name.Errorf("device %q has the address of %q (line %d), %s, and they would lock each other out; remove one",
 			d.Name, other.Name, other.Line, d.Address())

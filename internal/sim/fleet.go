@@ -84,7 +84,7 @@ func (f *Fleet) writeFiles(dir string, key ed25519.PrivateKey) error {
 		return err
 	}
 	var hosts, inventory bytes.Buffer
-	inventory.WriteString("defaults: {username: ops, key_file: id_ed25519, known_hosts: known_hosts}\ndevices:\n")
+	inventory.WriteString("defaults: {username: ops, key_file: id_ed25519, known_hosts: known_hosts, ssh_config: none}\ndevices:\n")
 	for _, d := range f.Devices {
 		fmt.Fprintln(&hosts, knownhosts.Line([]string{d.server.address()}, d.server.hostKey.PublicKey()))
 		name := d.Name()
