@@ -29,7 +29,7 @@ fuzz:
 	done
 
 packages:
-	@.ci/install-packages netconfd openssh-server python3-ncclient libxml2-utils ansible-core
+	@.ci/install-packages netconfd openssh-server python3-ncclient libxml2-utils ansible-core chromium
 
 linter:
 	@$(LINT) version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || { \
