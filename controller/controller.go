@@ -11,6 +11,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/lockstep-netconf/lockstep/internal/pool"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -30,19 +31,23 @@ type Config struct {
 	Actor string
 	// Reveal shows secrets in the diffs of reports. The history keeps them masked.
 	Reveal bool
+	// KeepSessions, if set, keeps an unused NETCONF session open this long, for
+	// the next transaction. Close ends them.
+	KeepSessions time.Duration
 }
 
 // A Controller runs transactions.
 type Controller struct {
 	config     Config
 	transports transports
+	pool       *pool.Pool // nil without Config.KeepSessions
 	// secrets are the passwords and named secrets that have been read.
 	secrets *secret.Scrubber
 }
 
 // New returns a controller. The caller keeps the store, and closes it.
 func New(config Config) *Controller {
-	return &Controller{config: config, secrets: secret.NewScrubber()}
+	return &Controller{config: config, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
 }
 
 // Apply makes the change. An error means that no device was contacted; every

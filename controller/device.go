@@ -24,11 +24,13 @@ func (c *Controller) netconf(d *inventory.Device) (driver.Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	return netconf.New(netconf.Config{
+	return netconf.New(c.pooled(d, netconf.Config{
 		Profile:   d.Profile,
+		Overrides: d.ProfileOverrides,
+		Ignore:    d.Ignore,
 		Selection: d.SchemaSelection,
 		Timeout:   d.RPCTimeout,
 		Log:       c.config.Log.With().Str("device", d.Name).Logger(),
 		Dial:      dial,
-	})
+	}))
 }

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
@@ -22,6 +23,8 @@ const yangLibrary = "urn:ietf:params:xml:ns:yang:ietf-yang-library"
 // which saves connections and round trips. Both are checked against each hello.
 // The zero value is ready, and it is safe for concurrent use.
 type Cache struct {
+	hello atomic.Pointer[string] // that of the newest login
+
 	mu        sync.Mutex // guards all below
 	offer     schemas.Offer
 	contentID string

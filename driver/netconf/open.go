@@ -30,11 +30,14 @@ type opener struct {
 	*device
 	req driver.Request
 	s   *session // the latest
+
+	mayResume bool
+	resumed   *login // the latest from the pool
 }
 
 func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
 	o := &opener{device: d, req: req}
-	opened, err := o.open(ctx)
+	opened, err := o.openPooled(ctx)
 	if err != nil {
 		o.hangUp()
 		return nil, unreachable(err)
@@ -68,7 +71,7 @@ func (o *opener) open(ctx context.Context) (driver.Session, error) {
 	if err := o.connect(ctx, schemas.Preference(wants, o.Cache.lastOffer()), true); err != nil {
 		return nil, err
 	}
-	chosen, err := schemas.Choose(wants, o.offer(ctx))
+	chosen, err := o.s.choose(o.req.Edits, o.offer(ctx))
 	if err == nil {
 		err = o.use(ctx, chosen.Sets)
 	}
@@ -100,6 +103,7 @@ func (o *opener) reopen(ctx context.Context, bound []byte, wants [][]schemas.Wan
 		return nil, err
 	}
 	s := o.s
+	s.bound.Roots = was.Roots
 	var chosen schemas.Selection
 	if o.req.Bound == nil {
 		offer := o.offer(ctx)
@@ -107,7 +111,7 @@ func (o *opener) reopen(ctx context.Context, bound []byte, wants [][]schemas.Wan
 		offer.Default = strings.Join(s.inUse(), ",")
 		offer.Modules = func([]string) ([]schemas.Module, error) { return s.modules(ctx) }
 		var failed error
-		if chosen, failed = schemas.Choose(wants, offer); failed != nil {
+		if chosen, failed = s.choose(o.req.Edits, offer); failed != nil {
 			return nil, failed
 		}
 	}
@@ -140,8 +144,11 @@ func (o *opener) offer(ctx context.Context) schemas.Offer {
 // else on its default. A probe reads the catalog only if it is choosing, or the
 // hello has not settled its set.
 func (o *opener) connect(ctx context.Context, prefer []string, choosing bool) error {
-	o.hangUp()
+	if o.hangUp(); o.resume(ctx, prefer) {
+		return nil
+	}
 	options := ncrpc.Options{Timeout: o.Timeout, Log: o.Log, Trace: driver.TraceOf(ctx)}
+	options.Base10 = o.assumed.Base10 || o.base10.Load()
 	if o.Selection == byRPC {
 		prefer = nil
 	}
@@ -162,6 +169,10 @@ func (o *opener) connect(ctx context.Context, prefer []string, choosing bool) er
 	}
 	s := o.newSession(rpc)
 	o.s = s
+	if s.profile.Base10 && !options.Base10 && s.can.Has("base:1.1") && s.can.Has("base:1.0") {
+		o.base10.Store(true)
+		return o.connect(ctx, prefer, choosing)
+	}
 	if err := s.start(o.req); err != nil {
 		return err
 	}

@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,23 +14,31 @@ import (
 )
 
 func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
-	ours, err := parseIdentities(claim.Sessions)
+	ours, err := parseIdentities(s.loan.abandoned(claim.Sessions))
 	if err != nil {
 		return err
 	}
-	if err := s.evict(ctx, ours); err != nil || !s.refusal.dirty || !claim.Edits {
+	if err := s.evict(ctx, ours); err != nil || !s.refusal.dirty {
 		return err
+	}
+	// Only a discard that succeeds can then show that no session of ours has the lock.
+	var doubt error
+	if s.refusal.blind && len(ours) > 0 {
+		doubt = errors.New("the device does not list its locks, so an earlier session of ours may hold one")
+	}
+	if !claim.Edits {
+		return doubt
 	}
 	// This is the one discard without a lock: the edits are what denies us it.
 	st, err := s.readStores(ctx)
 	if err != nil {
 		return err
 	}
-	if !slices.Contains(claim.Digests, xmldiff.Digest(st.candidate)) {
+	if !slices.Contains(claim.Digests, xmldiff.Digest(s.stable(st.candidate))) {
 		// We may have died while loading, before there was a digest to journal.
 		edits, err := s.edits()
 		if err != nil || len(ours) == 0 || !xmledit.Explains(st.running, st.candidate, abstract(edits)) {
-			return err
+			return cmp.Or(err, doubt)
 		}
 	}
 	return s.do(ctx, ncrpc.DiscardChanges{})

@@ -9,6 +9,8 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
 // maxWarnings keeps a talkative device from swamping the report.
@@ -23,6 +25,15 @@ type session struct {
 	info    driver.Info
 	bound   binding
 	target  ncrpc.Datastore // what is locked and edited
+
+	loan   loan
+	reach  *reach
+	ignore xmldiff.Ignore
+	filter []*xmltree.Node // of every read of a configuration; nil for all
+
+	resumed bool // an earlier session may have left a trial of ours
+	alone   bool // since we took the lock, no trial has been pending
+	lease   lease
 
 	cache    *Cache
 	catalog  catalog
@@ -57,7 +68,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		// A probe has sent nothing since its hello. A loss shows in the results.
 		_ = s.identify(ctx)
 	}
-	results := s.rpc.Pipeline(ctx, ops...)
+	results := s.exchange(ctx, ops)
 	for i, r := range results {
 		if r.Reply != nil {
 			for _, w := range r.Reply.Warnings {
@@ -130,8 +141,14 @@ func (s *session) Release(ctx context.Context) error {
 			ops = append(ops, ncrpc.DiscardChanges{})
 		}
 		ops = append(ops, ncrpc.Unlock{Target: s.target})
+		if s.holdsRunning() {
+			ops = append(ops, ncrpc.Unlock{Target: ncrpc.Running})
+		}
 	}
 	s.locked = false
+	if s.loan.staying {
+		return firstError(s.send(ctx, ops...))
+	}
 	results := s.send(ctx, append(ops, ncrpc.CloseSession{})...)
 	return firstError(results[:len(ops)])
 }
