@@ -15,7 +15,11 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
-const maxLabDevices = 10_000
+const (
+	maxLabDevices = 10_000
+	// A larger lab shares one listener, to leave its open files for connections.
+	maxLabListeners = 256
+)
 
 const labChange = `description: Name the devices and give them a time server
 edits:
@@ -67,7 +71,11 @@ func (a *app) lab(ctx context.Context, dir string, devices int) error {
 		return err
 	}
 	defer os.RemoveAll(staging)
-	fleet, err := sim.StartFleet(staging, make([]sim.Config, devices)...)
+	start := sim.StartFleet
+	if devices > maxLabListeners {
+		start = sim.StartLargeFleet
+	}
+	fleet, err := start(staging, make([]sim.Config, devices)...)
 	if err != nil {
 		return err
 	}

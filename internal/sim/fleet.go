@@ -14,10 +14,15 @@ import (
 
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
+
+	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 )
 
 // Fleet is a set of running devices.
-type Fleet struct{ Devices []*Device }
+type Fleet struct {
+	Devices []*Device
+	shared  *switchboard // nil if each device has a listener
+}
 
 // StartFleet starts the devices on free ports of 127.0.0.1, each with its own
 // host key. It writes id_ed25519, known_hosts and inventory.yaml into dir,
@@ -25,6 +30,26 @@ type Fleet struct{ Devices []*Device }
 func StartFleet(dir string, devices ...Config) (*Fleet, error) {
 	f := &Fleet{}
 	if err := f.start(dir, devices); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+// StartLargeFleet is StartFleet for more devices than there are files to spare.
+// Where the system allows it they share one listener and one port, and each has
+// an address of its own in 127.0.0.0/8.
+func StartLargeFleet(dir string, devices ...Config) (*Fleet, error) {
+	f, files := &Fleet{}, 2*len(devices)
+	if l, err := listenOnLoopbackDevice(); err == nil {
+		f.shared, files = newSwitchboard(l), len(devices)
+	}
+	_, err := openfiles.Spare(files)
+	if err != nil {
+		err = fmt.Errorf("cannot simulate %d devices: %w", len(devices), err)
+	} else {
+		err = f.start(dir, devices)
+	}
+	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
@@ -44,7 +69,7 @@ func (f *Fleet) start(dir string, devices []Config) error {
 			return fmt.Errorf("two simulated devices are named %s", c.Name)
 		}
 		names[c.Name] = true
-		d, err := startDevice(c, client.PublicKey())
+		d, err := f.startDevice(c, client.PublicKey())
 		if err != nil {
 			return fmt.Errorf("start simulated device %s: %w", c.Name, err)
 		}
@@ -53,16 +78,28 @@ func (f *Fleet) start(dir string, devices []Config) error {
 	return f.writeFiles(dir, key)
 }
 
-func startDevice(c Config, client ssh.PublicKey) (*Device, error) {
+func (f *Fleet) startDevice(c Config, client ssh.PublicKey) (*Device, error) {
+	// Devices that start alike share one tree, which no edit changes.
+	var twin *Device
+	if n := len(f.Devices); n > 0 && f.Devices[n-1].config.Initial == c.Initial {
+		twin, c.Initial = f.Devices[n-1], ""
+	}
 	d, err := newDevice(c)
 	if err != nil {
 		return nil, err
+	}
+	if twin != nil {
+		d.config.Initial, d.running, d.startup = twin.config.Initial, twin.running, twin.startup
 	}
 	_, hostKey, err := newKey()
 	if err != nil {
 		return nil, err
 	}
-	d.server = &sshServer{device: d, hostKey: hostKey, clientKey: client.Marshal()}
+	d.server = &sshServer{device: d, hostKey: hostKey, clientKey: client.Marshal(), host: loopback}
+	if f.shared != nil {
+		f.shared.add(d.server)
+		return d, nil
+	}
 	return d, d.server.start()
 }
 
@@ -91,7 +128,7 @@ func (f *Fleet) writeFiles(dir string, key ed25519.PrivateKey) error {
 		if !plainName.MatchString(name) {
 			name = strconv.Quote(name)
 		}
-		fmt.Fprintf(&inventory, "  %s: {host: %s, port: %d}\n", name, loopback, d.Port())
+		fmt.Fprintf(&inventory, "  %s: {host: %s, port: %d}\n", name, d.server.host, d.Port())
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
@@ -114,6 +151,9 @@ func writePrivate(path string, content []byte) error {
 // Close stops every device and its timer, and waits for its sessions to end.
 func (f *Fleet) Close() error {
 	var errs []error
+	if f.shared != nil {
+		f.shared.close()
+	}
 	for _, d := range f.Devices {
 		errs = append(errs, d.server.close())
 		d.mu.Lock()

@@ -23,18 +23,21 @@ type sshServer struct {
 	device    *Device
 	hostKey   ssh.Signer
 	clientKey []byte
+	host      string
 	port      int
+	shared    bool // a switchboard listens for it
 	serving   sync.WaitGroup
 
 	mu        sync.Mutex   // guards all below
 	listener  net.Listener // nil while down
 	accepting sync.WaitGroup
 	keeper    net.Conn // see keepPort
+	off       bool     // down, where the listener is shared
 	closed    bool
 	err       error
 }
 
-func (s *sshServer) address() string { return net.JoinHostPort(loopback, strconv.Itoa(s.port)) }
+func (s *sshServer) address() string { return net.JoinHostPort(s.host, strconv.Itoa(s.port)) }
 
 // start listens on a free port.
 func (s *sshServer) start() error {
@@ -49,27 +52,36 @@ func (s *sshServer) start() error {
 
 func (s *sshServer) accept(l net.Listener) {
 	s.listener = l
-	s.accepting.Go(func() {
-		for {
-			conn, err := l.Accept()
-			switch {
-			case errors.Is(err, net.ErrClosed):
-				return
-			case err != nil: // out of file descriptors, until a connection ends
-				time.Sleep(10 * time.Millisecond)
-			case s.device.attach(conn):
-				s.serving.Go(func() { s.serve(conn) })
-			default:
-				_ = conn.Close()
-			}
+	s.accepting.Go(func() { acceptAll(l, s.take) })
+}
+
+// acceptAll offers take each connection until l is closed, and drops those that it declines.
+func acceptAll(l net.Listener, take func(net.Conn) bool) {
+	for {
+		conn, err := l.Accept()
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case err != nil: // out of file descriptors, until a connection ends
+			time.Sleep(10 * time.Millisecond)
+		case !take(conn):
+			_ = conn.Close()
 		}
-	})
+	}
+}
+
+func (s *sshServer) take(conn net.Conn) bool {
+	if !s.device.attach(conn) {
+		return false
+	}
+	s.serving.Go(func() { s.serve(conn) })
+	return true
 }
 
 func (s *sshServer) up() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.listener != nil || s.closed {
+	if s.off = false; s.shared || s.listener != nil || s.closed {
 		return
 	}
 	l, err := net.Listen("tcp", s.address())
@@ -84,7 +96,7 @@ func (s *sshServer) up() {
 func (s *sshServer) down() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.listener != nil {
+	if s.off = true; s.listener != nil {
 		s.stop()
 		s.keeper = keepPort(s.address())
 	}
