@@ -5,17 +5,25 @@ TEST_TIMEOUT ?= 15m
 LINT_VERSION := 2.15.0
 LINT := bin/golangci-lint
 
-.PHONY: test build lint fuzz packages linter
+.PHONY: bench test build lint fuzz packages linter
 
 test: packages lint
 	CGO_ENABLED=0 $(GO) build ./...
 	$(GO) test -race -timeout $(TEST_TIMEOUT) ./...
+	$(GO) -C e2e/bench test -race ./...
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/lockstep ./cmd/lockstep
 
 lint: linter
 	$(LINT) run --allow-serial-runners ./...
+	cd e2e/bench && $(CURDIR)/$(LINT) run --allow-serial-runners ./...
+
+# make bench CASES=oneshot20,diff RUNS=3; see docs/performance.md.
+bench: packages
+	@CGO_ENABLED=0 $(GO) build -o bin/bench/ ./cmd/lockstep
+	@CGO_ENABLED=0 $(GO) -C e2e/bench build -o $(CURDIR)/bin/bench/ ./...
+	@bin/bench/bench -bin $(CURDIR)/bin/bench -cases "$(CASES)" -runs $(or $(RUNS),0)
 
 # go test fuzzes one target at a time.
 fuzz:
