@@ -37,6 +37,8 @@ func Run(t *testing.T, fresh func(*testing.T) Opener) {
 		"IDsByPrefix":            idsByPrefix,
 		"BaselineFollowsCommits": baselineFollowsCommits,
 		"PruneKeepsWhatIsNeeded": pruneKeepsWhatIsNeeded,
+		"QueueComparesAndSwaps":  queueComparesAndSwaps,
+		"PruneDropsSubmissions":  pruneDropsSubmissions,
 		"PruneOfMany":            pruneOfManyLeavesASoundStore,
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -33,12 +33,13 @@ const (
 	baselinesBucket = "baselines" // tag of an address → baseline, as JSON
 	usesBucket      = "uses"      // digest → how many settled records and baselines need it
 	looseBucket     = "loose"     // digest without uses → marker
+	queueBucket     = "queue"     // headKey; submissionKey → submission; keyKey → ID; all as JSON
 )
 
 var (
 	buckets = []string{
 		mainBucket, historyBucket, idsBucket, blobsBucket, digestsBucket,
-		summariesBucket, indexBucket, baselinesBucket, usesBucket, looseBucket,
+		summariesBucket, indexBucket, baselinesBucket, usesBucket, looseBucket, queueBucket,
 	}
 	versionKey = []byte("version")
 	headKey    = []byte("head")

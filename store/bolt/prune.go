@@ -82,7 +82,11 @@ func (v *view) horizon(r store.Retention) ([]byte, error) {
 
 func (c change) dropRecords(before []byte, done *store.Pruned) (more bool, err error) {
 	err = c.scan(summariesBucket, nil, before, func(key, _ []byte) (bool, error) {
-		if err := c.unfile(key); err != nil {
+		id := string(key[timeSize:])
+		if open, err := c.isOpen(id); open || err != nil {
+			return err == nil, err
+		}
+		if err := cmp.Or(c.unfile(key), c.dropSubmission(id)); err != nil {
 			return false, err
 		}
 		done.Transactions++
@@ -159,6 +163,9 @@ func (s *Store) forecast(v *view, before []byte) (done store.Pruned, err error) 
 		released[digest(key)] = 0
 		return true, nil
 	}), v.scan(summariesBucket, nil, before, func(key, _ []byte) (bool, error) {
+		if open, err := v.isOpen(string(key[timeSize:])); open || err != nil {
+			return err == nil, err
+		}
 		r, err := v.record(key)
 		if err != nil {
 			return false, err

@@ -1,0 +1,157 @@
+package bolt
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/store"
+)
+
+var _ store.Queue = (*Store)(nil)
+
+// The queue's head is a single value, for the same reason as the store's.
+type queueHead struct {
+	Open []string `json:"open"`
+	// Last is the last Order given out.
+	Last uint64 `json:"last"`
+}
+
+func submissionKey(id string) []byte { return []byte("s" + id) }
+
+func keyKey(key string) []byte { return append([]byte("k"), tag(key)...) }
+
+// queued returns a value of the queue's bucket, or the zero value.
+func queued[T any](v *view, key []byte) (value T, err error) {
+	data, err := v.get(queueBucket, key)
+	if data != nil && json.Unmarshal(data, &value) != nil {
+		err = damaged("an entry in %q does not parse", queueBucket)
+	}
+	return value, err
+}
+
+// Save makes sub durable, if the stored version is the one that it was read at.
+func (s *Store) Save(ctx context.Context, sub *store.Submission) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if sub.ID == "" || len(sub.ID) > maxID {
+		return s.explain(fmt.Errorf("a submission's ID must have 1 to %d bytes, not %d", maxID, len(sub.ID)))
+	}
+	next := *sub
+	if err := s.commit(func(c change) error { return c.save(&next) }); err != nil {
+		return s.explain(err)
+	}
+	*sub = next
+	return nil
+}
+
+func (c change) save(sub *store.Submission) error {
+	old, errOld := queued[store.Submission](c.view, submissionKey(sub.ID))
+	h, errHead := queued[queueHead](c.view, headKey)
+	if err := cmp.Or(errOld, errHead); err != nil {
+		return err
+	}
+	if old.Version != sub.Version {
+		return fmt.Errorf("submission %s was %w", sub.ID, store.ErrConflict)
+	}
+	if sub.Version++; old.Version > 0 {
+		sub.Order, sub.Key = old.Order, old.Key
+	} else {
+		h.Last++
+		sub.Order = h.Last
+		if err := c.claimKey(sub); err != nil {
+			return err
+		}
+	}
+	if h.Open = slices.DeleteFunc(h.Open, func(id string) bool { return id == sub.ID }); sub.Open {
+		h.Open = append(h.Open, sub.ID)
+	}
+	return cmp.Or(c.putJSON(queueBucket, submissionKey(sub.ID), sub), c.putJSON(queueBucket, headKey, h))
+}
+
+func (c change) claimKey(sub *store.Submission) error {
+	if sub.Key == "" {
+		return nil
+	}
+	switch id, err := queued[string](c.view, keyKey(sub.Key)); {
+	case err != nil:
+		return err
+	case id != "":
+		return fmt.Errorf("the key of submission %s was %w", sub.ID, store.ErrConflict)
+	}
+	return c.putJSON(queueBucket, keyKey(sub.Key), sub.ID)
+}
+
+func (v *view) isOpen(id string) (bool, error) {
+	sub, err := queued[store.Submission](v, submissionKey(id))
+	return sub.Open, err
+}
+
+// dropSubmission removes the submission of a record, if it has one.
+func (c change) dropSubmission(id string) error {
+	sub, err := queued[*store.Submission](c.view, submissionKey(id))
+	if sub == nil || err != nil {
+		return err
+	}
+	if sub.Key != "" {
+		if err := c.remove(queueBucket, keyKey(sub.Key)); err != nil {
+			return err
+		}
+	}
+	return c.remove(queueBucket, submissionKey(id))
+}
+
+func (v *view) submission(id string) (*store.Submission, error) {
+	sub, err := queued[*store.Submission](v, submissionKey(id))
+	if sub == nil && err == nil {
+		err = fmt.Errorf("the submission is %w", store.ErrNotFound)
+	}
+	return sub, err
+}
+
+// Submission returns the submission with that ID.
+func (s *Store) Submission(ctx context.Context, id string) (sub *store.Submission, err error) {
+	err = s.readJournal(ctx, func(v *view) (err error) {
+		sub, err = v.submission(id)
+		return err
+	})
+	return sub, err
+}
+
+// SubmissionByKey returns the submission with that key.
+func (s *Store) SubmissionByKey(ctx context.Context, key string) (sub *store.Submission, err error) {
+	err = s.readJournal(ctx, func(v *view) error {
+		id, err := queued[string](v, keyKey(key))
+		if err == nil {
+			sub, err = v.submission(id)
+		}
+		return err
+	})
+	return sub, err
+}
+
+// OpenSubmissions returns the open submissions in the order of their first saves.
+func (s *Store) OpenSubmissions(ctx context.Context) (subs []*store.Submission, err error) {
+	err = s.readJournal(ctx, func(v *view) error {
+		h, err := queued[queueHead](v, headKey)
+		if err != nil {
+			return err
+		}
+		for _, id := range h.Open {
+			sub, err := load[store.Submission](v, queueBucket, submissionKey(id))
+			if err != nil {
+				return err
+			}
+			subs = append(subs, sub)
+		}
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	slices.SortFunc(subs, func(a, b *store.Submission) int { return cmp.Compare(a.Order, b.Order) })
+	return subs, nil
+}
