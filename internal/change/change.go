@@ -2,6 +2,7 @@
 package change
 
 import (
+	"cmp"
 	"math"
 	"net/url"
 	"path/filepath"
@@ -29,8 +30,8 @@ type Change struct {
 	// Secrets are the values that payloads read as .secrets.
 	Secrets map[string]string
 
-	root *yamlfile.Node
-	dir  string
+	root   *yamlfile.Node
+	origin origin
 }
 
 // BestEffort reports whether each device is a transaction of its own.
@@ -42,7 +43,7 @@ func Load(path string) (*Change, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decode(root, filepath.Dir(path))
+	return decode(root, local(filepath.Dir(path)))
 }
 
 // Parse is Load for the content of a file. Payload files are relative to dir.
@@ -51,25 +52,25 @@ func Parse(name string, data []byte, dir string) (*Change, error) {
 	if err != nil {
 		return nil, err
 	}
-	return decode(root, dir)
+	return decode(root, local(dir))
 }
 
-func decode(root *yamlfile.Node, dir string) (*Change, error) {
-	c := &Change{Mode: "atomic", ConfirmTimeout: 5 * time.Minute, ReconnectCheck: true, Retries: 1, root: root, dir: dir}
+func decode(root *yamlfile.Node, from origin) (*Change, error) {
+	c := &Change{Mode: "atomic", ConfirmTimeout: 5 * time.Minute, ReconnectCheck: true, Retries: 1, root: root, origin: from}
 	if err := root.Decode(yamlfile.Fields{
 		"description":            yamlfile.String(&c.Description),
 		"mode":                   yamlfile.OneOf(&c.Mode, "atomic", "best-effort"),
 		"allow_unprotected":      yamlfile.Bool(&c.AllowUnprotected),
 		"reconnect_check":        yamlfile.Bool(&c.ReconnectCheck),
-		"before":                 checks(&c.Before, dir),
-		"checks":                 checks(&c.Checks, dir),
-		"stage_url":              stageURL(&c.StageURL),
+		"before":                 checks(&c.Before, from),
+		"checks":                 checks(&c.Checks, from),
+		"stage_url":              stageURL(&c.StageURL, from),
 		"retries":                yamlfile.Int(&c.Retries, 0, 100),
 		"allow_version_mismatch": yamlfile.Bool(&c.AllowVersionMismatch),
-		"secrets":                secrets(&c.Secrets, dir),
+		"secrets":                secrets(&c.Secrets, from),
 		"rollout":                c.Rollout.decode,
 		"confirm_timeout":        confirmTimeout(&c.ConfirmTimeout),
-		"edits":                  edits(&c.Edits, dir),
+		"edits":                  edits(&c.Edits, from),
 	}); err != nil {
 		return nil, err
 	}
@@ -89,14 +90,23 @@ func decode(root *yamlfile.Node, dir string) (*Change, error) {
 	return c, nil
 }
 
-func checks(to *[]check.Check, dir string) yamlfile.Field {
-	return func(n *yamlfile.Node) (err error) {
-		*to, err = check.Decode(n, dir)
-		return err
+func checks(to *[]check.Check, from origin) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		if n.Kind != yamlfile.List && n.Kind != yamlfile.Null {
+			return n.Errorf("expected a list of checks, found %s; start each with a dash", n.Kind)
+		}
+		for _, item := range n.Items {
+			c, err := from.check(item)
+			if err != nil {
+				return err
+			}
+			*to = append(*to, c)
+		}
+		return nil
 	}
 }
 
-func stageURL(to *string) yamlfile.Field {
+func stageURL(to *string, from origin) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
 		// The value is not quoted, since a URL can hold a password.
 		switch u, err := url.Parse(n.Text); {
@@ -105,7 +115,7 @@ func stageURL(to *string) yamlfile.Field {
 		case u.User != nil:
 			return n.Errorf("stage_url cannot hold a user or a password: it is journalled and shown in errors")
 		}
-		return yamlfile.String(to)(n)
+		return cmp.Or(yamlfile.String(to)(n), from.stage(n))
 	}
 }
 

@@ -20,12 +20,12 @@ type variant struct {
 	payload source
 }
 
-func edits(to *[]Edit, dir string) yamlfile.Field {
+func edits(to *[]Edit, from origin) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
 		if n.Kind != yamlfile.List && n.Kind != yamlfile.Null {
 			return n.Errorf("edits takes a list, found %s; start each edit with \"- \"", n.Kind)
 		}
-		r := editReader{dir: dir}
+		r := editReader{from: from}
 		for _, item := range n.Items {
 			e, err := r.edit(item)
 			if err != nil {
@@ -38,7 +38,7 @@ func edits(to *[]Edit, dir string) yamlfile.Field {
 }
 
 type editReader struct {
-	dir  string
+	from origin
 	size int
 }
 
@@ -124,7 +124,7 @@ func (r *editReader) variant(n *yamlfile.Node, keys variantKeys, what string) (v
 	case keys.config != nil:
 		v.payload, err = inlineSource(keys.config)
 	case keys.file != nil:
-		v.payload, err = fileSource(keys.file, r.dir)
+		v.payload, err = r.from.payload(keys.file)
 	default:
 		err = n.Errorf("the %s has no payload; add config or file", what)
 	}

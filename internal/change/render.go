@@ -61,7 +61,10 @@ type renderer struct {
 	bytes, steps int
 }
 
-func (r *renderer) exhausted() bool { return r.bytes > maxRendered || r.steps > maxAllSteps }
+func (r *renderer) exhausted() bool {
+	limit := r.change.origin.budget()
+	return r.bytes > limit.bytes || r.steps > limit.steps
+}
 
 func (r *renderer) edit(e Edit, inv *inventory.Inventory) {
 	devices := r.devices(e, inv)
@@ -157,7 +160,7 @@ func (r *renderer) spend(src source, bytes, steps int) bool {
 	r.bytes += bytes
 	r.steps += steps
 	if r.exhausted() {
-		r.problems = append(r.problems, src.errorAt(0, "the change renders to more than 1 GiB or takes more than 100,000,000 steps; split it"))
+		r.problems = append(r.problems, src.errorAt(0, "the change renders to more than "+r.change.origin.budget().words+"; split it"))
 	}
 	return !r.exhausted()
 }

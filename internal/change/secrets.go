@@ -9,11 +9,11 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
-func secrets(to *map[string]string, dir string) yamlfile.Field {
+func secrets(to *map[string]string, from origin) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
 		*to = map[string]string{}
-		return n.Each(func(name, from *yamlfile.Node) (err error) {
-			(*to)[name.Text], err = ReadSecret(from, dir)
+		return n.Each(func(name, value *yamlfile.Node) (err error) {
+			(*to)[name.Text], err = from.secret(value)
 			return err
 		})
 	}
