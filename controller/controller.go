@@ -39,15 +39,20 @@ type Config struct {
 // A Controller runs transactions.
 type Controller struct {
 	config     Config
-	transports transports
+	transports sharedTransports
 	pool       *pool.Pool // nil without Config.KeepSessions
 	// secrets are the passwords and named secrets that have been read.
 	secrets *secret.Scrubber
+	// lull is how long after one try at a recovery a change makes no other.
+	lull time.Duration
 }
+
+// sharedTransports lets the controllers of one service share connections.
+type sharedTransports struct{ *transports }
 
 // New returns a controller. The caller keeps the store, and closes it.
 func New(config Config) *Controller {
-	return &Controller{config: config, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
+	return &Controller{config: config, transports: sharedTransports{&transports{}}, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
 }
 
 // Apply makes the change. An error means that no device was contacted; every
@@ -88,13 +93,17 @@ func (c *Controller) Plan(ctx context.Context, change *Change) (*Report, error) 
 	if err != nil {
 		return nil, err
 	}
+	return c.dryRun(ctx, journal, plan), nil
+}
+
+func (c *Controller) dryRun(ctx context.Context, journal txn.Journal, plan txn.Plan) *Report {
 	plan.DryRun, plan.Test = true, nil
 	record := c.execute(ctx, journal, plan)
 	report := c.report(ctx, journal, record)
 	if record.Status == txn.Planned || record.Status == txn.Unchanged {
 		report.reviewed = review(plan, record)
 	}
-	return report, nil
+	return report
 }
 
 // newID sorts by time, and is short enough to read out.

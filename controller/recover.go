@@ -79,7 +79,9 @@ func (c *Controller) recoverFor(ctx context.Context, participants []txn.Particip
 		env := c.env(c.config.Store)
 		env.Observe = nil
 		c.observe(txn.Event{Transaction: record.ID, Phase: PhaseRecover, Total: len(record.Devices)})
-		record = txn.Recover(ctx, env, txn.Recovery{Record: record, Device: c.finder()})
+		if record.Status == txn.Running || time.Since(record.Finished).Abs() >= c.lull {
+			record = txn.Recover(ctx, env, txn.Recovery{Record: record, Device: c.finder()})
+		}
 		left.notes = append(left.notes, fmt.Sprintf("transaction %s was unsettled, and after recovery is %s", record.ID, record.Status))
 		for _, d := range record.Devices {
 			c.observe(txn.Event{Transaction: record.ID, Device: d.Name, Phase: PhaseRecover, Done: true, Failed: !d.Status.Known(), Note: d.Doubt})

@@ -40,8 +40,8 @@
 //	GET  /healthz, /readyz, /openapi.json
 //
 // A submission (transactions, revert, restore) takes an Idempotency-Key header.
-// It answers 202 with the report so far, or 200 once it is Over, which
-// wait=true waits for. A service that is stopping answers a waiting client 202.
+// It answers 202 with the report so far, or with wait=true 200 once it is
+// Over. A service that is stopping answers a waiting client 202.
 // A dry run answers 200 and is not kept. The option name is the file name that
 // errors in the body are given under. A full queue answers 429, a service that
 // is stopping 503.
@@ -143,7 +143,7 @@ type Approval struct {
 
 // A Rejection refuses a transaction that awaits approval.
 type Rejection struct {
-	Reason string `json:"reason,omitempty"`
+	Reason string `json:"reason,omitempty" maxLength:"2000"`
 }
 
 // A Closure is a person's word on a device that recovery cannot settle.
@@ -152,7 +152,7 @@ type Closure struct {
 	ID     string `json:"id,omitempty"`
 	// As is committed or rolled-back.
 	As     txn.Status `json:"as"`
-	Reason string     `json:"reason"`
+	Reason string     `json:"reason" maxLength:"2000"`
 }
 
 // A Recovery has the reports of the transactions that were open.

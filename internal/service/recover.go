@@ -1,0 +1,175 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// The pause between tries at one transaction's recovery doubles between these.
+const (
+	firstRecoveryPause   = time.Second
+	longestRecoveryPause = time.Minute
+)
+
+// keepRecovering asks at once for the devices of what is unsettled, so that
+// recovery goes ahead of the queue, and from then on whenever something is.
+func (s *Service) keepRecovering() {
+	var first sync.WaitGroup
+	var tended sync.Map
+	tend := func(id string, tried func()) {
+		t := s.desk.ask(0, []string{id})
+		tended.Store(id, true)
+		if !s.spawn(func() { s.settle(id, t, tried); tended.Delete(id) }) {
+			s.desk.release(t)
+		}
+	}
+	for _, id := range s.desk.leftovers() {
+		first.Add(1)
+		tend(id, sync.OnceFunc(first.Done))
+	}
+	s.recovered.Store(len(s.desk.leftovers()) == 0)
+	s.spawn(func() {
+		first.Wait()
+		s.recovered.Store(true)
+	})
+	s.spawn(func() {
+		for sleep(s.open, firstRecoveryPause) {
+			for _, id := range s.desk.leftovers() {
+				if _, ok := tended.Load(id); !ok {
+					tend(id, func() {})
+				}
+			}
+		}
+	})
+}
+
+// settle recovers a transaction until it is settled. Between tries it holds no device.
+func (s *Service) settle(id string, t *ticket, tried func()) {
+	for pause := firstRecoveryPause; ; pause = min(2*pause, longestRecoveryPause) {
+		if _, err := s.recoverHeld(s.open, itself, t, false); err != nil && s.open.Err() == nil {
+			s.Log.Error().Err(err).Str("transaction", id).Msg("recovery failed")
+		}
+		tried()
+		if !slices.Contains(s.desk.leftovers(), id) || !sleep(s.open, pause) {
+			return
+		}
+		t = s.desk.ask(0, []string{id})
+	}
+}
+
+// recoverHeld recovers the transaction that a ticket asks for, if it is still unsettled.
+func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) (reports []*controller.Report, err error) {
+	err = s.holding(ctx, t, func() error {
+		defer s.revisit(t.recovers)
+		reports, err = s.controller(s.world.Load(), who, t.recovers).Recover(ctx, controller.RecoverOptions{Wait: wait})
+		return err
+	})
+	return reports, err
+}
+
+// revisit takes in what has become of unsettled transactions, while their devices are still held.
+func (s *Service) revisit(ids []string) {
+	for _, id := range ids {
+		record, err := s.Store.Record(context.Background(), id)
+		if errors.Is(err, store.ErrNotFound) { // settled, and pruned since
+			s.desk.note(&txn.Record{ID: id, Status: txn.RolledBack})
+		}
+		if err != nil {
+			continue
+		}
+		was := s.desk.note(record)
+		if record.Status == txn.Running {
+			continue
+		}
+		j := s.job(id)
+		if j == nil {
+			if summary := store.Summarize(record); was != record.Status {
+				s.done(&summary, placesIn(record))
+			}
+			continue
+		}
+		report, err := s.controller(s.world.Load(), itself, nil).Show(context.Background(), id, false)
+		if j.mu.Lock(); err == nil && j.result == nil {
+			s.conclude(j, report, true)
+		}
+		j.mu.Unlock()
+	}
+}
+
+// unsettled returns those that an identity can see.
+func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Record, error) {
+	records, err := storeView{s.Store, s.desk.leftovers()}.Unsettled(ctx)
+	w := s.world.Load()
+	return slices.DeleteFunc(records, func(r *txn.Record) bool { return !w.covers(who.Groups, placesIn(r)) }), err
+}
+
+// Recover tries now to settle every unsettled transaction that an identity can see.
+func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wire.Recovery, error) {
+	reports := []*controller.Report{}
+	err := s.visit(ctx, func(ctx context.Context) error {
+		records, err := s.unsettled(ctx, who)
+		if err != nil {
+			return err
+		}
+		for _, r := range records {
+			if _, err := s.recoverHeld(ctx, who, s.desk.ask(0, []string{r.ID}), wait); err != nil {
+				return err
+			}
+			// The background may have been first.
+			report, err := s.controller(s.world.Load(), who, nil).Show(ctx, r.ID, false)
+			if err != nil {
+				return err
+			}
+			if report.Status == txn.Running {
+				return errors.New("the recovery of transaction " + r.ID + " could not be journalled")
+			}
+			reports = append(reports, report)
+		}
+		return nil
+	})
+	return recovery(reports...), err
+}
+
+// CloseDevice records a person's word on a device that is in doubt.
+func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wire.Closure) (result wire.Recovery, err error) {
+	err = s.visit(ctx, func(ctx context.Context) error {
+		records, err := s.unsettled(ctx, who)
+		if err != nil {
+			return err
+		}
+		var ids []string
+		for _, r := range records {
+			if slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return d.Name == closure.Device }) {
+				ids = append(ids, r.ID)
+			}
+		}
+		t := s.desk.ask(0, ids)
+		return s.holding(ctx, t, func() error {
+			defer s.revisit(t.recovers)
+			report, err := s.controller(s.world.Load(), who, t.recovers).CloseDevice(ctx,
+				controller.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
+			if err != nil {
+				return problem(http.StatusConflict, "%v", err)
+			}
+			result = recovery(report)
+			return nil
+		})
+	})
+	return result, err
+}
+
+func recovery(reports ...*controller.Report) wire.Recovery {
+	if slices.ContainsFunc(reports, func(r *controller.Report) bool { return r.Status == txn.InDoubt }) {
+		return wire.Recovery{Status: string(txn.InDoubt), Transactions: reports}
+	}
+	return wire.Recovery{Status: "settled", Transactions: reports}
+}

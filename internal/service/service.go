@@ -1,0 +1,280 @@
+// Package service is the long-running controller: the durable queue, approvals,
+// access, background recovery and drift scans. Package api serves it.
+//
+// An error of type *wire.Problem is the request's fault; any other is the service's.
+package service
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/rs/zerolog"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/change"
+	"github.com/lockstep-netconf/lockstep/internal/hosted"
+	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+const (
+	// lull keeps a queue of changes for a device in doubt from each trying its recovery.
+	lull = 3 * time.Second
+	// maxVisits bounds the requests that wait for devices outside the queue.
+	maxVisits    = 64
+	pruneEvery   = time.Hour
+	keepSessions = 5 * time.Minute
+)
+
+var engine = hosted.Engine.(interface {
+	Inventory(*inventory.Inventory) *controller.Inventory
+	NewID() string
+	Derive(c *controller.Controller, config controller.Config, lull time.Duration) *controller.Controller
+	Hide(c *controller.Controller, secret string)
+	Scrub(c *controller.Controller, text string) string
+	Parse(name string, data []byte, policy *change.Policy) (*controller.Change, error)
+	Parts(*controller.Change) (*change.Change, change.Overrides)
+	Narrow(c *controller.Change, names []string) *controller.Change
+	Check(*controller.Controller, *controller.Change) (description string, err error)
+	Run(context.Context, *controller.Controller, *controller.Change, hosted.Run) (*controller.Report, error)
+	RunUndo(context.Context, *controller.Controller, *controller.Undo, hosted.Run) (*controller.Report, error)
+	Reviewed(*controller.Report) (json.RawMessage, error)
+	Saved(*controller.Change, *controller.Report) (json.RawMessage, error)
+})
+
+// Options are what a Service works with until it stops.
+type Options struct {
+	// The caller closes Store, after Stop.
+	Store     store.Queue
+	RetryFor  time.Duration
+	Retention store.Retention
+	Log       zerolog.Logger
+}
+
+// A Service runs transactions for many callers.
+type Service struct {
+	Options
+	base    *controller.Controller
+	world   atomic.Pointer[world]
+	desk    *desk
+	changes *feed // of every transaction's state
+	hooks   *sender
+	metrics *metrics
+	drift   driftCache
+
+	// open ends when the service takes no more work, alive when it aborts what runs.
+	open, alive      context.Context
+	shut, abort      context.CancelFunc
+	stopped          chan struct{}
+	stopOnce         sync.Once
+	recovered        atomic.Bool
+	visits, renderer chan struct{}
+
+	// accepting is held from the look for a key until the job has its ticket.
+	accepting sync.Mutex
+
+	mu       sync.Mutex // guards the fields below, and is taken after any job's
+	work     sync.WaitGroup
+	jobs     map[string]*job // those that are open
+	bytes    int             // of their bodies
+	finished []*job          // the last few, for their events
+}
+
+var errStopping = problem(http.StatusServiceUnavailable, "the service is stopping; try again when it is back")
+
+// Start takes up what the store holds: it recovers what was running, and queues what was not.
+func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, error) {
+	s := &Service{
+		Options: o, base: controller.New(controller.Config{Log: o.Log, KeepSessions: keepSessions}),
+		desk: newDesk(), changes: newFeed(maxChanges),
+		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
+	}
+	s.metrics = newMetrics(s)
+	if err := s.Reload(config, devices); err != nil {
+		return nil, err
+	}
+	records, err := o.Store.Unsettled(context.Background())
+	if err != nil {
+		return nil, err
+	}
+	s.alive, s.abort = context.WithCancel(context.Background())
+	s.open, s.shut = context.WithCancel(s.alive)
+	jobs, err := s.restore()
+	if err != nil {
+		return nil, err
+	}
+	s.hooks = newSender(s)
+	for _, r := range records {
+		s.desk.note(r)
+	}
+	s.keepRecovering()
+	for _, j := range jobs {
+		s.resume(j)
+	}
+	s.spawn(s.keepScanning)
+	s.spawn(s.keepPruning)
+	return s, nil
+}
+
+// Reload replaces the configuration and the inventory. After an error the old ones stay.
+func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
+	if err := config.Check(); err != nil {
+		return err
+	}
+	if old := s.world.Load(); old != nil && (old.TLS == nil) != (config.TLS == nil) {
+		return errors.New("turning tls on or off takes a restart")
+	}
+	for _, value := range config.policy.Secrets {
+		engine.Hide(s.base, value)
+	}
+	s.world.Store(&world{config, devices, engine.Inventory(devices)})
+	return nil
+}
+
+// Config returns the configuration that is in force.
+func (s *Service) Config() *Config { return s.world.Load().Config }
+
+// Stop takes no more work, and lets running transactions finish. It aborts those
+// that have not decided when ctx ends or drain_for is over. The queue stays on disk.
+func (s *Service) Stop(ctx context.Context) {
+	s.mu.Lock()
+	s.shut()
+	s.mu.Unlock()
+	ctx, cancel := context.WithTimeout(ctx, s.Config().drainFor)
+	defer cancel()
+	context.AfterFunc(ctx, s.abort)
+	s.work.Wait()
+	s.stopOnce.Do(func() {
+		close(s.stopped)
+		s.hooks.close(ctx)
+		s.base.Close()
+	})
+}
+
+// Ready says why the service cannot take work now.
+func (s *Service) Ready(ctx context.Context) error {
+	if s.open.Err() != nil {
+		return errStopping
+	}
+	if !s.recovered.Load() {
+		return problem(http.StatusServiceUnavailable, "the first recovery is under way")
+	}
+	if _, err := s.Store.Submission(ctx, ""); !errors.Is(err, store.ErrNotFound) {
+		return problem(http.StatusServiceUnavailable, "the store has failed; see the service's log")
+	}
+	return nil
+}
+
+// enter counts work that Stop must wait for, unless it is too late.
+func (s *Service) enter() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.open.Err() != nil {
+		return false
+	}
+	s.work.Add(1)
+	return true
+}
+
+func (s *Service) spawn(f func()) bool {
+	ok := s.enter()
+	if ok {
+		go func() {
+			defer s.work.Done()
+			f()
+		}()
+	}
+	return ok
+}
+
+// visit admits a request that contacts devices while its client waits.
+func (s *Service) visit(ctx context.Context, f func(context.Context) error) error {
+	select {
+	case s.visits <- struct{}{}:
+		defer func() { <-s.visits }()
+	default:
+		return problem(http.StatusTooManyRequests, "%d plans, scans and recoveries are under way; try again shortly", maxVisits)
+	}
+	if !s.enter() {
+		return errStopping
+	}
+	defer s.work.Done()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer context.AfterFunc(s.open, cancel)()
+	err := f(ctx)
+	if errors.Is(err, context.Canceled) {
+		return errStopping // or else nobody is listening
+	}
+	return err
+}
+
+// holding runs f when the ticket is granted, and releases it.
+func (s *Service) holding(ctx context.Context, t *ticket, f func() error) error {
+	defer s.desk.release(t)
+	if err := t.wait(ctx); err != nil {
+		return err
+	}
+	return f()
+}
+
+// controller returns one for a single piece of work. It sees only those
+// unsettled transactions that the caller has reserved, and so none that is live.
+func (s *Service) controller(w *world, who wire.Identity, reserved []string, adjust ...func(*controller.Config)) *controller.Controller {
+	config := controller.Config{Inventory: w.inventory, Store: storeView{s.Store, reserved}, RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+	for _, f := range adjust {
+		f(&config)
+	}
+	return engine.Derive(s.base, config, lull)
+}
+
+type storeView struct {
+	store.Store
+	reserved []string
+}
+
+func (v storeView) Unsettled(ctx context.Context) (records []*txn.Record, _ error) {
+	for _, id := range v.reserved {
+		r, err := v.Record(ctx, id)
+		if errors.Is(err, store.ErrNotFound) {
+			continue // settled, and pruned since
+		}
+		if err != nil {
+			return nil, fmt.Errorf("unsettled transaction %s: %w", id, err)
+		}
+		if !r.Settled() {
+			records = append(records, r)
+		}
+	}
+	return records, nil
+}
+
+func (s *Service) scrub(text string) string { return engine.Scrub(s.base, text) }
+
+func (s *Service) keepPruning() {
+	for s.Retention != (store.Retention{}) {
+		if _, err := s.Store.Prune(s.open, s.Retention); err != nil && s.open.Err() == nil {
+			s.Log.Error().Err(err).Msg("the history was not pruned")
+		}
+		if !sleep(s.open, pruneEvery) {
+			return
+		}
+	}
+}
+
+// sleep reports whether ctx outlasted it.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+	case <-ctx.Done():
+	}
+	return ctx.Err() == nil
+}

@@ -1,0 +1,165 @@
+package service
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// maxQueuedBytes bounds the bodies of all open submissions.
+const maxQueuedBytes = 256 << 20
+
+// Submit returns the ID of the transaction, once the request is on disk. The
+// same key from the same identity gives the same transaction.
+func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r Request) (string, error) {
+	if !s.enter() {
+		return "", errStopping
+	}
+	defer s.work.Done()
+	sent := r
+	sent.Name, sent.StartAt = "", r.StartAt.UTC() // neither spelling makes another request
+	data, err := json.Marshal(sent)
+	if err != nil {
+		return "", s.invalid(err)
+	}
+	sum := fmt.Sprintf("%x", sha256.Sum256(data))
+	if key != "" {
+		key = who.Name + " " + key
+	}
+	// A repeat is answered even if the request would no longer be taken.
+	if id, err := s.admit(ctx, key, sum, len(r.Body)); id != "" || err != nil {
+		return id, err
+	}
+	if err := s.resolveRevert(ctx, who, &r); err != nil {
+		return "", err
+	}
+	w := s.world.Load()
+	t, err := s.bind(ctx, w, who, r, nil)
+	if err != nil {
+		return "", err
+	}
+
+	s.accepting.Lock()
+	defer s.accepting.Unlock()
+	if id, err := s.admit(ctx, key, sum, len(r.Body)); id != "" || err != nil {
+		return id, err
+	}
+	e := entry{
+		Status: wire.Queued, Who: who, Request: r, Sum: sum, Accepted: time.Now(),
+		Description: t.description, Devices: t.devices, Witnesses: t.witnesses,
+	}.with("submit", who, "")
+	if w.approval {
+		e.Status = wire.Reviewing
+	}
+	j := s.newJob(store.Submission{ID: engine.NewID(), Key: key}, e)
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if err := s.save(j, e); err != nil {
+		j.cancel()
+		return "", err
+	}
+	s.add(j)
+	s.advance(j)
+	return j.id, nil
+}
+
+// admit returns the transaction that a key already has, or else checks for room.
+func (s *Service) admit(ctx context.Context, key, sum string, size int) (string, error) {
+	if key != "" {
+		switch saved, err := s.Store.SubmissionByKey(ctx, key); {
+		case err == nil:
+			e, err := decode(saved)
+			if err == nil && e.Sum != sum {
+				err = problem(http.StatusUnprocessableEntity, "this Idempotency-Key made transaction %s from another request; use a new key", saved.ID)
+			}
+			return saved.ID, err
+		case !errors.Is(err, store.ErrNotFound):
+			return "", err
+		}
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.jobs) >= s.Config().queueLimit || s.bytes+size > maxQueuedBytes {
+		return "", problem(http.StatusTooManyRequests, "the queue is full; try again when some of it has run")
+	}
+	return "", nil
+}
+
+// Approve lets a transaction run, held to the diffs that the digest names.
+func (s *Service) Approve(ctx context.Context, who wire.Identity, ref, digest string) (wire.Report, error) {
+	return s.act(ctx, who, ref, func(j *job) error {
+		switch {
+		case j.entry.Status != wire.AwaitingApproval:
+			return problem(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
+		case j.entry.Who.Name == who.Name:
+			return problem(http.StatusForbidden, "you submitted transaction %s, so someone else must approve it", j.id)
+		case j.entry.Digest != digest:
+			return problem(http.StatusConflict, "that is not the digest of transaction %s; read its diffs, and send the digest that comes with them", j.id)
+		}
+		next := j.entry.with("approve", who, "")
+		next.Status = wire.Queued
+		err := s.save(j, next)
+		if err == nil {
+			s.advance(j)
+		}
+		return err
+	})
+}
+
+// Reject ends a transaction that awaits approval.
+func (s *Service) Reject(ctx context.Context, who wire.Identity, ref, reason string) (wire.Report, error) {
+	return s.act(ctx, who, ref, func(j *job) error {
+		if j.entry.Status != wire.AwaitingApproval {
+			return problem(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
+		}
+		reason = s.scrub(reason)
+		return s.refuse(j, j.entry.with("reject", who, reason), j.entry.unstarted(j.id, "rejected by "+who.Name+": "+cmp.Or(reason, "no reason given")))
+	})
+}
+
+// Cancel ends a transaction that waits, and aborts one that runs and has not decided.
+func (s *Service) Cancel(ctx context.Context, who wire.Identity, ref string) (wire.Report, error) {
+	return s.act(ctx, who, ref, func(j *job) error {
+		next := j.entry.with("cancel", who, "")
+		switch {
+		case next.Status != txn.Running:
+			return s.refuse(j, next, next.unstarted(j.id, "cancelled by "+who.Name))
+		case j.ctx.Err() != nil:
+			return nil
+		}
+		defer j.cancel() // an abort is safe whether or not it can be recorded
+		return s.save(j, next)
+	})
+}
+
+// act runs f with the lock of an open job, and returns the report after it.
+func (s *Service) act(ctx context.Context, who wire.Identity, ref string, f func(*job) error) (wire.Report, error) {
+	if !s.enter() {
+		return wire.Report{}, errStopping
+	}
+	defer s.work.Done()
+	id, err := s.resolve(ctx, who, ref)
+	if err != nil {
+		return wire.Report{}, err
+	}
+	err = problem(http.StatusConflict, "transaction %s is over", id)
+	if j := s.job(id); j != nil {
+		if j.mu.Lock(); j.result == nil {
+			err = f(j)
+		}
+		j.mu.Unlock()
+	}
+	if err != nil {
+		return wire.Report{}, err
+	}
+	return s.report(ctx, id, false)
+}
