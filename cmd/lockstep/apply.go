@@ -18,6 +18,7 @@ decision, the commit is finished.`,
 		},
 	}
 	j.declare(cmd)
+	j.schedule.declare(cmd.Flags())
 	cmd.Flags().StringVar(&j.onlyFailed, "only-failed", "", "run on just the devices that failed in the transaction with this `ID`")
 	return cmd
 }

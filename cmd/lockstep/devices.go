@@ -31,13 +31,7 @@ packages and modules. It takes no lock, and exits 1 if a device does not answer.
 }
 
 func (a *app) devices(ctx context.Context, targets []string) error {
-	inventory, err := controller.LoadInventory(a.inventory)
-	if err != nil {
-		return err
-	}
-	progress := render.NewProgress(a.stderr, a.style(a.stderr))
-	infos, err := controller.New(controller.Config{Inventory: inventory, Log: a.logger(progress)}).Devices(ctx, targets, len(targets) > 0)
-	progress.Close()
+	infos, err := a.backend().devices(ctx, targets)
 	if err != nil {
 		return err
 	}

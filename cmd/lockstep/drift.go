@@ -29,9 +29,8 @@ does, and 3 if one could not be read or is unsettled.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			scope.Targets = args
 			if restore {
-				return a.undo(cmd.Context(), j, func(ctx context.Context, c *controller.Controller) (*controller.Undo, error) {
-					return c.PrepareRestore(ctx, scope, j.UndoOptions)
-				})
+				j.restore = &scope
+				return a.undo(cmd.Context(), j)
 			}
 			for _, name := range undoFlags {
 				if cmd.Flags().Changed(name) {
@@ -58,17 +57,7 @@ does, and 3 if one could not be read or is unsettled.`,
 var driftCodes = map[controller.DriftStatus]int{controller.Drifted: exitDiffers, controller.Unknown: exitInDoubt}
 
 func (a *app) drift(ctx context.Context, scope controller.DriftScope, options controller.DriftOptions, full bool) error {
-	inventory, err := controller.LoadInventory(a.inventory)
-	if err != nil {
-		return err
-	}
-	var report *controller.DriftReport
-	err = a.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
-		if report, err = c.Drift(ctx, scope, options); err != nil {
-			return 0, err
-		}
-		return driftCodes[report.Status], nil
-	})
+	report, err := a.backend().drift(ctx, scope, options)
 	switch {
 	case err != nil:
 	case a.output == "json":

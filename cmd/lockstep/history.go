@@ -9,14 +9,15 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
-	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// storedStatuses are those that a transaction in the history can have.
+// storedStatuses are those that a transaction in the history can have, the last three on a service.
 var storedStatuses = []string{
 	string(txn.Committed), string(txn.Unchanged), string(txn.RolledBack), string(txn.Partial), string(txn.InDoubt), string(txn.Running),
+	string(wire.Queued), string(wire.Reviewing), string(wire.AwaitingApproval),
 }
 
 func (a *app) historyCommand() *cobra.Command {
@@ -32,12 +33,8 @@ a date (its local midnight), or an age such as 2h or 7d.`,
 			if err := checkQuery(q); err != nil {
 				return err
 			}
-			page := store.Page{Transactions: []store.Summary{}}
-			err := a.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-				page, err = s.List(cmd.Context(), q)
-				return err
-			})
-			if err := a.orEmpty(err); err != nil {
+			page, err := a.backend().history(cmd.Context(), q)
+			if err != nil {
 				return err
 			}
 			if a.output == "json" || len(page.Transactions) == 0 {

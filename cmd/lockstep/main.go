@@ -4,6 +4,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/client"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -54,6 +56,8 @@ type app struct {
 	stdout, stderr io.Writer
 	getenv         func(string) string
 	settings
+	// client is set if the command works through a service.
+	client *client.Client
 	// code is the exit code of a command that returns no error.
 	code int
 	// stopGuard, if set, ends the handling of signals.
@@ -79,19 +83,21 @@ Exit codes:
   5  drift or plan --exit-code found differences`,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return a.resolve(cmd.Root().PersistentFlags()) },
+		PersistentPreRunE: a.prepare,
 	}
 	root.SetFlagErrorFunc(usageError)
 	a.declare(root.PersistentFlags())
 	_ = root.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputFormats, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
 	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand())
+	root.AddCommand(a.approveCommand(), a.rejectCommand(), a.cancelCommand())
+	root.AddCommand(a.serveCommand(), a.tokenCommand())
 	a.declareTrace(root)
 	return root
 }
 
 // run returns the exit code. A command returns an error only if it has
-// contacted no device.
+// contacted no device, or cannot learn what a service has done.
 func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code int) {
 	defer func() {
 		if v := recover(); v != nil {
@@ -112,6 +118,13 @@ func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code
 		a.printError(err)
 	} else {
 		a.printErrorForCI(err)
+	}
+	return failureCode(err)
+}
+
+func failureCode(err error) int {
+	if errors.Is(err, client.ErrUnknown) {
+		return exitInDoubt
 	}
 	return exitBadInput
 }

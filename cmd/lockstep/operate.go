@@ -28,28 +28,49 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 			return err
 		}
 	}
+	return a.supervise(ctx, o, func(ctx context.Context, m monitor) (int, error) {
+		config.Log, config.Observe = a.logger(m.progress), m.observe
+		code, err := do(ctx, controller.New(config))
+		m.finish(code, err)
+		if config.Store != nil {
+			if err := config.Store.Close(); err != nil {
+				config.Log.Warn().Err(err).Msg("the store did not close cleanly")
+			}
+		}
+		return code, err
+	})
+}
+
+// A monitor is the user's side of an operation.
+type monitor struct {
+	progress *render.Progress
+	guard    *guard
+}
+
+func (m monitor) observe(e txn.Event) {
+	m.guard.observe(e)
+	m.progress.Observe(e)
+}
+
+// finish fixes the exit code, which no later signal can change.
+func (m monitor) finish(code int, err error) int {
+	if err != nil {
+		code = failureCode(err)
+	}
+	m.guard.finish(code)
+	return code
+}
+
+// supervise is operate without a controller. An interrupt cancels do's context.
+func (a *app) supervise(ctx context.Context, o operation, do func(context.Context, monitor) (int, error)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	progress := render.NewProgress(a.stderr, a.style(a.stderr))
 	defer progress.Close()
-	guard := &guard{plan: o.plan, recovery: o.recovery, cancel: cancel, say: progress.Say, quit: a.quit}
+	m := monitor{progress, &guard{plan: o.plan, recovery: o.recovery, cancel: cancel, say: progress.Say, quit: a.quit}}
 	a.unguard()
-	a.stopGuard = guard.watch()
-	config.Log = a.logger(progress)
-	config.Observe = func(e txn.Event) {
-		guard.observe(e)
-		progress.Observe(e)
-	}
-
-	code, err := do(ctx, controller.New(config))
-	if a.code = code; err != nil {
-		a.code = exitBadInput
-	}
-	guard.finish(a.code)
-	if config.Store != nil {
-		if err := config.Store.Close(); err != nil {
-			config.Log.Warn().Err(err).Msg("the store did not close cleanly")
-		}
-	}
+	a.stopGuard = m.guard.watch()
+	code, err := do(ctx, m)
+	a.code = m.finish(code, err)
 	return err
 }

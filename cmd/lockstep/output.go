@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // style finds what w can show.
@@ -55,7 +56,11 @@ func (a *app) printReport(report *controller.Report, options render.Options) {
 func (a *app) printErrorForCI(err error) {
 	switch a.output {
 	case "markdown":
-		a.printed(render.MarkdownText(a.stdout, "bad input", err.Error()))
+		title := "bad input"
+		if failureCode(err) == exitInDoubt {
+			title = "outcome unknown"
+		}
+		a.printed(render.MarkdownText(a.stdout, title, err.Error()))
 	case "junit":
 		a.printed(render.JUnitError(a.stdout, err))
 	}
@@ -80,7 +85,11 @@ func (a *app) printError(err error) {
 			fields["line"] = at.Line
 		}
 	}
-	a.printed(render.JSON(a.stdout, map[string]any{"error": fields}))
+	result := map[string]any{"error": fields}
+	if failureCode(err) == exitInDoubt {
+		result["status"] = txn.InDoubt
+	}
+	a.printed(render.JSON(a.stdout, result))
 }
 
 // printed mentions a failure to print. The exit code stays: it speaks of the devices.

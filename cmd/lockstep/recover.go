@@ -1,11 +1,8 @@
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 
 	"github.com/spf13/cobra"
 
@@ -30,14 +27,20 @@ changed it since, can be closed by hand once you have looked at it.`,
 		Example: `  lockstep recover
   lockstep recover --close r2 --as rolled-back --reason "restored from the console"`,
 		Args: noArguments,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			if closure.Device != "" {
-				return a.closeDevice(cmd.Context(), closure)
+		RunE: func(cmd *cobra.Command, _ []string) (err error) {
+			var reports []*controller.Report
+			switch {
+			case closure.Device != "":
+				reports, err = a.backend().closeDevice(cmd.Context(), closure)
+			case closure.ID != "":
+				err = usageError(cmd, errors.New("--id goes with --close"))
+			default:
+				reports, err = a.backend().recover(cmd.Context(), options)
 			}
-			if closure.ID != "" {
-				return usageError(cmd, errors.New("--id goes with --close"))
+			if err == nil {
+				a.printRecovery(reports)
 			}
-			return a.recover(cmd.Context(), options)
+			return err
 		},
 	}
 	flags := cmd.Flags()
@@ -51,31 +54,13 @@ changed it since, can be closed by hand once you have looked at it.`,
 	return cmd
 }
 
-func (a *app) recover(ctx context.Context, options controller.RecoverOptions) error {
-	inventory, err := controller.LoadInventory(a.inventory)
-	if err != nil {
-		return err
+const settled = "settled"
+
+func recoveryCode(reports []*controller.Report) int {
+	if inDoubt(reports) > 0 {
+		return exitInDoubt
 	}
-	// A job that has lost its store must not be told quietly that all is well.
-	if path, err := a.storePath(); err == nil {
-		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-			a.complain(fmt.Errorf("there is no store at %s; if the transaction used another, name it with --store", path))
-			a.printRecovery(nil)
-			return nil
-		}
-	}
-	var reports []*controller.Report
-	err = a.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
-		reports, err = c.Recover(ctx, options)
-		if inDoubt(reports) > 0 {
-			return exitInDoubt, err
-		}
-		return exitOK, err
-	})
-	if err == nil {
-		a.printRecovery(reports)
-	}
-	return err
+	return exitOK
 }
 
 func inDoubt(reports []*controller.Report) (n int) {
@@ -88,7 +73,7 @@ func inDoubt(reports []*controller.Report) (n int) {
 }
 
 func (a *app) printRecovery(reports []*controller.Report) {
-	status, line := "settled", "Settled: no transaction was left open."
+	status, line := settled, "Settled: no transaction was left open."
 	if n := inDoubt(reports); n > 0 {
 		status = string(txn.InDoubt)
 		line = fmt.Sprintf("Unsettled: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", render.Count(n, "transaction"))
@@ -102,18 +87,4 @@ func (a *app) printRecovery(reports []*controller.Report) {
 		}
 	}
 	a.printResult(map[string]any{"status": status, "transactions": append([]*controller.Report{}, reports...)}, line)
-}
-
-func (a *app) closeDevice(ctx context.Context, closure controller.Closure) error {
-	var report *controller.Report
-	err := a.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (code int, err error) {
-		if report, err = c.CloseDevice(ctx, closure); err == nil && report.Next != "" {
-			code = exitInDoubt
-		}
-		return code, err
-	})
-	if err == nil {
-		a.printRecovery([]*controller.Report{report})
-	}
-	return err
 }

@@ -3,23 +3,27 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
 )
 
 // An undoJob is a revert or a restore.
 type undoJob struct {
 	controller.UndoOptions
+	schedule
 	full bool
+	// id is the transaction to revert, unless there is a scope to restore.
+	id      string
+	restore *controller.DriftScope
 }
 
 // undoFlags are those that only a revert or a restore has a use for.
-var undoFlags = []string{"dry-run", "confirm-timeout", "allow-unprotected", "no-reconnect-check"}
+var undoFlags = []string{"dry-run", "confirm-timeout", "allow-unprotected", "no-reconnect-check", "start-at", "no-wait"}
 
 func (j *undoJob) declare(cmd *cobra.Command) {
 	flags := cmd.Flags()
@@ -28,6 +32,10 @@ func (j *undoJob) declare(cmd *cobra.Command) {
 	flags.BoolVar(&j.AllowUnprotected, "allow-unprotected", false, "admit devices that have no confirmed commit")
 	flags.BoolVar(&j.NoReconnectCheck, "no-reconnect-check", false, "skip the fresh login to each changed device")
 	flags.BoolVar(&j.full, "full", false, "show every device, diff and message, however many")
+	j.schedule.declare(flags)
+	for _, name := range queueFlags {
+		cmd.MarkFlagsMutuallyExclusive("dry-run", name)
+	}
 }
 
 func (a *app) revertCommand() *cobra.Command {
@@ -39,41 +47,26 @@ func (a *app) revertCommand() *cobra.Command {
 the same safety. Later changes to other nodes stay. A later change to the same
 nodes is a conflict: it is named, and no device is changed.`,
 		Example: "  lockstep revert 20260114-093012-k3vq7xna --dry-run",
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return usageError(cmd, fmt.Errorf("revert takes one transaction ID, not %d", len(args)))
-			}
-			return nil
-		},
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.undo(cmd.Context(), j, func(ctx context.Context, c *controller.Controller) (*controller.Undo, error) {
-				return c.PrepareRevert(ctx, args[0], j.UndoOptions)
-			})
+			j.id = args[0]
+			return a.undo(cmd.Context(), j)
 		},
 	}
 	j.declare(cmd)
-	return cmd
+	return a.takingID(cmd)
 }
 
-func (a *app) undo(ctx context.Context, j undoJob, prepare func(context.Context, *controller.Controller) (*controller.Undo, error)) error {
+func (a *app) undo(ctx context.Context, j undoJob) error {
 	if j.ConfirmTimeout == 0 {
 		return errors.New("--confirm-timeout takes whole seconds, from 1 up")
 	}
-	inventory, err := controller.LoadInventory(a.inventory)
-	if err != nil {
-		return err
-	}
-	var report *controller.Report
-	err = a.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *controller.Controller) (int, error) {
-		undo, err := prepare(ctx, c)
-		if err != nil {
-			return 0, err
-		}
-		report = c.RunUndo(ctx, undo)
-		return exitCode(report.Status), nil
-	})
-	if err == nil {
-		a.printReport(report, render.Options{Plan: j.DryRun, Full: j.full})
+	report, err := a.backend().undo(ctx, j)
+	switch {
+	case err != nil:
+	case !wire.Over(report.Status):
+		a.printPending(report)
+	default:
+		a.printReport(&report.Report, render.Options{Plan: j.DryRun, Full: j.full})
 	}
 	return err
 }

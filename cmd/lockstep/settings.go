@@ -28,6 +28,7 @@ type settings struct {
 	storeKey  string
 	keepFor   span
 	keepLast  int
+	server    serverSettings
 }
 
 var outputFormats = []string{"text", "json", "markdown", "junit"}
@@ -46,6 +47,7 @@ func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.output, "output", "text", "the `format` of results: text, json, markdown or junit")
 	flags.DurationVar(&s.retryFor, "retry-for", 10*time.Second, "how long to retry a held lock or a refused connection; 0 is no retry")
 	flags.StringVar(&s.logLevel, "log-level", "warn", "log from this `level` up: trace, debug, info, warn, error or off")
+	s.server.declare(flags)
 }
 
 func (s *settings) retention() store.Retention {
@@ -105,6 +107,8 @@ func (s *settings) check(f *pflag.Flag) error {
 		return fmt.Errorf("%q is not a format: use text, json, markdown or junit", s.output)
 	case f.Name == "retry-for" && s.retryFor < 0:
 		return fmt.Errorf("%s is negative: use 0 for no retry", s.retryFor)
+	case f.Name == "reconnect-for" && s.server.ReconnectFor < 0:
+		return fmt.Errorf("%s is negative: use 0 for no wait", s.server.ReconnectFor)
 	case f.Name == "keep-last" && s.keepLast < 0:
 		return fmt.Errorf("%d is negative: give a number of transactions", s.keepLast)
 	case f.Name == "log-level" && !knownLevel:

@@ -7,10 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/store"
-	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
 
 func (a *app) showCommand() *cobra.Command {
@@ -40,27 +37,23 @@ whatever the transaction's status.`,
 }
 
 func (a *app) showTransaction(ctx context.Context, ref string, reveal bool) error {
-	var report *controller.Report
-	err := a.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		report, err = controller.New(controller.Config{Store: s}).Show(ctx, ref, reveal)
-		return err
-	})
+	report, err := a.backend().show(ctx, ref, reveal)
 	switch {
 	case err != nil:
+	case waits(report.Status):
+		a.printPending(report)
+	case a.output == "json" && len(report.Actions) > 1: // more than its submission
+		a.printed(render.JSON(a.stdout, report))
 	case a.output == "text":
-		a.printed(render.Transaction(a.stdout, report, render.Options{Style: a.style(a.stdout), Full: true}))
+		a.printed(render.Transaction(a.stdout, &report.Report, render.Options{Style: a.style(a.stdout), Full: true}))
 	default:
-		a.printReport(report, render.Options{Full: true})
+		a.printReport(&report.Report, render.Options{Full: true})
 	}
 	return err
 }
 
 func (a *app) showCheckpoint(ctx context.Context, ref, device string, reveal bool) error {
-	var checkpoint *controller.Checkpoint
-	err := a.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		checkpoint, err = controller.New(controller.Config{Store: s}).Checkpoint(ctx, ref, device, reveal)
-		return err
-	})
+	checkpoint, err := a.backend().checkpoint(ctx, ref, device, reveal)
 	switch {
 	case err != nil:
 		return err
@@ -72,12 +65,8 @@ func (a *app) showCheckpoint(ctx context.Context, ref, device string, reveal boo
 
 // completeID offers IDs for a command's first argument, if the store is free.
 func (a *app) completeID(cmd *cobra.Command, args []string, prefix string) (ids []string, _ cobra.ShellCompDirective) {
-	if len(args) == 0 && a.resolve(cmd.Root().PersistentFlags()) == nil {
-		// A shell has nowhere to show an error.
-		_ = a.withStore(bolt.Options{ReadOnly: true, Wait: -1}, func(s store.Store) (err error) {
-			ids, err = s.IDs(cmd.Context(), prefix, store.DefaultLimit)
-			return err
-		})
+	if len(args) == 0 && a.prepare(cmd, args) == nil {
+		ids = a.backend().ids(cmd.Context(), prefix)
 		if strings.HasPrefix("last", prefix) {
 			ids = append(ids, "last")
 		}

@@ -4,12 +4,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -24,6 +26,7 @@ type job struct {
 	limit, vars []string
 	// out is where to save the plan.
 	out string
+	schedule
 }
 
 func (j *job) declare(cmd *cobra.Command) {
@@ -48,71 +51,37 @@ func (j *job) exitCode(status txn.Status) int {
 }
 
 // transact runs the job with progress, hands its report to show and sets the
-// exit code. An error means that no device was contacted.
+// exit code.
 func (a *app) transact(ctx context.Context, j job, show func(*controller.Report, render.Options)) error {
-	inventory, err := controller.LoadInventory(a.inventory)
-	if err != nil {
-		return err
+	if slices.ContainsFunc(j.vars, func(v string) bool { return !strings.Contains(v, "=") }) {
+		return errors.New("--var takes name=value")
 	}
-	change, err := j.load(inventory)
-	if err != nil {
-		return err
-	}
-	var report *controller.Report
-	err = a.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *controller.Controller) (int, error) {
-		if report, err = j.run(ctx, c, change); err != nil {
-			return 0, err
-		}
-		return j.exitCode(report.Status), nil
-	})
-	if err != nil {
-		return err
-	}
-	if j.out != "" && (report.Status == txn.Planned || report.Status == txn.Unchanged) {
-		if err := change.SavePlan(j.out, report); err != nil {
-			a.complain(fmt.Errorf("the plan was not saved: %w", err))
-			a.code = exitRolledBack
+	if j.out != "" {
+		if err := controller.CheckPlanPath(j.out); err != nil {
+			return err
 		}
 	}
-	show(report, render.Options{Plan: j.plan, Full: j.full})
-	return nil
+	report, err := a.backend().transact(ctx, j)
+	switch {
+	case err != nil:
+	case !wire.Over(report.Status):
+		a.printPending(report)
+	default:
+		if !j.plan && report.Status == txn.Partial {
+			report.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, report.ID)
+		}
+		show(&report.Report, render.Options{Plan: j.plan, Full: j.full})
+	}
+	return err
 }
 
-// load reads the change, and finds all that is wrong with it offline.
-func (j *job) load(inventory *controller.Inventory) (*controller.Change, error) {
-	change, err := controller.LoadChange(j.file)
-	if err == nil && j.limit != nil {
-		change, err = change.Limit(inventory, j.limit)
+// savePlan calls save if the job asks for that, and its plan has succeeded.
+func (a *app) savePlan(j job, status txn.Status, save func() error) {
+	if j.out == "" || status != txn.Planned && status != txn.Unchanged {
+		return
 	}
-	if err == nil && j.out != "" {
-		err = controller.CheckPlanPath(j.out)
+	if err := save(); err != nil {
+		a.complain(fmt.Errorf("the plan was not saved: %w", err))
+		a.code = exitRolledBack
 	}
-	if err != nil {
-		return nil, err
-	}
-	for _, v := range j.vars {
-		name, value, ok := strings.Cut(v, "=")
-		if !ok {
-			return nil, errors.New("--var takes name=value")
-		}
-		if change, err = change.WithVar(name, value); err != nil {
-			return nil, fmt.Errorf("--var: %w", err)
-		}
-	}
-	return change, change.Check(inventory)
-}
-
-func (j *job) run(ctx context.Context, c *controller.Controller, change *controller.Change) (report *controller.Report, err error) {
-	if j.plan {
-		return c.Plan(ctx, change)
-	}
-	if j.onlyFailed != "" {
-		if change, err = c.OnlyFailed(ctx, change, j.onlyFailed); err != nil {
-			return nil, err
-		}
-	}
-	if report, err = c.Apply(ctx, change); err == nil && report.Status == txn.Partial {
-		report.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, report.ID)
-	}
-	return report, err
 }
