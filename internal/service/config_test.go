@@ -1,0 +1,67 @@
+package service
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+)
+
+func TestExampleConfiguration(t *testing.T) {
+	t.Setenv("TACACS_KEY", "a key")
+	t.Setenv("WEBHOOK_KEY", "another key")
+	c, err := LoadConfig("../../examples/service/server.yaml")
+	if err != nil || len(c.identities) != 3 || !c.approval || c.policy.Secrets["tacacs"] != "a key" || len(c.webhooks) != 1 {
+		t.Fatalf("%+v, %v", c, err)
+	}
+}
+
+var goodHash = "hash: '" + hashOf("a") + "'"
+
+var badConfigurations = map[string]string{
+	"tokens: {a: {" + goodHash + "}}":                                                   "needs a role",
+	"tokens: {a: {role: admin, hash: hunter2}}":                                         "not the token",
+	"tokens: {a: {role: admin, groups: [], " + goodHash + "}}":                          "empty",
+	"tokens: {a: {role: admin, groups: , " + goodHash + "}}":                            "server.yaml:1",
+	"tokens: {'(service)': {role: admin, " + goodHash + "}}":                            "not a token's name",
+	"tokens: {a: {role: admin, " + goodHash + "}, b: {role: viewer, " + goodHash + "}}": "same name or hash",
+	"secrets: {a: hunter2}":                                                             "does not belong",
+	"secrets: {a: {groups: [edge]}}":                                                    "one of env and file",
+	"checks: {a: {command: [./absent]}}":                                                "cannot run",
+	"webhooks: {a: {url: 'https://hooks.example/hunter2'}}":                             "needs a secret",
+	"webhooks: {a: {url: hunter2}}":                                                     "needs a url",
+	"tls: {client_ca: ca.pem}":                                                          "needs cert and key",
+	"aproval: true":                                                                     `"approval"`,
+}
+
+func TestBadConfigurationIsRefused(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "server.yaml")
+	for text, want := range badConfigurations {
+		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := LoadConfig(path); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+			t.Errorf("%s: got %v, want %q", text, err, want)
+		}
+	}
+}
+
+func FuzzConfiguration(f *testing.F) {
+	for text := range badConfigurations {
+		f.Add(text)
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		root, err := yamlfile.Parse("server.yaml", []byte(text))
+		c, _ := LoadConfig("")
+		if err != nil || (configReader{c, t.TempDir()}).decode(root) != nil {
+			return
+		}
+		for hash, who := range c.identities {
+			if !tokenHash.MatchString(hash) || checkIdentity(who) != nil {
+				t.Errorf("admitted %+v", who)
+			}
+		}
+	})
+}
