@@ -60,15 +60,26 @@ type sceneResult struct {
 }
 
 func (a *app) demoCommand() *cobra.Command {
-	return &cobra.Command{
+	var serve bool
+	var address string
+	cmd := &cobra.Command{
 		Use:   "demo",
 		Short: "Watch one change commit and one roll back, on simulated devices",
 		Long: `Demo starts three simulated devices on loopback, on two versions of a schema. It
 commits one change, and rolls back another that a device refuses. It needs nothing
 installed and keeps nothing. It exits 0 only if the devices then hold what the
-reports say.`,
+reports say.
+
+With --serve it runs the service on eight simulated devices until it is stopped,
+and prints a link that signs in to the web console.`,
 		Args: noArguments,
-		Run: func(cmd *cobra.Command, _ []string) {
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if serve {
+				return a.demoServe(cmd.Context(), address)
+			}
+			if cmd.Flags().Changed("listen") {
+				return usageError(cmd, errors.New("--listen needs --serve"))
+			}
 			results, err := a.demo(cmd.Context(), scenes)
 			outcome := map[string]any{"transactions": results}
 			a.code = exitOK
@@ -80,8 +91,12 @@ reports say.`,
 			if err == nil || a.output == "json" {
 				a.printResult(outcome, "One change committed, one rolled back. For devices of your own to try: lockstep lab --dir lab")
 			}
+			return nil
 		},
 	}
+	cmd.Flags().BoolVar(&serve, "serve", false, "run the web console instead")
+	cmd.Flags().StringVar(&address, "listen", "127.0.0.1:0", "the console's loopback `address`; port 0 picks a free one")
+	return cmd
 }
 
 func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {

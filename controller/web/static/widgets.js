@@ -200,9 +200,10 @@ export function names(devices) {
  * @param {Failure} f
  */
 export const failure = (who, f) => h("div", { class: "finding" },
-  h("div", { class: "line" }, badge("failed"), who, f.phase && h("span", { class: "muted" }, `in ${f.phase}`)),
+  h("div", { class: "line" }, badge("failed"), who, f.phase && h("span", { class: "muted" }, `in ${f.phase}`),
+    f.tag && h("span", { class: "chip message" }, f.tag)),
   h("p", { class: "message" }, f.message),
-  (f.tag || f.path) && h("p", { class: "muted mono" }, [f.tag, f.path].filter(Boolean).join("  ")));
+  f.path && h("p", { class: "muted mono message" }, f.path));
 
 /** @type {Record<string, string>} */
 const lineKinds = { "+ ": "added", "- ": "removed", "~ ": "changed" };

@@ -27,7 +27,7 @@ export function showDrift({ root, me, signal }) {
     const search = searchBox("Filter devices", filter);
     function filter() {
       const matching = devices.filter((d) => search.matches(d.name, d.status));
-      fill(rows, matching.length ? table(["Device", "Status", "Baseline", "Set"], matching, cells) : empty("No device matches", "Change or clear the filter."));
+      fill(rows, matching.length ? table(["Device", "Status", "Baseline", "Baseline date"], matching, cells) : empty("No device matches", "Change or clear the filter."));
     }
     filter();
     const unread = alike(devices, (d) => d.error).flatMap((g) => g[0].error ? [failure(names(g), g[0].error)] : []);

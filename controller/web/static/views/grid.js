@@ -12,7 +12,10 @@ const rowsDrawn = 30;
 const rowsAbove = 8;
 
 /** @type {Record<Cell, [label: string, sign: string]>} */
-const marks = { done: ["done", "✓"], active: ["in progress", ""], failed: ["failed", "✕"], stopped: ["cut short", "–"], none: ["no step recorded", "·"] };
+const marks = {
+  done: ["done", "✓"], active: ["in progress", ""], failed: ["failed", "✕"], stopped: ["cut short", "–"],
+  tried: ["tried: the change may have been live", "~"], none: ["no step recorded", "·"],
+};
 
 /** @param {Cell} [cell] */
 function mark(cell = "none") {
@@ -32,7 +35,7 @@ function summary(phase, rows) {
     return part;
   }));
   return h("th", { scope: "col", class: "phase", "data-phase": phase }, capital(phase), bar,
-    h("small", {}, `${done}/${rows.length}`, failed > 0 && h("b", { title: `${failed} failed` }, ` ✕${failed}`)));
+    h("small", {}, `${done}/${rows.length}`, failed > 0 && " ", failed > 0 && h("b", { title: `${failed} failed` }, `✕${failed}`)));
 }
 
 /** @param {number} rows */

@@ -4,7 +4,7 @@
 import { isOver } from "../format.js";
 
 /** @import {Device, Report, Step} from "../types.js" */
-/** @typedef {"done" | "active" | "failed" | "stopped" | "none"} Cell */
+/** @typedef {"done" | "active" | "failed" | "stopped" | "tried" | "none"} Cell */
 /** @typedef {{device: Device, cells: Record<string, Cell>, note: string, rank: number}} Row */
 
 export const phases = ["connect", "load", "trial", "test", "decide", "confirm", "rollback"];
@@ -62,7 +62,7 @@ export class Progress {
     const over = isOver(report.status);
     const rows = report.devices.map((device) => {
       const seen = this.#devices.get(device.name);
-      const cells = { ...(over && proven(device, report)), ...seen?.cells };
+      const cells = { ...seen?.cells, ...(over && proven(device, report)) };
       const settled = over && device.status !== "in-doubt";
       for (const phase of phases) {
         // A step that ended badly with no error against the device was cut short.
@@ -70,6 +70,7 @@ export class Progress {
       }
       if (cells.test === "done" && report.error?.phase === "test") cells.test = "stopped";
       else if (cells.test === "done" && !over && this.checking) cells.test = "active";
+      if (over && device.tried) cells.trial ??= "tried";
       if (device.status === "untouched") delete cells.rollback;
       if (device.error) cells[column(device.error.phase)] = "failed";
       const note = device.doubt || device.error?.message || (!over && seen?.note) || "";
