@@ -138,7 +138,7 @@ func (r *Route) Subsystem(ctx context.Context, name string) (io.ReadWriteCloser,
 	if err != nil {
 		return nil, err
 	}
-	return &stream{l, channel, l.Close}, nil
+	return &soleStream{stream{l, channel, l.Close}}, nil
 }
 
 func (r *Route) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {
@@ -236,7 +236,7 @@ func (l *link) handshake(ctx context.Context, r *Route, hosts *trust, identify f
 	if err != nil {
 		err = r.explain(err, chosen.Load())
 	} else {
-		l.conn, l.done = conn, make(chan struct{})
+		l.conn, l.done, l.first = conn, make(chan struct{}), make(chan (<-chan *ssh.Request), 1)
 		go l.serve(channels, requests, cmp.Or(r.cfg.Keepalive, defaultKeepalive))
 		if then != nil {
 			err = then(l)

@@ -3,12 +3,14 @@ package sshdial
 import (
 	"bytes"
 	"crypto/ed25519"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io/fs"
 	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 
 	"golang.org/x/crypto/ssh"
@@ -23,7 +25,8 @@ type knownHosts struct {
 	authorities map[int]bool        // the numbers of the @cert-authority lines
 	revoked     map[string]string   // file:line, by key
 	hashed      bool
-	found       sync.Map // []entry by host:port, since a search hashes the name once for each line
+	listed      map[hostPort][]entry // nil unless every line names its hosts in full
+	found       sync.Map             // []entry by host:port, since a search hashes the name once for each line
 }
 
 // An entry is a line that is about some host.
@@ -40,6 +43,7 @@ func parseKnownHosts(path string, data []byte) (*knownHosts, error) {
 		return nil, err
 	}
 	k := &knownHosts{check: check, authorities: map[int]bool{}, revoked: map[string]string{}}
+	k.listed = indexHosts(path, data)
 	number := 0
 	for line := range bytes.Lines(data) {
 		number++
@@ -60,6 +64,45 @@ func parseKnownHosts(path string, data []byte) (*knownHosts, error) {
 	return k, nil
 }
 
+type hostPort struct{ host, port string }
+
+// indexHosts spares a fleet the library's search of every line for every
+// device. It gives up on a file with a pattern or a hash, which only the library
+// matches. The library has accepted data.
+func indexHosts(path string, data []byte) map[hostPort][]entry {
+	index, number := map[hostPort][]entry{}, 0
+	for line := range strings.Lines(string(data)) {
+		number++
+		line = strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")
+		fields := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
+		if len(fields) == 0 || fields[0][0] == '#' || fields[0] == "@revoked" {
+			continue
+		}
+		if len(fields) < 3 || strings.ContainsAny(fields[0], "@*?!|") {
+			return nil
+		}
+		blob, err := base64.StdEncoding.DecodeString(fields[2])
+		if err != nil {
+			return nil
+		}
+		key, err := ssh.ParsePublicKey(blob)
+		if err != nil {
+			return nil
+		}
+		e := entry{key: key, blob: string(key.Marshal()), at: fmt.Sprintf("%s:%d", path, number)}
+		for name := range strings.SplitSeq(fields[0], ",") {
+			var at hostPort
+			if at.host, at.port, err = net.SplitHostPort(name); err != nil {
+				at = hostPort{name, "22"}
+			}
+			if have := index[at]; name != "" && (len(have) == 0 || have[len(have)-1].at != e.at) {
+				index[at] = append(have, e)
+			}
+		}
+	}
+	return index
+}
+
 // knownHosts loads a file. If it is optional, a missing one knows no host.
 func (d *Dialer) knownHosts(path string, optional bool) (*knownHosts, error) {
 	hosts, err := d.hosts.load(path, maxKnownHosts, parseKnownHosts)
@@ -76,6 +119,9 @@ func (k *knownHosts) entries(name string) []entry {
 	if found, ok := k.found.Load(name); ok {
 		entries, _ := found.([]entry)
 		return entries
+	}
+	if host, port, err := net.SplitHostPort(name); err == nil && k.listed != nil {
+		return k.listed[hostPort{host, port}]
 	}
 	// The library lists a host's keys only in its refusal of another key.
 	stranger, err := ssh.NewPublicKey(make(ed25519.PublicKey, ed25519.PublicKeySize))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -18,10 +19,14 @@ const silentIntervals = 8
 // answer to a keepalive may be queued behind a long reply.
 type watchedConn struct {
 	net.Conn
-	heard atomic.Bool
+	heard  atomic.Bool
+	paused atomic.Pointer[chan struct{}] // closed to resume
 }
 
 func (c *watchedConn) Read(p []byte) (int, error) {
+	if resumed := c.paused.Load(); resumed != nil {
+		<-*resumed
+	}
 	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.heard.Store(true)
@@ -38,6 +43,9 @@ type link struct {
 	conn     ssh.Conn
 	done     chan struct{} // closed when conn has ended
 	silence  atomic.Int64  // the time.Duration after which keepalives gave up, or 0
+	// first takes the requests on the first channel, which spares that a goroutine.
+	first   chan (<-chan *ssh.Request)
+	started atomic.Bool
 }
 
 // A stream is a subsystem's channel.
@@ -45,6 +53,20 @@ type stream struct {
 	link    *link
 	channel io.ReadWriter
 	close   func() error
+}
+
+// A soleStream has its connection to itself.
+type soleStream struct{ stream }
+
+// Pause stops reading from the network, so that what the device sends waits
+// there and not in the channel's window of 2 MiB.
+func (s *soleStream) Pause() (resume func()) {
+	resumed := make(chan struct{})
+	s.link.tcp.paused.Store(&resumed)
+	return func() {
+		s.link.tcp.paused.Store(nil)
+		close(resumed)
+	}
 }
 
 func (l *link) ended() bool {
@@ -61,7 +83,11 @@ func (l *link) start(subsystem string) (ssh.Channel, error) {
 	if err != nil {
 		return nil, fmt.Errorf("open a session: %w", err)
 	}
-	go ssh.DiscardRequests(requests)
+	if l.started.CompareAndSwap(false, true) {
+		l.first <- requests
+	} else {
+		go ssh.DiscardRequests(requests)
+	}
 	// Unread standard error would use up the channel's window.
 	go func() {
 		for buf := make([]byte, 256); ; {
@@ -86,11 +112,19 @@ func (l *link) start(subsystem string) (ssh.Channel, error) {
 func (l *link) serve(channels <-chan ssh.NewChannel, requests <-chan *ssh.Request, interval time.Duration) {
 	defer close(l.done)
 	if interval > 0 {
-		go l.keepAlive(l.conn, interval, l.done)
+		defer l.keepAlive(l.conn, interval)()
 	}
 	// A failed write ends the connection, and with it this loop.
+	var onFirst <-chan *ssh.Request
 	for channels != nil || requests != nil {
 		select {
+		case onFirst = <-l.first:
+		case r, ok := <-onFirst:
+			if !ok {
+				onFirst = nil
+				continue
+			}
+			_ = r.Reply(false, nil)
 		case c, ok := <-channels:
 			if !ok {
 				channels = nil
@@ -107,32 +141,48 @@ func (l *link) serve(channels <-chan ssh.NewChannel, requests <-chan *ssh.Reques
 	}
 }
 
-func (l *link) keepAlive(conn ssh.Conn, interval time.Duration, done <-chan struct{}) {
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	var probing atomic.Bool
+// keepAlive starts the probes, and returns the function that ends them. It runs
+// on a timer, since a goroutine for each of a fleet's connections adds up.
+func (l *link) keepAlive(conn ssh.Conn, interval time.Duration) (stop func()) {
+	var (
+		mu      sync.Mutex // guards timer and silent
+		timer   *time.Timer
+		silent  time.Duration
+		probing atomic.Bool
+	)
 	limit := max(silentIntervals, l.patience/interval+2)
-	for silent := time.Duration(0); silent < limit; {
-		select {
-		case <-done:
-			return
-		case <-ticker.C:
+	due := func() bool {
+		mu.Lock()
+		defer mu.Unlock()
+		if timer == nil {
+			return false
 		}
-		if l.tcp.heard.Swap(false) {
+		if silent++; l.tcp.heard.Swap(false) || l.tcp.paused.Load() != nil {
 			silent = 0
-			continue
 		}
-		silent++
-		if probing.CompareAndSwap(false, true) {
-			go func() {
-				// A refusal is as good as any answer, and watchedConn sees it.
-				_, _, _ = conn.SendRequest("keepalive@openssh.com", true, nil)
-				probing.Store(false)
-			}()
+		if silent == limit {
+			l.silence.Store(int64(limit * interval))
+			_ = l.Close()
+			return false
 		}
+		timer.Reset(interval)
+		return silent > 0
 	}
-	l.silence.Store(int64(limit * interval))
-	_ = l.Close()
+	mu.Lock()
+	defer mu.Unlock()
+	timer = time.AfterFunc(interval, func() {
+		if due() && probing.CompareAndSwap(false, true) {
+			// A refusal is as good as any answer, and watchedConn sees it.
+			_, _, _ = conn.SendRequest("keepalive@openssh.com", true, nil)
+			probing.Store(false)
+		}
+	})
+	return func() {
+		mu.Lock()
+		defer mu.Unlock()
+		timer.Stop()
+		timer = nil
+	}
 }
 
 func (s *stream) Read(p []byte) (int, error) {

@@ -25,6 +25,7 @@ func TestKeepaliveSparesALiveDevice(t *testing.T) {
 		delay    time.Duration // before a probe is answered
 		patience time.Duration
 		sending  bool
+		paused   bool
 		dead     bool
 	}{
 		"idle":          {},
@@ -32,6 +33,7 @@ func TestKeepaliveSparesALiveDevice(t *testing.T) {
 		"long commit":   {delay: 30 * time.Second, patience: 30 * time.Second},
 		"dead at last":  {delay: time.Hour, patience: 30 * time.Second, dead: true},
 		"still sending": {delay: time.Hour, sending: true},
+		"paused":        {delay: time.Hour, paused: true},
 		"dead":          {delay: time.Hour, dead: true},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -47,7 +49,10 @@ func TestKeepaliveSparesALiveDevice(t *testing.T) {
 					}
 				}
 				go func() { _, _ = io.Copy(io.Discard, s.tcp) }()
-				go s.keepAlive(probed{onProbe: func() { sendAfter(c.delay) }}, time.Second, t.Context().Done())
+				if c.paused {
+					defer (&soleStream{stream{link: s}}).Pause()()
+				}
+				defer s.keepAlive(probed{onProbe: func() { sendAfter(c.delay) }}, time.Second)()
 				for range 20 {
 					if c.sending {
 						sendAfter(5 * time.Second)
