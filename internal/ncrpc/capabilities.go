@@ -3,6 +3,7 @@ package ncrpc
 import (
 	"slices"
 	"strings"
+	"sync"
 )
 
 // Capabilities is what a server's hello lists. The zero value is empty.
@@ -39,6 +40,31 @@ func NewCapabilities(uris ...string) Capabilities {
 		}
 	}
 	return c
+}
+
+// recent holds the last few lists that were indexed: a fleet has few kinds of hello.
+var recent struct {
+	sync.Mutex
+	lists [8]struct {
+		uris    []string
+		indexed Capabilities
+	}
+	next int
+}
+
+// sharedCapabilities is NewCapabilities, with one copy for all equal lists. It keeps uris.
+func sharedCapabilities(uris []string) Capabilities {
+	recent.Lock()
+	defer recent.Unlock()
+	for _, l := range recent.lists {
+		if slices.Equal(l.uris, uris) {
+			return l.indexed
+		}
+	}
+	l := &recent.lists[recent.next]
+	recent.next = (recent.next + 1) % len(recent.lists)
+	l.uris, l.indexed = uris, NewCapabilities(uris...)
+	return l.indexed
 }
 
 func (c Capabilities) index(name, query string) {

@@ -102,6 +102,7 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 	// that is given up would be in the way of the next.
 	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
 	defer stop()
+	defer s.Hold(defaultPatience)()
 	total, idle := s.limits()
 	s.dog.start(total, idle, s.fail)
 	defer s.dog.stop()

@@ -80,7 +80,7 @@ func readHello(msg []byte) (hello, error) {
 	for _, c := range root.Child("capabilities").All("capability") {
 		uris = append(uris, unwrapper.Replace(c.Text))
 	}
-	h := hello{id: root.Child("session-id").Value(), capabilities: NewCapabilities(uris...)}
+	h := hello{id: strings.Clone(root.Child("session-id").Value()), capabilities: sharedCapabilities(uris)}
 	if h.id == "" || strings.Trim(h.id, "0123456789") != "" {
 		return hello{}, errors.New("the server's hello has no numeric session-id")
 	}

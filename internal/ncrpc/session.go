@@ -43,6 +43,8 @@ type Options struct {
 	// Trace, if set, sees every message, secrets included, from several
 	// goroutines. It must not keep one. The session is "" until the hello names it.
 	Trace func(session string, sent bool, message []byte)
+
+	intake *intake // default processIntake
 }
 
 // A Session is safe for concurrent use; its calls take turns.
@@ -55,6 +57,8 @@ type Session struct {
 	handle    atomic.Pointer[func(*xmltree.Node)] // takes notifications
 	greeted   time.Time
 	dog       watchdog
+	intake    *intake
+	share     share
 	done      chan struct{} // closed once err is set
 
 	turn   chan struct{} // holds a token during an exchange, guarding out and lastID
@@ -69,10 +73,11 @@ type Session struct {
 // Open exchanges hellos. The session owns t, whose Close must free a blocked
 // Read or Write; Open closes it on failure. ctx bounds only this call.
 func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error) {
-	s := &Session{opts: o, transport: t, turn: make(chan struct{}, 1), done: make(chan struct{})}
+	s := &Session{opts: o, transport: t, intake: cmp.Or(o.intake, processIntake), turn: make(chan struct{}, 1), done: make(chan struct{})}
 	s.Tune(o.Tuning)
 	s.out = framing.NewWriter(watched{t, &s.dog})
-	in := framing.NewReader(watched{t, &s.dog}, cmp.Or(o.MaxMessage, defaultMaxMessage))
+	input := &metered{s: s, from: watched{t, &s.dog}}
+	in := framing.NewReader(input, cmp.Or(o.MaxMessage, defaultMaxMessage))
 
 	total, idle := s.limits()
 	patience := min(total, idle)
@@ -88,7 +93,7 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 		return nil, fmt.Errorf("hello: %w", s.Err())
 	}
 	s.greeted = time.Now()
-	go func() { s.fail(s.receive(in)) }()
+	go func() { s.fail(s.receive(in, input)) }()
 	return s, nil
 }
 
@@ -169,6 +174,7 @@ func (s *Session) fail(cause error) {
 	close(s.done)
 	s.mu.Unlock()
 
+	s.share.end()
 	_ = s.transport.Close() // it is being given up, whatever it says
 	for _, c := range pending {
 		close(c.done)
@@ -177,7 +183,8 @@ func (s *Session) fail(cause error) {
 
 // receive reads for the session's whole life, so that an idle connection's
 // death is seen and a server never blocks on a reply while we write.
-func (s *Session) receive(in *framing.Reader) error {
+func (s *Session) receive(in *framing.Reader, input *metered) error {
+	input.read = 0
 	stray, err := in.Stray()
 	if stray != nil {
 		if s.trace(false, stray); !echoesHello(stray) {
@@ -190,29 +197,34 @@ func (s *Session) receive(in *framing.Reader) error {
 	}
 	s.answering.Store(true)
 	for {
-		msg, err := in.Next()
-		if err != nil {
-			return err
+		msgs, lost := input.gather(in.Next)
+		for i, msg := range msgs {
+			msgs[i] = nil
+			if err := s.take(msg); err != nil {
+				return err
+			}
 		}
-		if s.tuning.Load().ByteReferences {
-			msg = joinBytes(msg)
-		}
-		s.trace(false, msg)
-		root, err := xmltree.ParseLenient(msg)
-		switch {
-		case err != nil:
-			err = fmt.Errorf("unreadable reply: %w", err)
-		case root.Local == "notification":
-			err = s.notify(root)
-		case is(root, "rpc"), isClientHello(root):
-			// Only a client sends these: the device echoes what it reads.
-		default:
-			err = s.deliver(root)
-		}
-		if err != nil {
-			return err
+		if lost != nil {
+			return lost
 		}
 	}
+}
+
+func (s *Session) take(msg []byte) error {
+	if s.tuning.Load().ByteReferences {
+		msg = joinBytes(msg)
+	}
+	s.trace(false, msg)
+	root, err := xmltree.ParseLenient(msg)
+	switch {
+	case err != nil:
+		return fmt.Errorf("unreadable reply: %w", err)
+	case root.Local == "notification":
+		return s.notify(root)
+	case is(root, "rpc"), isClientHello(root):
+		return nil // only a client sends these: the device echoes what it reads
+	}
+	return s.deliver(root)
 }
 
 func (s *Session) deliver(root *xmltree.Node) error {

@@ -55,6 +55,7 @@ type watchdog struct {
 	mu          sync.Mutex // guards all below
 	total, idle time.Duration
 	slow, quiet *time.Timer // nil between exchanges
+	excused     bool
 }
 
 func (w *watchdog) start(total, idle time.Duration, fail func(error)) {
@@ -69,13 +70,24 @@ func (w *watchdog) start(total, idle time.Duration, fail func(error)) {
 func (w *watchdog) progress(nextReply bool) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.slow == nil {
+	if w.slow == nil || w.excused {
 		return
 	}
 	w.quiet.Reset(w.idle)
 	if nextReply {
 		w.slow.Reset(w.total)
 	}
+}
+
+// excuse stops the timers, or starts them anew.
+func (w *watchdog) excuse(excused bool) {
+	w.mu.Lock()
+	if w.excused = excused; excused && w.slow != nil {
+		w.slow.Stop()
+		w.quiet.Stop()
+	}
+	w.mu.Unlock()
+	w.progress(true)
 }
 
 func (w *watchdog) stop() {
