@@ -79,7 +79,7 @@ func (o *opener) openPooled(ctx context.Context) (driver.Session, error) {
 	if l != o.resumed {
 		o.Pool.Add(l)
 	}
-	// What makes its own sets unselectable ends the login, and leaves the others' catalog stale.
+	// A change to the schema-sets leaves the catalog of every login stale.
 	reselects := slices.ContainsFunc(o.s.bound.Edits, func(e boundEdit) bool { return strings.Contains(e.Payload, helloRoot) })
 	if o.s.loan = (loan{pool: o.Pool, login: l}); reselects {
 		o.Cache.hello.Store(nil)
@@ -87,7 +87,8 @@ func (o *opener) openPooled(ctx context.Context) (driver.Session, error) {
 	if opened != driver.Session(o.s) {
 		return opened, nil
 	}
-	return &borrowed{session: o.s, spoiled: reselects}, nil
+	// A private candidate lasts as long as its login, and falls behind running.
+	return &borrowed{session: o.s, spoiled: reselects || o.s.profile.PrivateCandidate}, nil
 }
 
 // resume stands in for connect. A login is passed over once the device greets
@@ -140,8 +141,7 @@ type borrowed struct {
 
 func (b *borrowed) Lock(ctx context.Context) error {
 	err := b.session.Lock(ctx)
-	// Any other failure may have come after the lock was granted.
-	b.spoiled = b.spoiled || err != nil && (!errors.Is(err, driver.ErrLocked) || b.refusal.vague)
+	b.spoiled = b.spoiled || err != nil // it may have failed after the lock was granted
 	return err
 }
 

@@ -81,7 +81,7 @@ func TestSubmitKnowsWhatItDoesNotKnow(t *testing.T) {
 		"rides out refusals":     {answers{problem(503), problem(429), accept}, time.Minute, "taken"},
 		"bad input":              {answers{problem(422), accept}, time.Minute, "refused"},
 		"stopping":               {answers{problem(503)}, 0, "refused"},
-		"redirected":             {answers{http.RedirectHandler("/elsewhere", 307).ServeHTTP, accept}, time.Minute, "refused"},
+		"redirected":             {answers{http.RedirectHandler("/elsewhere", http.StatusTemporaryRedirect).ServeHTTP, accept}, time.Minute, "refused"},
 		"lost":                   {answers{hangUp}, 0, "unknown"},
 		"lost, and then refused": {answers{hangUp, problem(401)}, time.Minute, "unknown"},
 		"a gateway's 503":        {answers{say(503, "<html>")}, 0, "unknown"},

@@ -86,7 +86,8 @@ func TestPool(t *testing.T) {
 			a.silent, b.silent = true, true
 			time.Sleep(limits.Warm)
 			start := time.Now()
-			return take(s) == nil && take(s) == nil && time.Since(start) == limits.Probe && a.ended() && b.ended()
+			first, second := take(s), take(s)
+			return first == nil && second == nil && time.Since(start) == limits.Probe && a.ended() && b.ended()
 		},
 		"an idle one expires, and a lent one does not": func(_ *Pool, s *Slot) bool {
 			a, b := idle(s, "1"), idle(s, "2")
