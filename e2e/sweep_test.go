@@ -24,6 +24,10 @@ func TestSweep(t *testing.T) {
 			}
 		}
 	}
+	for _, s := range vendorSweeps {
+		s.thorough, s.fromTrial = full, !full
+		sweeps = append(sweeps, s)
+	}
 	for _, s := range sweeps {
 		t.Run(s.backend.Name+"/"+string(s.kind), s.run)
 	}
@@ -36,7 +40,11 @@ type sweep struct {
 	kind    rig.Kind
 	// thorough adds faults before each RPC to those after it, and dead machines.
 	thorough bool
+	// fromTrial leaves out the RPCs before the change reaches running.
+	fromTrial bool
 }
+
+func (s sweep) unprotected() bool { return s.kind == rig.Running || s.kind == rig.Bare }
 
 // A course is the way that a transaction takes when nothing breaks it.
 type course struct {
@@ -59,8 +67,8 @@ func (s sweep) run(t *testing.T) {
 	abort.points = abort.points[shared:]
 
 	for _, c := range []course{commit, abort} {
-		for _, at := range c.points {
-			if at.side == rig.CutBefore && !s.thorough {
+		for i, at := range c.points {
+			if at.side == rig.CutBefore && !s.thorough || s.fromTrial && c.outcome == "committed" && i < c.firstWrite() {
 				continue
 			}
 			c.try(t, "cut", at, c.cut)
@@ -82,7 +90,7 @@ func (s sweep) run(t *testing.T) {
 func (c course) newBed(t *testing.T) (*bed, *device) {
 	b := newBed(t, c.backend, c.kind, rig.Candidate)
 	var keys string
-	if c.kind == rig.Running {
+	if c.unprotected() {
 		keys = "allow_unprotected: true\n"
 	}
 	if c.outcome == "rolled-back" {
@@ -115,6 +123,9 @@ func pointsOf(rpcs []rig.RPC) (points []point) {
 // firstWrite is the place of the point before the change reaches running.
 func (c course) firstWrite() int {
 	op := rig.Trial
+	if c.kind == rig.Bare {
+		return slices.Index(c.points, point{"commit", 1, rig.CutBefore})
+	}
 	if c.kind == rig.Running {
 		op = "edit-config"
 	}
@@ -130,7 +141,9 @@ func (c course) firstWrite() int {
 
 // decision is the place of the first point that shows a decision to commit.
 func (c course) decision() int {
-	return slices.IndexFunc(c.points, func(at point) bool { return at.op == "commit" || at.op == "copy-config" })
+	return slices.IndexFunc(c.points, func(at point) bool {
+		return at.op == "commit" && c.kind != rig.Bare || at.op == "copy-config" || at.op == "save-config"
+	})
 }
 
 func (c course) try(t *testing.T, fault string, at point, test func(*bed, *device, point)) {
@@ -158,7 +171,7 @@ func (c course) partition(b *bed, d *device, at point) {
 func (c course) wantCarriedOn(b *bed, p *process, at point) {
 	want := c.outcome
 	// Without a persist token, a trial does not outlive its connection.
-	if i := slices.Index(c.points, at); want == "committed" && (c.kind == rig.Base10 || c.kind == rig.Running) && i >= c.firstWrite() && i < c.decision() {
+	if i := slices.Index(c.points, at); want == "committed" && (c.kind == rig.Base10 || c.unprotected()) && i >= c.firstWrite() && i < c.decision() {
 		want = either
 	}
 	b.wantWhole(want, p.report())

@@ -8,6 +8,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
@@ -19,34 +21,46 @@ type binding struct {
 	selection
 	// Stage starts the URL of each of our files. It is empty on the inline route.
 	Stage string `json:"stage,omitempty"`
+	// Roots, if any, are the only top-level nodes that are read, as {namespace}name.
+	Roots []string `json:"roots,omitempty"`
+	// Ignore is kept because digests depend on it.
+	Ignore []string `json:"ignore,omitempty"`
 }
 
 type boundEdit struct {
 	Payload          string `json:"payload"`
 	DefaultOperation string `json:"default_operation,omitempty"`
+	Format           string `json:"format,omitempty"` // empty for XML
 }
 
 func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error) {
 	s.info.SchemaSet = strings.Join(s.inUse(), ",")
 	if s.info.Bound = req.Bound; req.Bound != nil {
+		s.bound = binding{}
 		if err := json.Unmarshal(req.Bound, &s.bound); err != nil {
 			return fmt.Errorf("the journalled edit is not this driver's: %w", err)
 		}
 		if !req.Probe {
 			s.inheritFiles()
 		}
-		return nil
+		return s.scope()
+	}
+	for i, edit := range req.Edits {
+		choice := chosen.Choices[i]
+		if slices.ContainsFunc(edit.Variants, func(v driver.Variant) bool { return !v.Want.IsZero() || textFormat(v) != "" }) {
+			s.info.Choices = append(s.info.Choices, driver.Choice{Edit: i + 1, Variant: choice.Index + 1, Why: choice.Why})
+		}
+		v := edit.Variants[choice.Index]
+		s.bound.Edits = append(s.bound.Edits, boundEdit{string(v.Payload), v.DefaultOperation, textFormat(v)})
 	}
 	if req.StageURL != "" && len(req.Edits) > 0 {
 		s.bindStage(req)
 	}
-	for i, edit := range req.Edits {
-		choice := chosen.Choices[i]
-		if slices.ContainsFunc(edit.Variants, func(v driver.Variant) bool { return !v.Want.IsZero() }) {
-			s.info.Choices = append(s.info.Choices, driver.Choice{Edit: i + 1, Variant: choice.Index + 1, Why: choice.Why})
-		}
-		v := edit.Variants[choice.Index]
-		s.bound.Edits = append(s.bound.Edits, boundEdit{string(v.Payload), v.DefaultOperation})
+	if req.Like == nil {
+		s.bound.Roots = s.profile.Checkpoint
+	}
+	if err := s.scope(); err != nil {
+		return err
 	}
 	s.warnings = append(s.warnings, chosen.Warnings...)
 	s.bound.selection = selection{Sets: s.inUse(), Unasked: s.catalog.method == byRPC || s.inUse() != nil && s.selected == nil && s.catalog.stated == ""}
@@ -54,16 +68,45 @@ func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error)
 	return err
 }
 
-// edits returns the bound edits as operations on the session's target.
-func (s *session) edits() ([]ncrpc.EditConfig, error) {
-	edits := make([]ncrpc.EditConfig, len(s.bound.Edits))
+// scope works out what the session reads and compares. A filter takes in each
+// top-level node that an edit names, whole, so that it hides none of the change.
+func (s *session) scope() (err error) {
+	if s.ignore, err = xmldiff.ParseIgnore(s.bound.Ignore); err != nil {
+		return err
+	}
+	if s.bound.opaque() {
+		s.bound.Roots = nil
+	}
+	s.reach = &reach{}
+	edits, _ := s.edits() // Load reports a payload that does not parse
+	for _, edit := range edits {
+		s.reach.add(edit.Config)
+		for _, n := range edit.Config {
+			if root := "{" + n.Space + "}" + n.Local; len(s.bound.Roots) > 0 && !slices.Contains(s.bound.Roots, root) {
+				s.bound.Roots = append(slices.Clip(s.bound.Roots), root)
+			}
+		}
+	}
+	for _, root := range s.bound.Roots {
+		name, _ := profile.Root(root)
+		s.filter = append(s.filter, xmltree.New(name.Space, name.Local))
+	}
+	return nil
+}
+
+// edits returns the bound edits that are XML, as operations on the session's target.
+func (s *session) edits() (edits []ncrpc.EditConfig, err error) {
 	for i, e := range s.bound.Edits {
+		if e.Format != "" {
+			continue
+		}
 		nodes, err := xmltree.ParseFragment([]byte(e.Payload))
 		if err != nil {
 			return nil, fmt.Errorf("payload %d: %w", i+1, err)
 		}
-		edits[i] = s.edit(nodes)
-		edits[i].DefaultOperation = e.DefaultOperation
+		edit := s.edit(nodes)
+		edit.DefaultOperation = e.DefaultOperation
+		edits = append(edits, edit)
 	}
 	return edits, nil
 }

@@ -34,6 +34,9 @@ func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (dri
 		inPhase("validate", err)
 		return driver.Change{}, err
 	}
+	if err := s.vet(ctx, running, predicted); err != nil {
+		return driver.Change{}, err
+	}
 	// The prediction is a guess, so it does not decide whether there is work.
 	missing := xmledit.Missing(running, running, abstract(edits))
 	if len(missing) == 0 {
@@ -58,8 +61,8 @@ func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (dri
 
 func (s *session) validateDirect(ctx context.Context, running, predicted *xmltree.Node, edits []ncrpc.EditConfig) error {
 	whole := ncrpc.Validate{Source: ncrpc.Location{Config: xmltree.New(ncrpc.Namespace, "config", predicted.Children...)}}
-	if !s.can.Has("validate:1.1") {
-		if s.can.Has("validate") {
+	if !s.validates() || !s.can.Has("validate:1.1") {
+		if s.validates() {
 			if err := s.do(ctx, whole); !hasTag(err, "operation-not-supported") {
 				return err
 			}
@@ -115,7 +118,7 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 			return driver.State{}, fmt.Errorf("loading from a file changed more than the edit names, among %s; run without stage_url", paths(xmldiff.Diff(script.before, running)))
 		}
 	}
-	return encode(running), nil
+	return s.encode(running), nil
 }
 
 func abstract(edits []ncrpc.EditConfig) []xmledit.Edit {

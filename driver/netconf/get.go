@@ -14,6 +14,9 @@ func (s *session) Get(ctx context.Context, filter []byte) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the filter is not well-formed XML: %w", err)
 	}
-	data, err := s.config(s.send(ctx, ncrpc.Get{Filter: nodes})[0])
-	return data.Bytes(), err
+	r := s.send(ctx, ncrpc.Get{Filter: nodes})[0]
+	if r.Err != nil {
+		return nil, r.Err
+	}
+	return r.Reply.Data.Bytes(), nil
 }

@@ -60,7 +60,12 @@ func (s *session) Locks(ctx context.Context) (locks driver.Locks, err error) {
 	if locks.Candidate == "" || locks.Candidate == "clean" {
 		err = s.tryLock(ctx, &locks)
 	}
-	if s.info.Mode != driver.Unprotected && (locks.Candidate != "clean" || slices.ContainsFunc(locks.Held, s.onTarget)) {
+	if err == nil && s.profile.CommitHistory {
+		last, unread := s.lastCommit(ctx)
+		if locks.Pending = locks.Pending || last.pending; unread != nil {
+			locks.Notes = append(locks.Notes, unread.Error())
+		}
+	} else if s.info.Mode != driver.Unprotected && (locks.Candidate != "clean" || slices.ContainsFunc(locks.Held, s.onTarget)) {
 		locks.Notes = append(locks.Notes, "whether a confirmed commit is pending shows only on a clean, unlocked candidate")
 	}
 	for i, l := range locks.Held {

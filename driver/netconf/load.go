@@ -27,13 +27,32 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	if err != nil {
 		return driver.Change{}, err
 	}
+	if !s.alone {
+		if err := s.checkNoTrial(ctx); err != nil {
+			// Waiting here would keep the lock from the trial's owner.
+			if e, ok := errors.AsType[*driver.Error](err); ok && errors.Is(err, driver.ErrLocked) {
+				e.Kind, e.Phase = nil, "lock"
+			}
+			return driver.Change{}, err
+		}
+	}
 	if s.target == ncrpc.Running {
 		return s.loadDirect(ctx, edits)
 	}
-	st, err := s.loadCandidate(ctx, edits)
+	loads := s.bound.inOrder(edits)
+	st, err := s.loadCandidate(ctx, loads)
+	if err == nil {
+		err = s.vet(ctx, st.running, st.candidate)
+	}
+	if err == nil && s.profile.RehearseRestore && len(st.edits()) > 0 {
+		if err = s.rehearse(ctx, st); err == nil {
+			// Not compared with the first load: a device may salt a secret anew.
+			st, err = s.loadCandidate(ctx, loads)
+		}
+	}
 	if err == nil && s.bound.Stage != "" && len(st.edits()) > 0 {
 		if err = s.stageCandidate(ctx, edits, st); s.unsupported(err) {
-			err = s.reload(ctx, edits, st)
+			err = s.reload(ctx, loads, st)
 		}
 	}
 	if err != nil {
@@ -42,21 +61,40 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	return s.change(st.running, st.candidate), nil
 }
 
+// vet refuses a change that could not be shown to be made, or to be undone.
+func (s *session) vet(ctx context.Context, before, after *xmltree.Node) error {
+	if err := s.vetCheckpoint(before, after); err != nil || len(s.bound.Ignore) == 0 {
+		return err
+	}
+	again, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+	if err != nil {
+		return err
+	}
+	if moved := xmldiff.Diff(s.stable(before), s.stable(again)); len(moved) > 0 {
+		return unfit("running reads differently each time, at %s, so no read could show whether the change was made; ignore those paths, and leave them out of the change", paths(moved))
+	}
+	return nil
+}
+
+func (s *session) validates() bool {
+	return s.can.Has("validate") && s.profile.Validate != profile.ValidateNever
+}
+
 // loadCandidate takes one round trip. All of it stays within the candidate that
 // we have locked, so nothing is harmed if an early step is refused.
-func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.EditConfig) (st stores, err error) {
+func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.Op) (st stores, err error) {
 	var ops []ncrpc.Op
 	if s.edited {
 		ops = append(ops, ncrpc.DiscardChanges{})
 	}
 	s.edited = true
-	ops = appendEdits(ops, edits)
+	ops = append(ops, edits...)
 	validate := -1
-	if s.can.Has("validate") {
+	if s.validates() {
 		validate = len(ops)
 		ops = append(ops, ncrpc.Validate{Source: ncrpc.Location{Datastore: ncrpc.Candidate}})
 		if s.profile.Validate == profile.ValidateReload {
-			ops = appendEdits(append(ops, ncrpc.DiscardChanges{}), edits)
+			ops = append(append(ops, ncrpc.DiscardChanges{}), edits...)
 		}
 	}
 	results := s.send(ctx, append(ops, s.get(ncrpc.Running), s.get(ncrpc.Candidate))...)
@@ -72,10 +110,10 @@ func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.EditConfig) (
 }
 
 func (s *session) change(before, after *xmltree.Node) driver.Change {
-	return driver.Change{Checkpoint: encode(before), Intended: encode(after), Diff: xmldiff.Format(xmldiff.Diff(before, after))}
+	return driver.Change{Checkpoint: s.encode(before), Intended: s.encode(after), Diff: xmldiff.Format(xmldiff.Diff(s.stable(before), s.stable(after)))}
 }
 
-func appendEdits(ops []ncrpc.Op, edits []ncrpc.EditConfig) []ncrpc.Op {
+func asOps(edits []ncrpc.EditConfig) (ops []ncrpc.Op) {
 	for _, edit := range edits {
 		ops = append(ops, edit)
 	}

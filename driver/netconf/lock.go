@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -17,7 +18,11 @@ type refusal struct {
 	holder string // the NETCONF session that has it
 	dirty  bool   // no session is named, and the candidate has edits
 	vague  bool   // neither: as a rule, a confirmed commit is pending
+	blind  bool   // the lock was not asked for, and the device lists no holders
 }
+
+// lockTags are those with which servers refuse a lock that may be granted later.
+var lockTags = []string{"", "lock-denied", "in-use", "resource-denied", "operation-failed"}
 
 // stores is running and the candidate, read together.
 type stores struct{ running, candidate *xmltree.Node }
@@ -38,38 +43,91 @@ func (s *session) stores(results []ncrpc.Result) (st stores, err error) {
 
 func (st stores) edits() []xmldiff.Change { return xmldiff.Diff(st.running, st.candidate) }
 
-// Lock locks the candidate alone: a lock on running keeps some servers from
-// reverting.
+// Lock locks the candidate alone, unless the profile says otherwise: a lock on
+// running keeps some servers from reverting.
 func (s *session) Lock(ctx context.Context) error {
 	if s.refusal = (refusal{}); s.locked {
 		return nil
 	}
+	lax := s.target == ncrpc.Candidate && !s.profile.StrictLock
+	if lax {
+		if err := s.checkCleanBefore(ctx); err != nil {
+			return err
+		}
+	}
 	err := s.do(ctx, ncrpc.Lock{Target: s.target})
 	if r, ok := errors.AsType[*refused](err); ok {
 		return s.explain(ctx, r)
+	} else if err != nil {
+		return err
 	}
-	if err == nil && s.target == ncrpc.Candidate && !s.profile.StrictLock {
-		err = s.checkClean(ctx)
+	if lax {
+		err = s.checkCleanAfter(ctx)
 	}
-	s.locked = err == nil
+	if err == nil {
+		err = s.secure(ctx)
+	}
+	if s.locked = err == nil; !s.locked {
+		s.lease = lease{}
+		if failed := s.do(ctx, ncrpc.Unlock{Target: s.target}); errors.Is(failed, driver.ErrLost) {
+			return failed
+		}
+	}
 	return err
 }
 
-// checkClean gives the lock back if it was granted over uncommitted edits,
-// which our commit would take live.
-func (s *session) checkClean(ctx context.Context) error {
-	st, err := s.readStores(ctx)
-	if err == nil {
-		edits := st.edits()
-		if len(edits) == 0 {
-			return nil
-		}
-		err = s.dirty(edits, &driver.Error{})
+// secure does what the profile adds to the target's lock.
+func (s *session) secure(ctx context.Context) (err error) {
+	switch {
+	case !s.resumed:
+		err = s.checkNoTrial(ctx)
+		s.alone = err == nil
+	case s.profile.CommitHistory:
+		// A pending trial may be ours, and it takes the lock to settle it.
+		_, err = s.watchTrial(ctx)
 	}
-	if failed := s.do(ctx, ncrpc.Unlock{Target: s.target}); errors.Is(failed, driver.ErrLost) {
-		return failed
+	if err == nil && s.holdsRunning() {
+		err = s.lockRunning(ctx)
 	}
 	return err
+}
+
+func (s *session) holdsRunning() bool {
+	return s.target == ncrpc.Candidate && s.profile.LockRunning == profile.RunningHold
+}
+
+// checkCleanBefore keeps us from locking over uncommitted edits: our commit would
+// take them live, and our unlock would discard them.
+func (s *session) checkCleanBefore(ctx context.Context) error {
+	st, err := s.readStores(ctx)
+	if err != nil || len(st.edits()) == 0 {
+		return err
+	}
+	seen, err := s.monitor(ctx)
+	if err != nil {
+		return err
+	}
+	if holder := seen.holders[s.target]; holder != "" && holder != "0" {
+		return s.held(holder, seen, &driver.Error{Tag: "lock-denied"})
+	}
+	s.refusal.blind = len(seen.holders) == 0
+	return s.dirty(st.edits(), &driver.Error{})
+}
+
+// checkCleanAfter finds edits that came just ahead of the lock. Its error is
+// final, or a retry would find the candidate clean and hide the loss.
+func (s *session) checkCleanAfter(ctx context.Context) error {
+	st, err := s.readStores(ctx)
+	if err != nil || len(st.edits()) == 0 {
+		return err
+	}
+	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", paths(st.edits()))
+}
+
+func (s *session) held(holder string, seen census, said *driver.Error) error {
+	s.refusal.holder, said.Kind = holder, driver.ErrLocked
+	said.Message = fmt.Sprintf("the %s datastore is locked by session %s%s%s", s.target, holder, seen.sessions[holder].describe(), quote(said.Message))
+	return said
 }
 
 func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
@@ -83,7 +141,7 @@ func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
 // the second, so it looks.
 func (s *session) explain(ctx context.Context, r *refused) error {
 	e := r.told
-	if !slices.Contains([]string{"", "lock-denied", "in-use", "resource-denied", "operation-failed"}, e.Tag) {
+	if !slices.Contains(lockTags, e.Tag) {
 		return r
 	}
 	holder := r.said.SessionID()
@@ -98,9 +156,7 @@ func (s *session) explain(ctx context.Context, r *refused) error {
 	}
 	e.Kind = driver.ErrLocked
 	if holder != "" && holder != "0" {
-		s.refusal.holder = holder
-		e.Message = fmt.Sprintf("the %s datastore is locked by session %s%s%s", s.target, holder, seen.sessions[holder].describe(), quote(e.Message))
-		return e
+		return s.held(holder, seen, e)
 	}
 	if s.target == ncrpc.Candidate {
 		st, err := s.readStores(ctx)

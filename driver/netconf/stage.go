@@ -24,6 +24,10 @@ import (
 // Messages name a file without its URL, which can hold a password.
 
 func (s *session) bindStage(req driver.Request) {
+	if s.bound.opaque() {
+		s.goInline("only XML is staged")
+		return
+	}
 	prefix := req.StageURL
 	scheme, _, _ := strings.Cut(prefix, ":")
 	offered := func(listed string) bool { return strings.EqualFold(strings.TrimSpace(listed), scheme) }
@@ -109,7 +113,7 @@ func (s *session) stage(ctx context.Context, edits []ncrpc.EditConfig) (proven b
 		case len(xmledit.Missing(nil, r.Reply.Data, own)) > 0 || !xmledit.Explains(nil, r.Reply.Data, own):
 			return false, fmt.Errorf("%s at stage_url does not hold what was written to it", path.Base(url))
 		}
-		if s.can.Has("validate") {
+		if s.validates() {
 			// A file is validated as a whole configuration, so a fragment can fail
 			// for what it leaves out. Only a file that does not parse is at fault.
 			err := s.do(ctx, ncrpc.Validate{Source: ncrpc.Location{URL: url}})
@@ -165,7 +169,7 @@ func (s *session) stageCandidate(ctx context.Context, edits []ncrpc.EditConfig, 
 		for i := range files {
 			files[i] = ncrpc.EditConfig{Target: s.target, URL: s.bound.editFile(i)}
 		}
-		if wrong = s.reload(ctx, files, want); wrong == nil || errors.Is(wrong, driver.ErrLost) {
+		if wrong = s.reload(ctx, asOps(files), want); wrong == nil || errors.Is(wrong, driver.ErrLost) {
 			return wrong
 		}
 	}
@@ -173,15 +177,15 @@ func (s *session) stageCandidate(ctx context.Context, edits []ncrpc.EditConfig, 
 		return fmt.Errorf("the change does not load intact from its file at stage_url: %w", wrong)
 	}
 	s.goInline(whyOperations)
-	return s.reload(ctx, edits, want)
+	return s.reload(ctx, asOps(edits), want)
 }
 
-func (s *session) reload(ctx context.Context, edits []ncrpc.EditConfig, want stores) error {
+func (s *session) reload(ctx context.Context, edits []ncrpc.Op, want stores) error {
 	got, err := s.loadCandidate(ctx, edits)
 	if err != nil {
 		return err
 	}
-	if wrong := xmldiff.Diff(want.candidate, got.candidate); len(wrong) > 0 {
+	if wrong := xmldiff.Diff(s.stable(want.candidate), s.stable(got.candidate)); len(wrong) > 0 {
 		return fmt.Errorf("the candidate differs at %s", paths(wrong))
 	}
 	return nil
@@ -206,7 +210,7 @@ func (s *session) unstage(ctx context.Context) error {
 		}
 		// Servers share no tag for an absent file, so look for it.
 		if err != nil && (s.files[url] || hasTag(err, "access-denied") ||
-			s.do(ctx, fetch(url)) == nil || s.can.Has("validate") && s.do(ctx, ncrpc.Validate{Source: file}) == nil) {
+			s.do(ctx, fetch(url)) == nil || s.validates() && s.lease == (lease{}) && s.do(ctx, ncrpc.Validate{Source: file}) == nil) {
 			s.warn(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
 		}
 		delete(s.files, url)

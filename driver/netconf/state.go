@@ -3,6 +3,7 @@ package netconf
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -15,14 +16,30 @@ import (
 // maxNamed is how many paths a message names.
 const maxNamed = 5
 
-func (s *session) get(source ncrpc.Datastore) ncrpc.Op { return ncrpc.GetConfig{Source: source} }
+func (s *session) get(source ncrpc.Datastore) ncrpc.Op {
+	return ncrpc.GetConfig{Source: source, Filter: s.filter}
+}
 
 // config returns the configuration in the reply to a get.
 func (s *session) config(r ncrpc.Result) (*xmltree.Node, error) {
 	if r.Err != nil {
 		return nil, r.Err
 	}
-	return r.Reply.Data, nil
+	data := r.Reply.Data
+	if data.Value() != "" || data.Child("cli-config-data-block") != nil || data.Child("cli-config-data") != nil {
+		return nil, unfit("the device shows its configuration as CLI text, which cannot be compared or restored; connect to its YANG-based NETCONF server")
+	}
+	if len(s.profile.Volatile) > 0 {
+		s.dropVolatile(data)
+	}
+	return data, nil
+}
+
+func (s *session) dropVolatile(n *xmltree.Node) {
+	n.Attrs = slices.DeleteFunc(n.Attrs, func(a xmltree.Attr) bool { return slices.Contains(s.profile.Volatile, a.Local) })
+	for _, c := range n.Children {
+		s.dropVolatile(c)
+	}
 }
 
 // state is config as a transaction keeps it.
@@ -31,11 +48,11 @@ func (s *session) state(r ncrpc.Result) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	return encode(config), nil
+	return s.encode(config), nil
 }
 
-func encode(config *xmltree.Node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
+func (s *session) encode(config *xmltree.Node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(s.stable(config)), Data: config.Bytes()}
 }
 
 func decode(states ...driver.State) ([]*xmltree.Node, error) {
@@ -71,13 +88,19 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	v := driver.Verdict{Ours: xmledit.Explains(c[0], c[2], abstract(edits))}
+	rewritten := s.unrewrite(c[0], c[1], c[2])
+	for i := range c {
+		c[i] = s.stable(c[i])
+	}
+	v := driver.Verdict{Ours: xmledit.Explains(c[0], c[2], abstract(edits)) || len(xmldiff.Diff(c[1], c[2])) == 0}
 	if s.target == ncrpc.Running {
 		v.Missing = name(xmledit.Missing(c[0], c[2], abstract(edits)))
 	} else {
 		v.Missing = paths(xmldiff.Holds(c[0], c[1], c[2]))
 	}
-	v.Holds = v.Missing == ""
+	if v.Holds = v.Missing == ""; v.Holds && len(rewritten) > 0 {
+		s.warn(fmt.Sprintf("the device rewrote the value at %s, so it is only known to have changed", paths(rewritten)))
+	}
 	return v, nil
 }
 

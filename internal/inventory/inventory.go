@@ -34,6 +34,8 @@ type Device struct {
 	Ignore []string // paths that the device rewrites
 	Vars   map[string]any
 
+	ProfileOverrides map[string][]string // shared likewise
+
 	// Withheld says, by name, why a variable or a part of it is null in Vars although the file has a
 	// value: it is encrypted, a Jinja expression, or what a spreadsheet made of something else.
 	Withheld map[string]error

@@ -14,21 +14,22 @@ import (
 // fields is the table of device keys. Every format, and defaults and groups, go through it.
 func (l *loader) fields(d *Device) yamlfile.Fields {
 	return l.withTransport(d, yamlfile.Fields{
-		"host":             host(&d.Host),
-		"port":             yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":         yamlfile.OneOf(&d.Protocol, "netconf"),
-		"profile":          yamlfile.String(&d.Profile),
-		"username":         yamlfile.String(&d.Username),
-		"password_env":     replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
-		"password_file":    replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
-		"ignore":           adding(&d.Ignore),
-		"schema_selection": yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
-		"key_file":         yamlfile.Path(&d.KeyFile, l.dir),
-		"known_hosts":      yamlfile.Path(&d.KnownHosts, l.dir),
-		"groups":           l.groupNames(&d.Groups),
-		"vars":             vars(&d.Vars),
-		"connect_timeout":  yamlfile.Duration(&d.ConnectTimeout),
-		"rpc_timeout":      yamlfile.Duration(&d.RPCTimeout),
+		"host":              host(&d.Host),
+		"port":              yamlfile.Int(&d.Port, 1, 65535),
+		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf"),
+		"profile":           yamlfile.String(&d.Profile),
+		"profile_overrides": profileOverrides(&d.ProfileOverrides),
+		"username":          yamlfile.String(&d.Username),
+		"password_env":      replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
+		"password_file":     replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
+		"ignore":            adding(&d.Ignore),
+		"schema_selection":  yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
+		"key_file":          yamlfile.Path(&d.KeyFile, l.dir),
+		"known_hosts":       yamlfile.Path(&d.KnownHosts, l.dir),
+		"groups":            l.groupNames(&d.Groups),
+		"vars":              vars(&d.Vars),
+		"connect_timeout":   yamlfile.Duration(&d.ConnectTimeout),
+		"rpc_timeout":       yamlfile.Duration(&d.RPCTimeout),
 	})
 }
 

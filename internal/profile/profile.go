@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 )
 
 // Validation says how the candidate is validated ahead of the trial.
@@ -12,27 +15,117 @@ type Validation string
 
 const (
 	// ValidatePlain sends <validate>, where the device offers it.
-	ValidatePlain Validation = "plain"
+	ValidatePlain Validation = ""
 	// ValidateReload then discards and loads again, for a server that would lose the edit.
 	ValidateReload Validation = "reload"
+	// ValidateNever leaves it to the commit.
+	ValidateNever Validation = "never"
 )
 
-// A Profile is one row of the table.
+// RunningLock says whether running is locked beside a candidate.
+type RunningLock string
+
+const (
+	// RunningNever is the safe choice: the lock keeps some servers from reverting.
+	RunningNever RunningLock = ""
+	// RunningProbe locks it for a moment, which a pending trial denies (RFC 6241, 7.5).
+	RunningProbe RunningLock = "probe"
+	// RunningHold keeps it locked for as long as the candidate.
+	RunningHold RunningLock = "hold"
+)
+
+// Trial says what a confirmed commit does, where the device offers one.
+type Trial string
+
+const (
+	// TrialAdvertised believes the hello.
+	TrialAdvertised Trial = ""
+	// TrialSessionBound uses neither persist nor cancel-commit.
+	TrialSessionBound Trial = "session-bound"
+	// TrialTimed does the same, for a trial that outlives its session.
+	TrialTimed Trial = "timed"
+	// TrialNever takes the device for unprotected.
+	TrialNever Trial = "never"
+)
+
+// Saving says when running is copied to startup.
+type Saving string
+
+const (
+	// SaveAdvertised copies where the hello lists :startup.
+	SaveAdvertised Saving = ""
+	// SaveAlways is for a device that has a startup and does not say so.
+	SaveAlways Saving = "always"
+	// SaveNever also turns SaveRPC off.
+	SaveNever Saving = "never"
+)
+
+// A Profile is one row of the table. The zero value of each field suits a
+// server that follows the RFCs. Profiles share their slices.
 type Profile struct {
 	Name string
 	// marks are prefixes of capabilities that only this kind of server lists.
 	marks []string
 
-	Validate Validation
+	// Base10 keeps to the framing of NETCONF 1.0.
+	Base10 bool
+	ncrpc.Tuning
+
 	// StrictLock means that a lock is known to be refused on a candidate with
 	// uncommitted edits, so that there is no need to look for them.
-	StrictLock bool
+	StrictLock  bool
+	LockRunning RunningLock
+	// PrivateCandidate means that the candidate's lock keeps nobody out of running.
+	PrivateCandidate bool
+	// BusyFor is how long the device may keep running locked for itself after a write.
+	BusyFor time.Duration
+
+	// Formats are those, beside XML, that <load-configuration> takes.
+	Formats  []string
+	Validate Validation
+
+	Trial Trial
+	// A timer is at least MinTimer and a multiple of TimerStep. The device counts
+	// confirm-timeout in TimerUnit, or else in seconds.
+	MinTimer, TimerStep, TimerUnit time.Duration
+	// CommitHistory means that <get-commit-information> shows a pending trial.
+	CommitHistory bool
+	// TimerRevokesLock means that a trial's expiry takes the lock from its holder.
+	TimerRevokesLock bool
+
+	// Checkpoint, for a device that cannot be read whole, names the top-level
+	// nodes to read, as {namespace}name. Those that a change names are added.
+	Checkpoint []string
+	// Volatile are the local names of attributes that are not configuration.
+	Volatile []string
+	// Masks are what the device shows in place of a value that it withholds.
+	Masks []string
+	// Wrappers are top-level containers that hold most of the configuration. A
+	// restore replaces their children, not them.
+	Wrappers []string
+	// BareDelete means that a delete may carry no value but an entry's name.
+	BareDelete bool
+	// RehearseRestore tries the restore in the candidate before anything changes.
+	RehearseRestore bool
+
+	Save Saving
+	// SaveRPC is an operation, in XML, that saves in place of copy-config. Its
+	// reply must be <ok/>, or have SaveReply in the text of an element.
+	SaveRPC, SaveReply string
 }
 
-// The first row is for servers that no other row matches.
-var table = []Profile{
-	{Name: "generic", Validate: ValidatePlain},
-	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateReload, StrictLock: true},
+// Timer rounds a confirm timeout up to one that the device can count.
+func (p Profile) Timer(asked time.Duration) time.Duration {
+	if asked == 0 {
+		return 0
+	}
+	timer := max(asked, p.MinTimer)
+	for _, step := range []time.Duration{p.TimerStep, p.TimerUnit} {
+		if step > 0 {
+			timer = (timer + step - 1) / step * step
+		}
+	}
+	return timer
 }
 
 // Named returns the profile with that name.

@@ -13,6 +13,7 @@ type trial struct {
 	owner    *session
 	persist  string
 	rollback *xmltree.Node
+	timeout  time.Duration
 	timer    *time.Timer
 }
 
@@ -116,7 +117,7 @@ func (d *Device) cancelCommit(s *session, persistID string) *refusal {
 
 // startTrial starts or extends the trial. Under RFC 4741 a follow-up confirms what came before.
 func (d *Device) startTrial(s *session, c commitRequest) {
-	t := &trial{owner: s, persist: c.persist, rollback: d.running}
+	t := &trial{owner: s, persist: c.persist, rollback: d.running, timeout: c.timeout}
 	if old := d.trial; old != nil && d.config.Kind != Base10 {
 		t.persist, t.rollback = cmp.Or(c.persist, old.persist), old.rollback
 	}
@@ -149,6 +150,9 @@ func (d *Device) revert(timedOut bool) {
 	if _, locked := d.locks[running]; locked &&
 		(q.RunningLockBlocksRevert || q.RunningLockBlocksPersistTimeout && timedOut && t.persist != "") {
 		return
+	}
+	if timedOut && q.TimerRevokesLock {
+		d.free(candidate)
 	}
 	before := d.store(candidate)
 	d.setRunning(t.rollback)

@@ -66,6 +66,7 @@ type Device struct {
 	lastCall    time.Time
 	conns       map[io.Closer]struct{} // of every transport, logged in or not
 	faults
+	vendorState
 }
 
 // session is a login that may hold locks, whatever its transport.
@@ -104,7 +105,9 @@ func (d *Device) writableRunning() bool {
 	return d.config.Kind == Running || d.config.Quirks.WritableRunning
 }
 
-func (d *Device) confirms() bool { return d.has(candidate) && d.config.Kind != Bare }
+func (d *Device) confirms() bool {
+	return d.has(candidate) && d.config.Kind != Bare && !d.config.Quirks.Basic
+}
 
 func (d *Device) store(name string) *xmltree.Node {
 	switch {
@@ -126,7 +129,7 @@ func (d *Device) setRunning(store *xmltree.Node) {
 	if !d.dirty() {
 		d.candidate = nil
 	}
-	d.running = store
+	d.running = retext(store, d.config.Quirks.Stores)
 	d.judgeCutOff()
 }
 
@@ -179,7 +182,7 @@ func (d *Device) end(s *session) {
 	if !d.alive(s) {
 		return
 	}
-	if t := d.trial; t != nil && t.owner == s && t.persist == "" {
+	if t := d.trial; t != nil && t.owner == s && t.persist == "" && !d.config.Quirks.TrialOutlivesSession {
 		d.revert(false)
 	}
 	for store, l := range d.locks {
@@ -251,6 +254,15 @@ func (d *Device) SetRunning(xml string) error {
 	}
 	d.mu.Lock()
 	defer d.release()
-	d.setRunning(store)
+	d.writeRunning(store)
 	return nil
+}
+
+// writeRunning is setRunning for a write that does not come from the candidate.
+func (d *Device) writeRunning(store *xmltree.Node) {
+	stale := d.store(candidate)
+	d.setRunning(store)
+	if _, locked := d.locks[candidate]; locked && d.config.Quirks.StaleCandidate {
+		d.candidate = stale
+	}
 }

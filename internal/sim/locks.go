@@ -19,13 +19,16 @@ func (d *Device) lock(s *session, store string) *refusal {
 		r.holder = strconv.Itoa(l.holder.id)
 		return r
 	}
+	if _, held := d.locks[candidate]; held && store == running && q.CandidateLockOnly {
+		return refuse("operation-failed", "running cannot be locked beside the candidate")
+	}
 	if t := d.trial; t != nil {
 		denied := t.owner != s && store == running && (t.persist == "" || !q.PersistAllowsLocks)
 		if denied || q.TrialDeniesLocks && store != startup {
 			return refuse("in-use", "a confirmed commit is pending")
 		}
 	}
-	if store == candidate && d.dirty() {
+	if store == candidate && d.dirty() && !q.LocksDirty {
 		r := refuse(cmp.Or(q.DirtyLockTag, "in-use"), "the candidate has uncommitted changes")
 		if r.tag == "lock-denied" {
 			r.holder = "0"

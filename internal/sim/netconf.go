@@ -19,9 +19,9 @@ const (
 )
 
 func (d *Device) capabilities() []string {
-	modern := d.config.Kind != Base10
+	modern, q := d.config.Kind != Base10, d.config.Quirks
 	caps := []string{base10}
-	if modern {
+	if modern || q.FalseChunks {
 		caps = append(caps, base11)
 	}
 	offer := func(name string, on bool) {
@@ -33,10 +33,10 @@ func (d *Device) capabilities() []string {
 	offer("candidate:1.0", d.has(candidate))
 	offer("confirmed-commit:1.0", d.confirms())
 	offer("confirmed-commit:1.1", d.confirms() && modern)
-	offer("rollback-on-error:1.0", true)
-	offer("validate:1.0", true)
-	offer("validate:1.1", modern)
-	offer("startup:1.0", d.has(startup))
+	offer("rollback-on-error:1.0", !q.Basic)
+	offer("validate:1.0", !q.Basic)
+	offer("validate:1.1", modern && !q.Basic)
+	offer("startup:1.0", d.has(startup) && !q.UnlistedStartup)
 	offer("url:1.0?scheme=file", true)
 	caps = append(caps,
 		monitoringNS+"?module=ietf-netconf-monitoring&revision=2010-10-04",
@@ -80,8 +80,8 @@ func (d *Device) serveNetconf(s *session, stream io.ReadWriter) {
 		if err != nil {
 			return
 		}
-		reply := p.answer(message)
-		if reply == nil || w.Write(reply.Bytes()) != nil {
+		reply := p.answer(d.fromWire(message))
+		if reply == nil || w.Write(d.toWire(reply.Bytes())) != nil {
 			return
 		}
 	}
@@ -110,7 +110,7 @@ func (p *peer) greet(r *framing.Reader, w *framing.Writer) bool {
 	offers := func(uri string) bool {
 		return slices.ContainsFunc(hello.Child("capabilities").All("capability"), func(c *xmltree.Node) bool { return c.Value() == uri })
 	}
-	if p.chunked = p.config.Kind != Base10 && offers(base11); p.chunked {
+	if p.chunked = p.config.Kind != Base10 && offers(base11); p.chunked && !p.config.Quirks.FalseChunks {
 		r.UseChunks()
 		w.UseChunks()
 	}
@@ -165,7 +165,7 @@ func (p *peer) call(op *xmltree.Node) []*xmltree.Node {
 	}
 	body := result(nil)
 	if !a.DropBefore && !a.FakeOK && (a.Refuse == nil || a.Apply) {
-		body = p.operate(op)
+		body = p.asVendor(op)
 	}
 	if a.DropBefore || a.DropAfter {
 		p.drop(p.session, a.Linger)

@@ -176,7 +176,7 @@ func (d *Device) write(target string, store *xmltree.Node) *refusal {
 	}
 	switch target {
 	case running:
-		d.setRunning(store)
+		d.writeRunning(store)
 	case startup:
 		d.startup = store
 	case candidate:
@@ -254,9 +254,10 @@ func (p *peer) commitOp(op *xmltree.Node) *refusal {
 			return refuse("invalid-value", "confirm-timeout is not a number of seconds from 1")
 		}
 	}
+	q := p.config.Quirks
 	return p.commit(p.session, commitRequest{
 		confirmed: op.Child("confirmed") != nil,
-		timeout:   time.Duration(uint32(seconds)) * time.Second,
+		timeout:   (time.Duration(uint32(seconds)) * cmp.Or(q.TimerUnit, time.Second)).Truncate(q.TimerStep),
 		persist:   op.Child("persist").Value(),
 		persistID: op.Child("persist-id").Value(),
 	})

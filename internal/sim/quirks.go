@@ -75,6 +75,15 @@ type Quirks struct {
 	// StallAfterHello leaves what arrives together with the client's hello
 	// unread until more input arrives.
 	StallAfterHello bool
+
+	// LocksDirty grants a lock on a candidate with edits.
+	LocksDirty bool
+	// CandidateLockOnly refuses to lock running while the candidate is locked.
+	CandidateLockOnly bool
+	// StaleCandidate keeps a locked candidate from following writes to running until it is discarded.
+	StaleCandidate bool
+
+	VendorQuirks
 }
 
 // Netconfd behaves like netconfd 2.13 of yuma123.
@@ -111,6 +120,7 @@ func Netopeer2() Quirks {
 		RunningLockBlocksPersistTimeout: true,
 		FailedTrialStaysPending:         true,
 		ExtendByPersistAlone:            true,
+		StaleCandidate:                  true,
 		ConfirmDespiteInUse:             true,
 		ReplaceKeepsAbsent:              true,
 		DirtyLockTag:                    "operation-failed",

@@ -34,6 +34,9 @@ func (d *Device) monitoring() *xmltree.Node {
 		if l, held := d.locks[name]; held {
 			locks = node("locks", node("global-lock", value("locked-by-session", strconv.Itoa(l.holder.id)), stamp("locked-time", l.since)))
 		}
+		if name == running && d.syncLeft > 0 && d.alive(d.syncFor) {
+			locks = node("locks", locks.Child("global-lock"), node("partial-lock", value("locked-by-session", "0")))
+		}
 		if d.has(name) {
 			stores = append(stores, node("datastore", value("name", name), locks))
 		}

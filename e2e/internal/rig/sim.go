@@ -35,10 +35,15 @@ var simKinds = map[Kind]sim.Kind{
 }
 
 func simulator(name string, quirks sim.Quirks) Backend {
+	return simulated(name, func(kind Kind) sim.Config { return sim.Config{Kind: simKinds[kind], Quirks: quirks} })
+}
+
+func simulated(name string, config func(Kind) sim.Config) Backend {
 	return Backend{Name: name, Start: func(dir string, kinds ...Kind) (*Fleet, error) {
 		var configs []sim.Config
 		for i, kind := range kinds {
-			configs = append(configs, sim.Config{Name: deviceName(i), Kind: simKinds[kind], Quirks: quirks})
+			configs = append(configs, config(kind))
+			configs[i].Name = deviceName(i)
 		}
 		running, err := sim.StartFleet(dir, configs...)
 		if err != nil {
