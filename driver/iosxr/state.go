@@ -1,0 +1,135 @@
+package iosxr
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// A Get always names its source, since the default includes the buffer.
+const (
+	sourceRunning = "CurrentConfig"
+	sourceMerged  = "MergedConfig"
+)
+
+// get returns the reply's counterpart of a root such as <Configuration>.
+func (s *session) get(ctx context.Context, root *node) (*node, error) {
+	reply, err := s.call(ctx, element("Get", root))
+	if err != nil {
+		return nil, err
+	}
+	data := reply.Child(root.Local)
+	if data == nil {
+		return nil, fmt.Errorf("the router's reply has no <%s>", root.Local)
+	}
+	dropAbsent(data)
+	return data, nil
+}
+
+// read returns a whole configuration, in the form of a State.
+func (s *session) read(ctx context.Context, source string) (*node, error) {
+	config, err := s.get(ctx, with(element("Configuration"), "Source", source))
+	switch {
+	case err != nil:
+		return nil, err
+	case len(config.Children) > 0:
+		return normalize(config), nil
+	case source == sourceMerged:
+		return nil, errErase
+	}
+	// Taken for a checkpoint, it would have a restore delete everything.
+	return nil, errors.New("the router shows no configuration at all; check that this user may read it")
+}
+
+func (s *session) Read(ctx context.Context) (driver.State, error) {
+	config, err := s.read(ctx, sourceRunning)
+	if err != nil {
+		return driver.State{}, err
+	}
+	return encode(config), nil
+}
+
+func encode(config *node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
+}
+
+func decode(states ...driver.State) (configs []*node, _ error) {
+	for _, state := range states {
+		config, err := xmltree.ParseLenient(state.Data)
+		if err != nil {
+			return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
+		}
+		configs = append(configs, config)
+	}
+	return configs, nil
+}
+
+func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
+	c, err := decode(change.Checkpoint, change.Intended, seen)
+	if err != nil {
+		return driver.Verdict{}, err
+	}
+	missing := where(xmldiff.Holds(c[0], c[1], c[2]))
+	// The state is ours if the intended one has all that sets it apart.
+	return driver.Verdict{Holds: missing == "", Missing: missing, Ours: len(xmldiff.Holds(c[0], c[2], c[1])) == 0}, nil
+}
+
+// where names the place of the first change, without its values.
+func where(changes []xmldiff.Change) string {
+	switch len(changes) {
+	case 0:
+		return ""
+	case 1:
+		return changes[0].Path.String()
+	}
+	return fmt.Sprintf("%s, and %d more", changes[0].Path, len(changes)-1)
+}
+
+// Get takes a filter that starts at the agent's roots, and returns what is under them.
+func (s *session) Get(ctx context.Context, filter []byte) ([]byte, error) {
+	if filter == nil {
+		filter = []byte("<Configuration/><Operational/>")
+	}
+	roots, err := xmltree.ParseFragment(filter)
+	if err != nil {
+		return nil, err
+	}
+	data := element("data")
+	for _, root := range roots {
+		if root.Space != "" || !slices.Contains([]string{"Configuration", "Operational", "AdminOperational"}, root.Local) {
+			return nil, fmt.Errorf("a filter for the XML agent starts at <Configuration>, <Operational> or <AdminOperational>, not <%.80s>", root.Local)
+		}
+		if root.Local == "Configuration" {
+			with(root, "Source", sourceRunning)
+		}
+		got, err := s.get(ctx, root)
+		if err != nil {
+			return nil, err
+		}
+		data.Children = append(data.Children, element(got.Local, got.Children...))
+	}
+	return data.Bytes(), nil
+}
+
+func (s *session) GetConfig(ctx context.Context, source string, filter []byte) ([]byte, error) {
+	if source != "running" {
+		return nil, fmt.Errorf("the XML agent has no %s datastore; read running", source)
+	}
+	components, err := xmltree.ParseFragment(filter)
+	if err != nil {
+		return nil, err
+	}
+	if len(components) == 1 && components[0].Local == "Configuration" {
+		components = components[0].Children
+	}
+	config, err := s.get(ctx, with(element("Configuration", components...), "Source", sourceRunning))
+	if err != nil {
+		return nil, err
+	}
+	return element("data", config.Children...).Bytes(), nil
+}
