@@ -33,7 +33,7 @@ var badConfigurations = map[string]string{
 	"webhooks: {a: {url: 'https://hooks.example/hunter2'}}":                             "needs a secret",
 	"webhooks: {a: {url: hunter2}}":                                                     "needs a url",
 	"tls: {client_ca: ca.pem}":                                                          "needs cert and key",
-	"aproval: true":                                                                     `"approval"`,
+	"approvals: true":                                                                   `"approval"`,
 }
 
 func TestBadConfigurationIsRefused(t *testing.T) {

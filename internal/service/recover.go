@@ -55,7 +55,7 @@ func (s *Service) keepRecovering() {
 // settle recovers a transaction until it is settled. Between tries it holds no device.
 func (s *Service) settle(id string, t *ticket, tried func()) {
 	for pause := firstRecoveryPause; ; pause = min(2*pause, longestRecoveryPause) {
-		if _, err := s.recoverHeld(s.open, itself, t, false); err != nil && s.open.Err() == nil {
+		if err := s.recoverHeld(s.open, itself, t, false); err != nil && s.open.Err() == nil {
 			s.Log.Error().Err(err).Str("transaction", id).Msg("recovery failed")
 		}
 		tried()
@@ -67,13 +67,12 @@ func (s *Service) settle(id string, t *ticket, tried func()) {
 }
 
 // recoverHeld recovers the transaction that a ticket asks for, if it is still unsettled.
-func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) (reports []*controller.Report, err error) {
-	err = s.holding(ctx, t, func() error {
+func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) error {
+	return s.holding(ctx, t, func() error {
 		defer s.revisit(t.recovers)
-		reports, err = s.controller(s.world.Load(), who, t.recovers).Recover(ctx, controller.RecoverOptions{Wait: wait})
+		_, err := s.controller(s.world.Load(), who, t.recovers).Recover(ctx, controller.RecoverOptions{Wait: wait})
 		return err
 	})
-	return reports, err
 }
 
 // revisit takes in what has become of unsettled transactions, while their devices are still held.
@@ -121,7 +120,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 			return err
 		}
 		for _, r := range records {
-			if _, err := s.recoverHeld(ctx, who, s.desk.ask(0, []string{r.ID}), wait); err != nil {
+			if err := s.recoverHeld(ctx, who, s.desk.ask(0, []string{r.ID}), wait); err != nil {
 				return err
 			}
 			// The background may have been first.

@@ -145,7 +145,7 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *
 	e, _ := j.snapshot()
 	w := s.world.Load()
 	task, err := s.bind(ctx, w, e.Who, e.Request, e.Devices)
-	if err == nil && !(sameSet(task.devices, e.Devices) && sameSet(task.witnesses, e.Witnesses)) {
+	if err == nil && (!sameSet(task.devices, e.Devices) || !sameSet(task.witnesses, e.Witnesses)) {
 		err = errors.New("the inventory has changed for its devices since it was accepted; submit it again")
 	}
 	var report *controller.Report
