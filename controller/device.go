@@ -12,7 +12,11 @@ import (
 // device returns the driver for an inventory entry, having checked its settings
 // and local files.
 func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
-	device, err := c.netconf(d)
+	open := c.netconf
+	if d.Protocol == "iosxr" {
+		open = c.iosxr
+	}
+	device, err := open(d)
 	if err != nil {
 		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
 	}

@@ -57,12 +57,16 @@ func (c *Controller) Close() {
 
 // dial returns what opens a NETCONF stream to d, having checked its local files.
 func (c *Controller) dial(d *inventory.Device) (dialFunc, error) {
+	if d.TLS {
+		return c.dialWith(c.dialTLS, d)
+	}
+	return c.dialWith(c.dialSSH, d)
+}
+
+// dialWith returns what prepare does, with the failures that may pass marked as such.
+func (c *Controller) dialWith(prepare func(*inventory.Device) (dialFunc, error), d *inventory.Device) (dialFunc, error) {
 	t := &c.transports
 	t.setUp.Do(func() { t.ssh.MaxLogins, t.ssh.Log = c.config.Inventory.file.MaxLogins, c.config.Log })
-	prepare := c.dialSSH
-	if d.TLS {
-		prepare = c.dialTLS
-	}
 	dial, err := prepare(d)
 	if err != nil {
 		return nil, err
@@ -160,6 +164,10 @@ func (c *Controller) dialTLS(d *inventory.Device) (dialFunc, error) {
 	if d.CallHome != "" {
 		return c.answerTLS(d)
 	}
+	return c.openTLS(d, client), nil
+}
+
+func (c *Controller) openTLS(d *inventory.Device, client *tlsdial.Client) dialFunc {
 	timeout := cmp.Or(d.ConnectTimeout, connectTimeout)
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		tcp, done, err := c.transports.ssh.Connect(ctx, func() (net.Conn, error) {
@@ -176,7 +184,7 @@ func (c *Controller) dialTLS(d *inventory.Device) (dialFunc, error) {
 			return nil, fmt.Errorf("tls %s: %w", d.Address(), err)
 		}
 		return stream, nil
-	}, nil
+	}
 }
 
 func (c *Controller) answerTLS(d *inventory.Device) (dialFunc, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -51,19 +52,38 @@ overwrites no file there but its own.`,
 				return usageError(cmd, errors.New("lab needs --dir, a directory for its files"))
 			case devices < 1 || devices > maxLabDevices:
 				return fmt.Errorf("--devices: %d is not between 1 and %d", devices, maxLabDevices)
-			case protocol != "netconf":
-				return fmt.Errorf("--protocol: %q is not simulated: use netconf", protocol)
+			case labs[protocol] == nil:
+				return fmt.Errorf("--protocol: %q is not simulated: use netconf or iosxr", protocol)
 			}
-			return a.lab(cmd.Context(), dir, devices)
+			return a.lab(cmd.Context(), dir, devices, labs[protocol])
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "the `directory` for the lab's files")
 	cmd.Flags().IntVar(&devices, "devices", 3, "how many devices to run")
-	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf")
+	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf or iosxr")
 	return cmd
 }
 
-func (a *app) lab(ctx context.Context, dir string, devices int) error {
+// A labStarter runs devices and writes their files into dir. It returns a change for them.
+type labStarter func(dir string, devices int) (fleet io.Closer, change string, err error)
+
+var labs = map[string]labStarter{
+	"netconf": func(dir string, devices int) (io.Closer, string, error) {
+		fleet, err := startSSHLab(dir, devices)
+		return fleet, labChange, err
+	},
+	"iosxr": startIOSXRLab,
+}
+
+func startSSHLab(dir string, devices int) (*sim.Fleet, error) {
+	start := sim.StartFleet
+	if devices > maxLabListeners {
+		start = sim.StartLargeFleet
+	}
+	return start(dir, make([]sim.Config, devices)...)
+}
+
+func (a *app) lab(ctx context.Context, dir string, devices int, start labStarter) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	staging, err := os.MkdirTemp("", "lockstep-lab-")
@@ -71,16 +91,12 @@ func (a *app) lab(ctx context.Context, dir string, devices int) error {
 		return err
 	}
 	defer os.RemoveAll(staging)
-	start := sim.StartFleet
-	if devices > maxLabListeners {
-		start = sim.StartLargeFleet
-	}
-	fleet, err := start(staging, make([]sim.Config, devices)...)
+	fleet, sample, err := start(staging, devices)
 	if err != nil {
 		return err
 	}
 	defer fleet.Close()
-	if err := os.WriteFile(filepath.Join(staging, changeFile), []byte(labChange), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(staging, changeFile), []byte(sample), 0o600); err != nil {
 		return err
 	}
 	if err := installLab(staging, dir); err != nil {

@@ -43,6 +43,7 @@ type Device struct {
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none
 
 	Transport
+	IOSXR
 
 	File string
 	Line int

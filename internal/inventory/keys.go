@@ -16,7 +16,7 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 	return l.withTransport(d, yamlfile.Fields{
 		"host":              host(&d.Host),
 		"port":              yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf"),
+		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "iosxr"),
 		"profile":           yamlfile.String(&d.Profile),
 		"profile_overrides": profileOverrides(&d.ProfileOverrides),
 		"username":          yamlfile.String(&d.Username),

@@ -112,6 +112,9 @@ func (l *loader) add(name *node, d *Device) error {
 	if err := settleTransport(name, d); err != nil {
 		return err
 	}
+	if err := settleIOSXR(name, d); err != nil {
+		return err
+	}
 	address := d.Address()
 	if other := l.byAddress[address]; other != nil {
 		return name.Errorf("device %q has the address of %q (line %d), %s, and they would lock each other out; remove one",

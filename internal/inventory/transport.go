@@ -35,7 +35,8 @@ func (l *loader) withTransport(d *Device, fields yamlfile.Fields) yamlfile.Field
 	port := fields["port"]
 	maps.Copy(fields, yamlfile.Fields{
 		"port":                func(n *node) error { d.PortSet = true; return port(n) },
-		"transport":           either(&d.TLS, "ssh", "tls"),
+		"transport":           transportName(d),
+		"allow_cleartext":     yamlfile.Bool(&d.AllowCleartext),
 		"call_home":           orNone(&d.CallHome, "", listenAddress(&d.CallHome)),
 		"ssh_config":          orNone(&d.SSHConfig, "none", yamlfile.Path(&d.SSHConfig, l.dir)),
 		"proxy_jump":          jumps(&d.ProxyJump),

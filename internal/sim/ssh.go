@@ -8,6 +8,7 @@ import (
 	"net"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/crypto/ssh"
@@ -26,6 +27,7 @@ type sshServer struct {
 	host      string
 	port      int
 	shared    bool // a switchboard listens for it
+	shell     atomic.Pointer[Shell]
 	serving   sync.WaitGroup
 
 	mu        sync.Mutex   // guards all below
@@ -200,6 +202,10 @@ func (s *sshServer) serve(conn net.Conn) {
 
 // serveChannel grants the netconf subsystem once, and nothing else.
 func (s *sshServer) serveChannel(conn net.Conn, user string, channel ssh.Channel, requests <-chan *ssh.Request) {
+	if shell := s.shell.Load(); shell != nil {
+		s.serveShell(*shell, user, channel, requests)
+		return
+	}
 	started := false
 	for req := range requests {
 		var subsystem struct{ Name string }

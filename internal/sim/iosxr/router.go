@@ -1,0 +1,182 @@
+// Package iosxr simulates the XML agent of Cisco IOS XR. Where a router's
+// behaviour is not known, Quirks has the alternatives.
+package iosxr
+
+import (
+	"cmp"
+	"io"
+	"net"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+type node = xmltree.Node
+
+// Config describes a router.
+type Config struct {
+	Name string
+	// Password is that of every user of the dedicated agent.
+	Password string
+	// Initial is the content of <Configuration>, besides a host name.
+	Initial string
+	// Versions replace those of components, as in {"NTP": "4.0"}.
+	Versions map[string]string
+	// BlockSize is how many values a block of a reply holds. The default is 500.
+	BlockSize int
+	// Second is how long a second of a trial's timer lasts. The default is a second.
+	Second time.Duration
+	Quirks
+}
+
+// Quirks are the ways in which routers may differ.
+type Quirks struct {
+	// TrialOutlivesSession leaves a trial to its timer when its session ends.
+	TrialOutlivesSession bool
+	// AnySessionConfirms lets a commit confirm another session's trial.
+	AnySessionConfirms bool
+	// ConfirmSaysEmpty answers a confirming commit with the error for an empty buffer.
+	ConfirmSaysEmpty bool
+	// ConfirmUnlisted keeps a confirming commit out of the history.
+	ConfirmUnlisted bool
+	// Echo repeats each request, as a terminal may.
+	Echo bool
+	// NoAgent refuses the xml command.
+	NoAgent bool
+}
+
+// A Request is an operation that a router was sent.
+type Request struct {
+	// Op is the operation's element, or "Trial" for a Commit with a timer.
+	Op  string
+	XML string
+}
+
+// A Fault is what goes wrong with one request.
+type Fault struct {
+	// Before and After run on either side of the operation, and may block.
+	Before, After func()
+	// CutBefore and CutAfter end the session there, with no reply.
+	CutBefore, CutAfter bool
+	// Answer, if set, is printed in place of running the operation.
+	Answer string
+}
+
+// A Router is safe for concurrent use.
+type Router struct {
+	config  Config
+	schema  *node
+	serving sync.WaitGroup
+
+	mu        sync.Mutex // guards all below, and the sessions
+	running   *node      // never changed in place
+	sessions  []*session
+	opened    int
+	holder    *session
+	trial     *trial
+	history   []string // the label of each commit, oldest first
+	requests  []Request
+	intercept func(Request) Fault
+	listeners []net.Listener
+	conns     map[io.Closer]bool
+	closed    bool
+}
+
+type trial struct {
+	owner  *session
+	before *node
+	timer  *time.Timer
+}
+
+// New returns a router that nothing can reach yet.
+func New(c Config) (*Router, error) {
+	c.Name, c.BlockSize, c.Second = cmp.Or(c.Name, "xr"), cmp.Or(c.BlockSize, 500), cmp.Or(c.Second, time.Second)
+	r := &Router{config: c, schema: newSchema(c.Versions), running: element("Configuration"), conns: map[io.Closer]bool{}}
+	return r, r.Configure("<Hostname>ios</Hostname>" + c.Initial)
+}
+
+// Configure commits a Set as an operator would, whoever holds the lock.
+func (r *Router) Configure(content string) error {
+	nodes, err := xmltree.ParseFragment([]byte(content))
+	if err != nil {
+		return err
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.running = edit{content: element("Configuration", nodes...)}.applyTo(r.running)
+	r.history = append(r.history, "")
+	return nil
+}
+
+// Running returns the configuration as sorted lines of "path = value".
+func (r *Router) Running() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return lines(r.running, "")
+}
+
+// Idle reports whether no lock is held and no trial is pending.
+func (r *Router) Idle() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.holder == nil && r.trial == nil
+}
+
+// Sessions counts the open sessions of the agent.
+func (r *Router) Sessions() int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.sessions)
+}
+
+// Requests returns what the router has been sent, in order.
+func (r *Router) Requests() []Request {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.requests)
+}
+
+// Intercept has decide choose a fault for each request, one at a time. It must not call the router.
+func (r *Router) Intercept(decide func(Request) Fault) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.intercept = decide
+}
+
+// Expire fires the timer of a pending trial now.
+func (r *Router) Expire() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.revert()
+}
+
+func (r *Router) revert() {
+	if r.trial != nil {
+		r.running, r.history = r.trial.before, append(r.history, "")
+		r.endTrial()
+	}
+}
+
+func (r *Router) endTrial() {
+	if r.trial != nil {
+		r.trial.timer.Stop()
+		r.trial = nil
+	}
+}
+
+// Close ends the dedicated agent and its sessions.
+func (r *Router) Close() {
+	r.mu.Lock()
+	r.closed = true
+	for _, l := range r.listeners {
+		_ = l.Close()
+	}
+	for conn := range r.conns {
+		_ = conn.Close()
+	}
+	r.endTrial()
+	r.mu.Unlock()
+	r.serving.Wait()
+}
