@@ -89,6 +89,8 @@ func TestSchemasNameTheReadersKeys(t *testing.T) {
 		// Ansible's format has no schema of ours.
 		delete(inReader, "hosts")
 		delete(inReader, "children")
+		// This key is taken off a map before the map is decoded.
+		delete(inSchema, "use")
 		for _, key := range slices.Concat(slices.Collect(maps.Keys(inSchema)), slices.Collect(maps.Keys(inReader))) {
 			if inSchema[key] != inReader[key] {
 				t.Errorf("%s: in %s: %v, in the reader: %v", key, schemaPath(kind), inSchema[key], inReader[key])
@@ -107,6 +109,7 @@ func TestSchemasAndReadersAgree(t *testing.T) {
 			edit + "mode: best-effort\nretries: 0\nreconnect_check: false\nsecrets: {a: {env: TEST_SECRET}}":                  true,
 			edit + "before: [{command: [a, b], timeout: 5}]\nchecks: [{xpath: /a, within: 30s}, {http: 'https://a.example'}]": true,
 			"edits: [{targets: [a, b], variants: [{schema_set: a@1.0.0, config: x}, {requires: [m], config: y}]}]":            true,
+			edit + "secrets: {a: {use: a, env: TEST_SECRET}}\nchecks: [{use: probe, command: [a]}]":                           true,
 			"description: only": false, "edits: [{config: x}]": false, "edits: [{targets: a}]": false,
 			edit + "mode: fast": false, edit + "confirm_timeout: soon": false, edit + "allow_unprotected: yes": false,
 			edit + "host: a": false, edit + "pause: 5": false, edit + "secrets: {a: b}": false,

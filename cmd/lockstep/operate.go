@@ -30,7 +30,9 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 	}
 	return a.supervise(ctx, o, func(ctx context.Context, m monitor) (int, error) {
 		config.Log, config.Observe = a.logger(m.progress), m.observe
-		code, err := do(ctx, controller.New(config))
+		c := controller.New(config)
+		defer c.Close()
+		code, err := do(ctx, c)
 		m.finish(code, err)
 		if config.Store != nil {
 			if err := config.Store.Close(); err != nil {

@@ -28,6 +28,7 @@ const lastAnswers = 5 * time.Second
 type serveOptions struct {
 	listen, config string
 	plainHTTP      bool
+	keepSessions   time.Duration
 	// token, if set, is that of the identity "admin".
 	token string
 	// console, if set, serves the paths outside the API.
@@ -66,6 +67,7 @@ finish, and a second one aborts them. The queue is kept in the store.`,
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8300", "the `address` to listen on; port 0 picks a free one")
 	flags.StringVar(&o.config, "config", "", "the service's configuration `file`")
 	flags.BoolVar(&o.plainHTTP, "allow-plain-http", false, "listen beyond loopback without TLS, as behind a proxy")
+	flags.DurationVar(&o.keepSessions, "keep-sessions", 5*time.Minute, "how long an unused NETCONF session stays open; 0 closes it at once")
 	return cmd
 }
 
@@ -120,7 +122,7 @@ func (a *app) serve(ctx context.Context, o serveOptions) error {
 		return err
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	s, err := service.Start(service.Options{Store: journal, RetryFor: a.retryFor, Retention: a.retention(), Log: log}, config, devices)
+	s, err := service.Start(service.Options{Store: journal, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log}, config, devices)
 	if err != nil {
 		return errors.Join(err, journal.Close())
 	}

@@ -29,9 +29,8 @@ const (
 	// lull keeps a queue of changes for a device in doubt from each trying its recovery.
 	lull = 3 * time.Second
 	// maxVisits bounds the requests that wait for devices outside the queue.
-	maxVisits    = 64
-	pruneEvery   = time.Hour
-	keepSessions = 5 * time.Minute
+	maxVisits  = 64
+	pruneEvery = time.Hour
 )
 
 var engine = hosted.Engine.(interface {
@@ -53,10 +52,12 @@ var engine = hosted.Engine.(interface {
 // Options are what a Service works with until it stops.
 type Options struct {
 	// The caller closes Store, after Stop.
-	Store     store.Queue
-	RetryFor  time.Duration
-	Retention store.Retention
-	Log       zerolog.Logger
+	Store    store.Queue
+	RetryFor time.Duration
+	// KeepSessions is how long an unused NETCONF session stays open.
+	KeepSessions time.Duration
+	Retention    store.Retention
+	Log          zerolog.Logger
 }
 
 // A Service runs transactions for many callers.
@@ -93,7 +94,7 @@ var errStopping = problem(http.StatusServiceUnavailable, "the service is stoppin
 // Start takes up what the store holds: it recovers what was running, and queues what was not.
 func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, error) {
 	s := &Service{
-		Options: o, base: controller.New(controller.Config{Log: o.Log, KeepSessions: keepSessions}),
+		Options: o, base: controller.New(controller.Config{Log: o.Log, KeepSessions: o.KeepSessions}),
 		desk: newDesk(), changes: newFeed(maxChanges),
 		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
 	}
