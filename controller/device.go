@@ -13,8 +13,11 @@ import (
 // and local files.
 func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
 	open := c.netconf
-	if d.Protocol == "iosxr" {
+	switch d.Protocol {
+	case "iosxr":
 		open = c.iosxr
+	case "restconf":
+		open = c.restconf
 	}
 	device, err := open(d)
 	if err != nil {

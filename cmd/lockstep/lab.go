@@ -53,14 +53,14 @@ overwrites no file there but its own.`,
 			case devices < 1 || devices > maxLabDevices:
 				return fmt.Errorf("--devices: %d is not between 1 and %d", devices, maxLabDevices)
 			case labs[protocol] == nil:
-				return fmt.Errorf("--protocol: %q is not simulated: use netconf or iosxr", protocol)
+				return fmt.Errorf("--protocol: %q is not simulated: use netconf, restconf or iosxr", protocol)
 			}
 			return a.lab(cmd.Context(), dir, devices, labs[protocol])
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "the `directory` for the lab's files")
 	cmd.Flags().IntVar(&devices, "devices", 3, "how many devices to run")
-	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf or iosxr")
+	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf, restconf or iosxr")
 	return cmd
 }
 
@@ -72,7 +72,8 @@ var labs = map[string]labStarter{
 		fleet, err := startSSHLab(dir, devices)
 		return fleet, labChange, err
 	},
-	"iosxr": startIOSXRLab,
+	"restconf": startRESTCONFLab,
+	"iosxr":    startIOSXRLab,
 }
 
 func startSSHLab(dir string, devices int) (*sim.Fleet, error) {

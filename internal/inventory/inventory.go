@@ -44,6 +44,7 @@ type Device struct {
 
 	Transport
 	IOSXR
+	RESTCONF RESTCONF
 
 	File string
 	Line int

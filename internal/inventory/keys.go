@@ -13,10 +13,10 @@ import (
 
 // fields is the table of device keys. Every format, and defaults and groups, go through it.
 func (l *loader) fields(d *Device) yamlfile.Fields {
-	return l.withTransport(d, yamlfile.Fields{
+	return l.withTransport(d, l.withRESTCONF(&d.RESTCONF, yamlfile.Fields{
 		"host":              host(&d.Host),
 		"port":              yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "iosxr"),
+		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "restconf", "iosxr"),
 		"profile":           yamlfile.String(&d.Profile),
 		"profile_overrides": profileOverrides(&d.ProfileOverrides),
 		"username":          yamlfile.String(&d.Username),
@@ -30,7 +30,7 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 		"vars":              vars(&d.Vars),
 		"connect_timeout":   yamlfile.Duration(&d.ConnectTimeout),
 		"rpc_timeout":       yamlfile.Duration(&d.RPCTimeout),
-	})
+	}))
 }
 
 const noPassword = "a password does not belong in the inventory; name an environment variable in password_env, or a file in password_file"

@@ -109,6 +109,9 @@ func (l *loader) add(name *node, d *Device) error {
 	if other := l.byName[d.Name]; other != nil {
 		return name.Errorf("device %q is also on line %d; remove or rename one", d.Name, other.Line)
 	}
+	if err := settleRESTCONF(name, d); err != nil {
+		return err
+	}
 	if err := settleTransport(name, d); err != nil {
 		return err
 	}

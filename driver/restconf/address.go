@@ -1,0 +1,152 @@
+package restconf
+
+import (
+	"context"
+	"crypto/rand"
+	"fmt"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// This file finds the URL of a node. That takes its list's keys, which only the
+// schema has, so the device is asked: a URL counts once a GET of it has returned
+// just that node.
+
+const maxKeys = 8
+
+// A keying names the leaves that tell siblings apart. It is empty for a
+// container or a leaf, and itself for a leaf-list.
+type keying []string
+
+const itself = "."
+
+// A place is a node's URL below the datastore.
+type place struct {
+	path, space string
+	// route is the path without keys. It names the schema's node, and holds no secret.
+	route string
+}
+
+// escape percent-encodes all but the unreserved characters.
+func escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
+
+// id returns what follows a node's name in its URL, unless the node lacks a key.
+func (l library) id(n *xmltree.Node, keys keying) (id string, ok bool) {
+	separator := "="
+	for _, name := range keys {
+		key := n
+		if name != itself {
+			key = n.Child(name)
+		}
+		if key == nil || len(key.Children) > 0 {
+			return "", false
+		}
+		id, separator = id+separator+escape(l.canonical(key)), ","
+	}
+	return id, true
+}
+
+// below returns the place of all the children with a name. An id narrows its path to one.
+func (l library) below(parent place, name xmltree.Name) (place, error) {
+	step, err := l.qualify(name, parent.space)
+	return place{parent.path + "/" + step, name.Space, parent.route + "/" + step}, err
+}
+
+// keysOf learns the keys of siblings that the device holds.
+func (s *session) keysOf(ctx context.Context, at place, siblings []*xmltree.Node) (keying, error) {
+	if keys, ok := s.keys[at.route]; ok {
+		return keys, nil
+	}
+	n := siblings[0]
+	for _, keys := range candidates(siblings) {
+		id, _ := s.library.id(n, keys)
+		_, found, err := s.fetch(ctx, at.path+id, n, keys)
+		if found && len(keys) > 0 {
+			// Some servers ignore a key too many, which another value brings out.
+			other := id[:strings.LastIndexAny(id, "=,")+1] + rand.Text()
+			var ignored bool
+			_, ignored, err = s.fetch(ctx, at.path+other, n, keys)
+			found = !ignored
+		}
+		if err != nil {
+			return nil, err
+		}
+		if found {
+			s.keys[at.route] = keys
+			return keys, nil
+		}
+	}
+	return nil, unaddressable(at)
+}
+
+func unaddressable(at place) error {
+	return &driver.Error{Path: at.route, Message: fmt.Sprintf(
+		"no URL is found under which the device shows just the one %s that is meant, so it is not written to; if someone is changing it, run the change again", at.route)}
+}
+
+// candidates lists the most keys first, since some servers take too few for a
+// wildcard. A secret goes into a URL only where it is sure to be a key.
+func candidates(siblings []*xmltree.Node) (all []keying) {
+	n := siblings[0]
+	kind, member := typeOf(n)
+	many := member || len(siblings) > 1
+	switch {
+	case kind != "" && !member:
+		return []keying{nil}
+	case len(n.Children) == 0 && many:
+		return []keying{{itself}}
+	case len(n.Children) == 0 && (n.Value() == "" || len(xmldiff.Secrets(xmltree.New("", "", n))) > 0):
+		return []keying{nil}
+	case len(n.Children) == 0:
+		return []keying{{itself}, nil}
+	}
+	secrets := xmldiff.Secrets(xmltree.New("", "", n))
+	var leading keying
+	var later []keying
+	for i, c := range n.Children {
+		possible := len(c.Children) == 0 && c.Space == n.Space && len(n.All(c.Local)) == 1 &&
+			(!slices.Contains(secrets, c.Value()) || i == 0 && (many || xmldiff.WellKnownKey(c.Local))) &&
+			!slices.ContainsFunc(siblings, func(other *xmltree.Node) bool { return other.Child(c.Local) == nil })
+		// XML has keys first (RFC 7950, 7.8.5). JSON may have them anywhere.
+		if possible && i == len(leading) && i < maxKeys {
+			leading = append(leading, c.Local)
+			all = slices.Insert(all, 0, slices.Clone(leading))
+		}
+		if possible && i > 0 && member && len(later) < maxKeys {
+			later = append(later, keying{c.Local})
+		}
+	}
+	if all = append(all, later...); !many {
+		all = append(all, nil)
+	}
+	return all
+}
+
+// fetch reports whether a path names one node, with the name and the keys of n.
+func (s *session) fetch(ctx context.Context, path string, n *xmltree.Node, keys keying) (tag string, found bool, err error) {
+	r, err := s.do(ctx, request{method: http.MethodGet, path: s.configURL(path)})
+	switch {
+	case err != nil || r.absent():
+		return "", false, err
+	case !r.ok():
+		return "", false, r.refusal()
+	case len(r.nodes) != 1 || r.nodes[0].Name != n.Name:
+		return "", false, nil
+	}
+	want, _ := s.library.id(n, keys)
+	got, ok := s.library.id(r.nodes[0], keys)
+	return r.tag(), ok && got == want, nil
+}
+
+func (s *session) configURL(path string) string {
+	if s.running == s.state {
+		return s.running + path + "?content=config"
+	}
+	return s.running + path
+}

@@ -1,0 +1,89 @@
+package restconf
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/schemas"
+)
+
+const (
+	ietfSpace     = "urn:ietf:params:xml:ns:yang:"
+	restconfSpace = ietfSpace + "ietf-restconf"
+	patchSpace    = ietfSpace + "ietf-yang-patch"
+	netconfSpace  = "urn:ietf:params:xml:ns:netconf:base:1.0"
+)
+
+// A library maps between the modules of URLs and JSON, and the namespaces of XML.
+type library struct {
+	implemented         []schemas.Module
+	namespaces, modules map[string]string
+}
+
+// newLibrary reads the tree of RFC 8525 or of RFC 7895.
+func newLibrary(root *xmltree.Node) library {
+	l := library{namespaces: map[string]string{}, modules: map[string]string{}}
+	for _, set := range append(root.All("module-set"), root) {
+		for _, n := range append(set.All("module"), set.All("import-only-module")...) {
+			name, space := n.Child("name").Value(), n.Child("namespace").Value()
+			if !isName(name) || space == "" {
+				continue
+			}
+			l.namespaces[name], l.modules[space] = space, name
+			if n.Local == "module" && n.Child("conformance-type").Value() != "import" {
+				l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: n.Child("revision").Value(), Features: texts(n.All("feature"))})
+			}
+		}
+	}
+	slices.SortStableFunc(l.implemented, func(a, b schemas.Module) int { return cmp.Compare(a.Name, b.Name) })
+	l.implemented = slices.CompactFunc(l.implemented, func(a, b schemas.Module) bool { return a.Name == b.Name })
+	return l
+}
+
+func texts(nodes []*xmltree.Node) (all []string) {
+	for _, n := range nodes {
+		all = append(all, n.Value())
+	}
+	return all
+}
+
+// namespace falls back on the IETF's pattern, which module turns back into the
+// name. That serves the protocol's own modules, and the library before it is read.
+func (l library) namespace(module string) string {
+	return cmp.Or(l.namespaces[module], ietfSpace+module)
+}
+
+func (l library) module(space string) string {
+	if name, ok := strings.CutPrefix(space, ietfSpace); ok && l.modules[space] == "" && isName(name) {
+		return name
+	}
+	return l.modules[space]
+}
+
+// qualify names the module wherever it changes (RFC 8040, 3.5.3; RFC 7951, 4).
+func (l library) qualify(name xmltree.Name, parent string) (string, error) {
+	module := l.module(name.Space)
+	switch {
+	case module == "":
+		return "", &driver.Error{Tag: "unknown-namespace", Message: fmt.Sprintf(
+			"no module in the device's YANG library has the namespace %.200q of %s; `lockstep devices NAME` lists the modules", name.Space, name.Local)}
+	case name.Space == parent:
+		return name.Local, nil
+	}
+	return module + ":" + name.Local, nil
+}
+
+// canonical is a leaf's value as URLs and JSON have it: an identity's prefix is its module.
+func (l library) canonical(n *xmltree.Node) string {
+	if kind, _ := typeOf(n); kind == "" {
+		prefix, id, _ := strings.Cut(n.Value(), ":")
+		if space, _ := n.Scope.Lookup(prefix); prefix != "" && isName(id) && l.modules[space] != "" {
+			return l.modules[space] + ":" + id
+		}
+	}
+	return n.Text
+}

@@ -1,0 +1,254 @@
+package restconf
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// This file turns edit-config operations (RFC 6241, 7.2) into RESTCONF's.
+
+const (
+	opMerge   = "merge"
+	opReplace = "replace"
+	opRemove  = "remove"
+)
+
+// A script is the writes that make edits of a configuration.
+type script struct {
+	base   *xmltree.Node
+	edits  []xmledit.Edit
+	stages []stage // one for each edit
+}
+
+// A stage merges what it can from the top, which needs no keys.
+type stage struct {
+	merge   []*xmltree.Node
+	targets []target
+}
+
+// A target is a node of the base that is removed or, given a value, replaced.
+type target struct {
+	place
+	keys       keying
+	old, value *xmltree.Node
+	// rewritten means that the stage writes the removed node anew.
+	rewritten bool
+}
+
+type translator struct {
+	*session
+	targets []target
+	// gone are the nodes of the base that a target has already taken.
+	gone map[*xmltree.Node]bool
+}
+
+func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xmledit.Edit) (*script, error) {
+	out, t := &script{base: base, edits: edits}, translator{session: s, gone: map[*xmltree.Node]bool{}}
+	for _, edit := range edits {
+		if err := s.writable(edit.Config); err != nil {
+			return nil, err
+		}
+		t.targets = nil
+		merge, err := t.children(ctx, place{}, base.Children, edit.Config, cmp.Or(edit.DefaultOperation, opMerge))
+		if err != nil {
+			return nil, err
+		}
+		values := slices.Clone(merge)
+		for _, target := range t.targets {
+			values = append(values, target.value)
+		}
+		// Refused now, it costs no undo on any device.
+		for _, value := range xmltree.New("", "", values...).Children {
+			if _, err := s.library.toJSON(value); err != nil && s.encoding == "json" {
+				return nil, err
+			}
+		}
+		out.stages = append(out.stages, stage{merge, t.targets})
+	}
+	return out, nil
+}
+
+// writable refuses what RESTCONF would silently take for something else.
+func (s *session) writable(nodes []*xmltree.Node) error {
+	for _, n := range nodes {
+		if _, err := s.library.qualify(n.Name, ""); err != nil {
+			return err
+		}
+		for _, a := range n.Attrs {
+			known := a.Name == xmltree.Name{Space: netconfSpace, Local: "operation"} &&
+				slices.Contains([]string{opMerge, opReplace, opRemove, "create", "delete"}, a.Value)
+			if !known && (s.encoding == "json" || slices.Contains([]string{"", netconfSpace, ietfSpace + "1"}, a.Space)) {
+				return &driver.Error{Tag: "bad-attribute", Message: fmt.Sprintf(
+					"the attribute %s=%.40q on %s cannot be sent over RESTCONF; use nc:operation, and to order a list replace its parent", a.Local, a.Value, n.Local)}
+			}
+		}
+		if err := s.writable(n.Children); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func operation(n *xmltree.Node, inherited string) string {
+	op, _ := n.Attr(netconfSpace, "operation")
+	return cmp.Or(op, inherited)
+}
+
+func removes(op string) bool { return op == "delete" || op == opRemove }
+
+// children collects the targets at one level, and returns what is left to merge.
+func (t *translator) children(ctx context.Context, parent place, have, edits []*xmltree.Node, inherited string) (merge []*xmltree.Node, err error) {
+	_, siblings := byName(have)
+	for _, n := range edits {
+		op := operation(n, inherited)
+		if (xmledit.Edit{Config: []*xmltree.Node{n}, DefaultOperation: op}).Plain() {
+			t.noteRewrite(parent, n)
+			merge = append(merge, n)
+			continue
+		}
+		if op == "none" && len(n.Children) == 0 {
+			continue
+		}
+		found, err := t.locate(ctx, parent, siblings[n.Name], n)
+		if err == nil {
+			n, err = t.node(ctx, found, n, op)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if n != nil {
+			t.noteRewrite(parent, n)
+			merge = append(merge, n)
+		}
+	}
+	return merge, nil
+}
+
+func (t *translator) noteRewrite(parent place, n *xmltree.Node) {
+	at, _ := t.library.below(parent, n.Name) // writable has checked the name
+	for i, other := range t.targets {
+		if other.route == at.route && other.value == nil {
+			id, _ := t.library.id(n, other.keys)
+			t.targets[i].rewritten = other.rewritten || other.path == at.path+id
+		}
+	}
+}
+
+// locate finds the sibling that an edit's node means. Its old is nil if there is none.
+func (t *translator) locate(ctx context.Context, parent place, siblings []*xmltree.Node, n *xmltree.Node) (found target, err error) {
+	if found.place, err = t.library.below(parent, n.Name); err != nil || len(siblings) == 0 {
+		return found, err
+	}
+	if found.keys, err = t.keysOf(ctx, found.place, siblings); err != nil {
+		return found, err
+	}
+	id, ok := t.library.id(n, found.keys)
+	if !ok {
+		return found, &driver.Error{Tag: "missing-element", Path: found.route, Message: fmt.Sprintf("%s lacks a key; name each entry by all of %v", found.route, found.keys)}
+	}
+	found.path += id
+	for _, sibling := range siblings {
+		if other, _ := t.library.id(sibling, found.keys); other == id && !t.gone[sibling] {
+			if found.old != nil {
+				return found, unaddressable(found.place)
+			}
+			found.old = sibling
+		}
+	}
+	return found, nil
+}
+
+// node returns what is left of n to merge, or nil.
+func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op string) (*xmltree.Node, error) {
+	refuse := func(tag, what string) error {
+		return &driver.Error{Tag: tag, Path: at.route, Message: at.route + " " + what}
+	}
+	switch {
+	case at.old == nil && op == "delete":
+		return nil, refuse("data-missing", "does not exist, so it cannot be deleted; remove accepts that")
+	case at.old == nil && op == opRemove:
+		return nil, nil
+	case at.old != nil && op == "create":
+		return nil, refuse("data-exists", "already exists, so it cannot be created; merge accepts that")
+	case removes(op) && len(at.keys) == 0 && t.contradicts(n, at.old):
+		// Were it a list after all, this would be another entry.
+		return nil, refuse("data-missing", "does not have the value that the edit gives; leave the value out to delete it anyway")
+	case removes(op) || op == opReplace && at.old != nil:
+		if op == opReplace {
+			at.value = content(n)
+		}
+		if _, found, err := t.fetch(ctx, at.path, at.old, at.keys); err != nil || !found {
+			return nil, cmp.Or(err, unaddressable(at.place))
+		}
+		t.targets, t.gone[at.old] = append(t.targets, at), true
+		return nil, nil
+	case op == "create" || op == opReplace || len(n.Children) == 0:
+		return content(n), nil
+	}
+	var have []*xmltree.Node
+	if at.old != nil {
+		have = at.old.Children
+	}
+	isKey := func(c *xmltree.Node) bool {
+		// Under "none", the bare leaves of a new entry can only be its keys.
+		return slices.Contains(at.keys, c.Local) && c.Space == n.Space || at.old == nil && len(c.Children) == 0 && operation(c, op) == "none"
+	}
+	rest := bare(n)
+	for _, c := range n.Children {
+		if isKey(c) && removes(operation(c, op)) {
+			return nil, refuse("bad-attribute", "cannot lose its key "+c.Local+"; delete the entry")
+		} else if isKey(c) {
+			rest.Children = append(rest.Children, bare(c))
+		}
+	}
+	merge, err := t.children(ctx, at.place, have, slices.DeleteFunc(slices.Clone(n.Children), isKey), op)
+	// A leaf that is as the device has it only helps to name the node.
+	merge = slices.DeleteFunc(merge, func(c *xmltree.Node) bool {
+		return len(c.Children) == 0 && slices.ContainsFunc(have, func(h *xmltree.Node) bool { return !t.gone[h] && same(h, c) })
+	})
+	if err != nil || len(merge) == 0 && (at.old != nil || op == "none" || len(rest.Children) == 0) {
+		return nil, err
+	}
+	rest.Children = append(rest.Children, merge...)
+	return rest, nil
+}
+
+// contradicts reports whether n or one of its leaves has a value that old has not.
+func (t *translator) contradicts(n, old *xmltree.Node) bool {
+	if len(n.Children) == 0 {
+		return n.Value() != "" && (old == nil || t.library.canonical(n) != t.library.canonical(old))
+	}
+	return slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool {
+		return len(c.Children) == 0 && len(old.All(c.Local)) < 2 && t.contradicts(c, old.Child(c.Local))
+	})
+}
+
+func same(a, b *xmltree.Node) bool {
+	return a.Name == b.Name && len(xmldiff.Diff(xmltree.New("", "", a), xmltree.New("", "", b))) == 0
+}
+
+// bare copies n without its children and its operation.
+func bare(n *xmltree.Node) *xmltree.Node {
+	c := *n
+	c.Children, c.Tail, c.Attrs = nil, "", slices.Clone(n.Attrs)
+	c.RemoveAttr(netconfSpace, "operation")
+	return &c
+}
+
+// content is what an edit's node gives when it is written from nothing.
+func content(n *xmltree.Node) *xmltree.Node {
+	c := bare(n)
+	for _, child := range n.Children {
+		if !removes(operation(child, "")) {
+			c.Children = append(c.Children, content(child))
+		}
+	}
+	return c
+}

@@ -1,0 +1,229 @@
+package restconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+type session struct {
+	*client
+	info    driver.Info
+	bound   binding
+	profile profile
+	catalog catalog
+	ignore  xmldiff.Ignore
+	// running and state are the paths of the datastores under root.
+	root, running, state string
+
+	keys     map[string]keying // by route
+	loaded   *script
+	warnings []string
+}
+
+func (s *session) Info() driver.Info { return s.info }
+
+// Reclaim has nothing to do: Lock has waited for what an earlier session sent.
+func (s *session) Reclaim(context.Context, driver.Claim) error { return nil }
+
+// edits returns the bound edits as XML.
+func (s *session) edits() (edits []xmledit.Edit, err error) {
+	for i, e := range s.bound.Edits {
+		parse := xmltree.ParseFragment
+		if e.JSON {
+			parse = s.library.fromJSON
+		}
+		nodes, err := parse([]byte(e.Payload))
+		if err != nil {
+			return nil, fmt.Errorf("payload %d: %w", i+1, err)
+		}
+		if len(nodes) == 1 && nodes[0].Name == (xmltree.Name{Space: restconfSpace, Local: "data"}) {
+			nodes = nodes[0].Children
+		}
+		edits = append(edits, xmledit.Edit{Config: nodes, DefaultOperation: e.DefaultOperation})
+	}
+	return edits, nil
+}
+
+func (s *session) Load(ctx context.Context) (driver.Change, error) {
+	s.loaded = nil
+	edits, err := s.edits()
+	if err != nil {
+		return driver.Change{}, err
+	}
+	running, _, err := s.read(ctx)
+	if err != nil {
+		return driver.Change{}, err
+	}
+	for _, edit := range edits {
+		if s.encoding == "json" {
+			if err := s.library.typeLike(edit.Config, running.Children); err != nil {
+				return driver.Change{}, err
+			}
+		}
+	}
+	script, err := s.translate(ctx, running, edits)
+	if err != nil {
+		return driver.Change{}, err
+	}
+	change := driver.Change{Checkpoint: s.encode(running)}
+	// The prediction is a guess, so it does not decide whether there is work.
+	missing := xmledit.Missing(running, running, edits)
+	if len(missing) == 0 {
+		script.stages = nil
+		change.Intended, s.loaded = change.Checkpoint, script
+		return change, nil
+	}
+	predicted := xmledit.Predict(running, edits)
+	changes := xmldiff.Diff(running, predicted)
+	for _, c := range changes {
+		starred := func(secret string) bool { return len(secret) >= 3 && strings.Trim(secret, "*") == "" }
+		if slices.ContainsFunc(xmldiff.Secrets(xmltree.New("", "", c.Before)), starred) {
+			return driver.Change{}, &driver.Error{Phase: "checkpoint", Message: fmt.Sprintf(
+				"the device masks a secret at %s, so an undo could not put it back; use an account that may read secrets", c.Path)}
+		}
+	}
+	if change.Intended, change.Diff = s.encode(predicted), xmldiff.Format(changes); change.Diff == "" {
+		change.Diff = "~ " + summary(missing) + ": may change; only the device's schema can tell\n"
+	}
+	s.loaded, s.warnings = script, append(s.warnings, "RESTCONF cannot validate a change ahead of making it")
+	return change, nil
+}
+
+func summary(paths []xmldiff.Path) string {
+	switch len(paths) {
+	case 0:
+		return ""
+	case 1:
+		return paths[0].String()
+	}
+	return fmt.Sprintf("%s and %d more", paths[0], len(paths)-1)
+}
+
+func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {
+	script := s.loaded
+	if s.loaded = nil; script == nil || trial != (driver.Trial{}) {
+		return driver.State{}, errors.New("RESTCONF commits only what has been loaded, and never on trial")
+	}
+	return s.run(ctx, script, false)
+}
+
+func (s *session) Confirm(context.Context, string) error { return driver.ErrNoTrial }
+
+func (s *session) Cancel(ctx context.Context, _ string) (driver.State, error) {
+	state, err := s.Read(ctx)
+	if err == nil {
+		err = driver.ErrNoTrial
+	}
+	return state, err
+}
+
+func (s *session) Read(ctx context.Context) (driver.State, error) {
+	config, _, err := s.read(ctx)
+	if err != nil {
+		return driver.State{}, err
+	}
+	return s.encode(config), nil
+}
+
+func (s *session) read(ctx context.Context) (config *xmltree.Node, tag string, err error) {
+	return s.datastore(ctx, s.configURL(""))
+}
+
+// datastore reads a whole one. It always exists, so 404 is never taken for empty.
+func (s *session) datastore(ctx context.Context, path string) (data *xmltree.Node, tag string, err error) {
+	r, err := s.do(ctx, request{method: http.MethodGet, path: path})
+	if err != nil {
+		return nil, "", err
+	}
+	nodes, json := r.nodes, isJSON(r.raw)
+	wrapped := len(nodes) == 1 && nodes[0].Local == "data" && (nodes[0].Space == restconfSpace || nodes[0].Space == netconfSpace)
+	switch {
+	case !r.ok():
+		return nil, "", r.refusal()
+	case r.malformed != nil:
+		return nil, "", fmt.Errorf("the device's data is unreadable: %w", r.malformed)
+	case r.status == http.StatusNoContent:
+	case r.status != http.StatusOK || json != (s.encoding == "json") || !wrapped && (!json || r.root().Find("errors", "error") != nil):
+		return nil, "", fmt.Errorf("the device's answer is not a datastore in %s; check restconf_root and encoding", strings.ToUpper(s.encoding))
+	case wrapped:
+		nodes = nodes[0].Children
+	}
+	return xmltree.New(netconfSpace, "data", nodes...), r.tag(), nil
+}
+
+func (s *session) encode(config *xmltree.Node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(s.stable(config)), Data: config.Bytes()}
+}
+
+func decode(states ...driver.State) (configs []*xmltree.Node, err error) {
+	for _, state := range states {
+		config, err := xmltree.ParseLenient(state.Data)
+		if err != nil {
+			return nil, fmt.Errorf("the journal's copy of the configuration is unreadable: %w", err)
+		}
+		configs = append(configs, config)
+	}
+	return configs, nil
+}
+
+func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
+	c, err := decode(change.Checkpoint, seen)
+	if err != nil {
+		return driver.Verdict{}, err
+	}
+	edits, err := s.edits()
+	if err != nil {
+		return driver.Verdict{}, err
+	}
+	before, now := s.stable(c[0]), s.stable(c[1])
+	missing := xmledit.Missing(before, now, edits)
+	return driver.Verdict{Holds: len(missing) == 0, Ours: xmledit.Explains(before, now, edits), Missing: summary(missing)}, nil
+}
+
+// Save is a step of its own only for some vendors: RFC 8040, 1.4, has the
+// server keep startup up to date.
+func (s *session) Save(ctx context.Context, running driver.State) error {
+	if s.profile.saveRPC == "" {
+		return nil
+	}
+	now, err := s.Read(ctx)
+	if err != nil {
+		return err
+	}
+	if now.Digest != running.Digest {
+		return errOvertaken
+	}
+	r, err := s.do(ctx, request{method: http.MethodPost, path: s.root + "/operations/" + s.profile.saveRPC})
+	if err != nil {
+		return err
+	}
+	if !r.ok() {
+		return r.refusal()
+	}
+	if result := r.root().Find("output", "result").Value(); !slices.Contains(strings.Fields(strings.ToLower(result)), s.profile.saved) {
+		return fmt.Errorf("%s answered %.200q", s.profile.saveRPC, result)
+	}
+	return nil
+}
+
+func (s *session) Warnings() []string {
+	warnings := s.warnings
+	s.warnings = nil
+	return warnings
+}
+
+func (s *session) Release(context.Context) error { return s.Close() }
+
+func (s *session) Close() error {
+	s.writes.CloseIdleConnections()
+	return nil
+}
