@@ -98,7 +98,10 @@ func (b *bed) wantLockFailure(culprit *device) *deviceError {
 		b.t.Errorf("%s is %q, want untouched", culprit.Name, got)
 	}
 	e := b.wantBlame(r, culprit, "lock")
-	b.wantQuoted(e, said)
+	// A server that might grant the lock over uncommitted edits is not asked for it.
+	if culprit.count("lock") > 0 {
+		b.wantQuoted(e, said)
+	}
 	return e
 }
 

@@ -108,7 +108,7 @@ func (s *session) checkCleanBefore(ctx context.Context) error {
 		return err
 	}
 	if holder := seen.holders[s.target]; holder != "" && holder != "0" {
-		return s.held(holder, seen, &driver.Error{Tag: "lock-denied"})
+		return nil // the edits are the holder's, and the device will refuse us in its own words
 	}
 	s.refusal.blind = len(seen.holders) == 0
 	return s.dirty(st.edits(), &driver.Error{})
@@ -122,12 +122,6 @@ func (s *session) checkCleanAfter(ctx context.Context) error {
 		return err
 	}
 	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", paths(st.edits()))
-}
-
-func (s *session) held(holder string, seen census, said *driver.Error) error {
-	s.refusal.holder, said.Kind = holder, driver.ErrLocked
-	said.Message = fmt.Sprintf("the %s datastore is locked by session %s%s%s", s.target, holder, seen.sessions[holder].describe(), quote(said.Message))
-	return said
 }
 
 func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
@@ -156,7 +150,9 @@ func (s *session) explain(ctx context.Context, r *refused) error {
 	}
 	e.Kind = driver.ErrLocked
 	if holder != "" && holder != "0" {
-		return s.held(holder, seen, e)
+		s.refusal.holder = holder
+		e.Message = fmt.Sprintf("the %s datastore is locked by session %s%s%s", s.target, holder, seen.sessions[holder].describe(), quote(e.Message))
+		return e
 	}
 	if s.target == ncrpc.Candidate {
 		st, err := s.readStores(ctx)

@@ -150,7 +150,7 @@ func TestLogins(t *testing.T) {
 
 func TestFleetFiles(t *testing.T) {
 	b := start(t, sim.Config{Name: "no"})
-	want := fmt.Sprintf("defaults: {username: ops, key_file: id_ed25519, known_hosts: known_hosts}\n"+
+	want := fmt.Sprintf("defaults: {username: ops, key_file: id_ed25519, known_hosts: known_hosts, ssh_config: none}\n"+
 		"devices:\n  \"no\": {host: 127.0.0.1, port: %d}\n", b.Port())
 	if got := string(must(os.ReadFile(filepath.Join(b.dir, "inventory.yaml")))); got != want {
 		t.Errorf("inventory:\n%s\nwant:\n%s", got, want)
