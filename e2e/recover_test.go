@@ -3,6 +3,7 @@ package e2e
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
@@ -53,6 +54,8 @@ func TestRecoverAfterARebootSparesTheNewSessions(t *testing.T) {
 			must(t, d.Reboot())
 		}
 		b.crashAll(at)
+		// Login times count whole seconds, and a router's reboot takes more than one.
+		time.Sleep(time.Second)
 		var heirs []*rig.Client
 		for _, d := range b.devices {
 			must(t, d.Reboot())
