@@ -28,7 +28,8 @@ type member struct {
 	Participant
 	index int
 	rec   DeviceRecord
-	cause error // what rec.Error was made from
+	cause error  // what rec.Error was made from
+	bound []byte // what rec.Bound names, if that is small
 
 	session driver.Session
 	witness driver.Session // idle until it takes over from session; the last of rec.Sessions
@@ -95,11 +96,21 @@ func (m *member) reset() {
 	*m = member{transaction: m.transaction, Participant: m.Participant, index: m.index, rec: rec, loaded: m.loaded && !m.rec.Released}
 }
 
+// maxKeptBound is the largest binding that is not read from the journal each time.
+const maxKeptBound = 4 << 10
+
+func (m *member) binding(ctx context.Context) ([]byte, error) {
+	if m.bound != nil {
+		return m.bound, nil
+	}
+	return m.env.Journal.Get(uncut(ctx), m.rec.Bound)
+}
+
 // open starts a session. The caller journals it before it takes a lock.
 func (m *member) open(ctx context.Context) error {
 	req := m.Request
 	if m.rec.Bound != "" {
-		bound, err := m.env.Journal.Get(uncut(ctx), m.rec.Bound)
+		bound, err := m.binding(ctx)
 		if err != nil {
 			return fmt.Errorf("cannot read the journal: %w", err)
 		}

@@ -24,6 +24,11 @@ type device struct {
 func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if req.Probe {
+		d.probing++
+		d.mostLogins = max(d.mostLogins, d.probing)
+		defer func() { d.probing-- }()
+	}
 	if !d.travel(d.owner) || ctx.Err() != nil {
 		return nil, driver.ErrUnreachable
 	}

@@ -41,6 +41,8 @@ type world struct {
 	rates   rates
 	calm    bool // faults have stopped
 	retry   time.Duration
+	// These count fresh logins: the cap, those under way, and the most so far.
+	maxLogins, probing, mostLogins int
 
 	durable *txn.Record
 	blobs   map[string]bool // true once durable
@@ -146,7 +148,7 @@ func (w *world) launch(ctx context.Context, c *controller, run func(context.Cont
 	ctx, c.unwind = context.WithCancel(ctx)
 	defer c.unwind()
 	c.world, c.ended = w, make(chan struct{})
-	env := txn.Env{Journal: c, Clock: c, RetryFor: w.retry}
+	env := txn.Env{Journal: c, Clock: c, RetryFor: w.retry, MaxLogins: w.maxLogins}
 	if w.wrapJournal != nil {
 		env.Journal = w.wrapJournal(c)
 	}

@@ -13,6 +13,8 @@ type Env struct {
 	Clock   Clock
 	// RetryFor is how long a held lock or a refused connection is retried.
 	RetryFor time.Duration
+	// MaxLogins, if set, caps a transaction's fresh logins that are open at once.
+	MaxLogins int
 	// Observe, if set, hears of progress, from many goroutines at once.
 	Observe func(Event)
 }

@@ -32,6 +32,9 @@ func (m *member) connect(ctx context.Context) error {
 	if m.rec.Bound, err = m.env.Journal.Put(uncut(ctx), info.Bound); err != nil {
 		return &groupError{PhaseJournal, fmt.Errorf("cannot journal the edit: %w", err)}
 	}
+	if len(info.Bound) <= maxKeptBound {
+		m.bound = info.Bound
+	}
 	if info.Mode == driver.SessionBound && !m.plan.DryRun {
 		// Only a second session can prove this mode's confirm. Opened now, it shares
 		// the one journal write and outlives a change of logins. Failing that, one is opened then.
@@ -190,15 +193,14 @@ func (m *member) resume(ctx context.Context, phase Phase, cause error) (seen dri
 // login proves that the change has not locked us out: an open connection can
 // outlive a new access list.
 func (m *member) login(ctx context.Context) error {
-	bound, err := m.env.Journal.Get(uncut(ctx), m.rec.Bound)
+	bound, err := m.binding(ctx)
 	if err != nil {
 		return &groupError{PhaseJournal, err}
 	}
 	var last error
 	err = m.retry(ctx, PhaseTest, func() error {
-		session, err := m.Device.Open(ctx, driver.Request{Bound: bound, Probe: true})
+		err := m.probe(ctx, bound)
 		if err == nil {
-			_ = session.Close() // the login was the test
 			return nil
 		}
 		if ctx.Err() == nil || last == nil {
@@ -213,6 +215,18 @@ func (m *member) login(ctx context.Context) error {
 		return err
 	}
 	return fmt.Errorf("a fresh login failed, so the change may lock us out: %w", last)
+}
+
+func (m *member) probe(ctx context.Context, bound []byte) error {
+	if err := m.logins.Acquire(ctx, 1); err != nil {
+		return context.Cause(ctx)
+	}
+	defer m.logins.Release(1)
+	session, err := m.Device.Open(ctx, driver.Request{Bound: bound, Probe: true})
+	if err == nil {
+		_ = session.Close() // the login was the test
+	}
+	return err
 }
 
 // verify reads the trial again, just before the decision.

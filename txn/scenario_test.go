@@ -177,3 +177,14 @@ func TestCloseByHand(t *testing.T) {
 		}
 	})
 }
+
+func TestFreshLoginsStayWithinTheirCap(t *testing.T) {
+	scenario(t, "two of five", 5, func(t *testing.T, w *world) {
+		plan := w.plan()
+		plan.FreshLogin, w.maxLogins = true, 2
+		wantStatuses(t, w.apply(plan), "committed:"+strings.Repeat(" committed", 5))
+		if w.mostLogins != 2 {
+			t.Errorf("%d logins at once", w.mostLogins)
+		}
+	})
+}

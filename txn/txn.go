@@ -13,13 +13,16 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
 	"golang.org/x/sync/errgroup"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 )
@@ -78,10 +81,12 @@ type transaction struct {
 	plan    Plan
 	ledger  *ledger
 	members []*member
+	logins  *semaphore.Weighted
 }
 
 func begin(env Env, plan Plan, record Record) *transaction {
-	return &transaction{env: env, plan: plan, ledger: newLedger(env.Journal, record)}
+	logins := semaphore.NewWeighted(int64(cmp.Or(env.MaxLogins, math.MaxInt32)))
+	return &transaction{env: env, plan: plan, ledger: newLedger(env.Journal, record), logins: logins}
 }
 
 func (t *transaction) join(p Participant, rec DeviceRecord) *member {
