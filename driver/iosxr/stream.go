@@ -81,7 +81,12 @@ func (s scanner) inAgent(done func(line []byte) bool) error {
 // It counts tags, since a value can hold the prompt and the element can be empty.
 func (s scanner) reply(limit int) ([]byte, error) {
 	const start = "<Response"
-	if err := s.inAgent(func(line []byte) bool { return bytes.HasSuffix(line, []byte(start)) }); err != nil {
+	// An echo of the request may hold an element whose name starts alike.
+	opens := func(line []byte) bool {
+		before, found := bytes.CutSuffix(line, []byte(start))
+		return found && (len(bytes.TrimSpace(before)) == 0 || bytes.HasSuffix(before, []byte("?>")))
+	}
+	if err := s.inAgent(opens); err != nil {
 		return nil, err
 	}
 	doc, tag, depth := []byte(start), 0, 0

@@ -110,6 +110,7 @@ var replies = map[string]struct {
 	"a deep error, counted as none": {
 		response("", `<Set ErrorCode="0x1"><Configuration><A><B ErrorCode="0x2" ErrorMsg="bad"/></A></Configuration></Set><ResultSummary ErrorCount="0"/>`),
 		reading{"<Set/>", true, nil, "0x2 /A/B bad"}},
+	"an echo":            {"<?xml?><Request><Set><ResponseTime/></Set></Request>\r\n" + response("", "<Set/>"), reading{op: "<Set/>", text: "<Set/>"}},
 	"a count alone":      {response("", `<Set/><ResultSummary ErrorCount="2"/>`), reading{"<Set/>", true, nil, "counts 2"}},
 	"a held lock":        {response("", `<Lock ErrorCode="0xa1863e00"/>`), reading{"<Lock/>", true, driver.ErrLocked, codeLocked}},
 	"CLI text":           {response("", "<CLI><Configuration>secret 0 hush\n% Incomplete command.</Configuration></CLI>"), reading{someCLI, true, nil, "secret 0 ******** % Incomplete"}},

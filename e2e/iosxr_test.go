@@ -1,0 +1,298 @@
+package e2e
+
+import (
+	"crypto/tls"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
+	"github.com/lockstep-netconf/lockstep/internal/sim"
+	xr "github.com/lockstep-netconf/lockstep/internal/sim/iosxr"
+	simrest "github.com/lockstep-netconf/lockstep/internal/sim/restconf"
+)
+
+func xrPeer(address, attrs string) string {
+	return `<NTP><PeerIPV4Table><PeerIPV4` + attrs + `><Naming><AddressIPV4>` + address + `</AddressIPV4></Naming></PeerIPV4></PeerIPV4Table></NTP>`
+}
+
+func xrInterface(name, content string) string {
+	return `<InterfaceConfigurationTable><InterfaceConfiguration><Naming><Active>act</Active><InterfaceName>` + name +
+		`</InterfaceName></Naming>` + content + `</InterfaceConfiguration></InterfaceConfigurationTable>`
+}
+
+func xrAddress(address string) string {
+	return xrInterface("Loopback0", `<IPV4Network><Primary><Address>`+address+`</Address><Netmask>255.255.255.255</Netmask></Primary></IPV4Network>`)
+}
+
+// xrEdit changes a leaf and half of a value, and swaps the sole entry of a list for another.
+var xrEdit = `<Hostname>R&amp;D XML&gt;</Hostname>` + xrPeer("192.0.2.1", ` operation="delete"`) + xrPeer("192.0.2.2", "") + xrAddress("10.0.0.2")
+
+func xrState(hostname, peer, address string) []string {
+	const primary = "InterfaceConfigurationTable/InterfaceConfiguration[Active=act,InterfaceName=Loopback0]/IPV4Network/Primary/"
+	return []string{
+		"Hostname = " + hostname, primary + "Address = " + address, primary + "Netmask = 255.255.255.255",
+		"NTP/PeerIPV4Table/PeerIPV4[AddressIPV4=" + peer + "] = ",
+	}
+}
+
+var (
+	xrBefore = xrState("ios", "192.0.2.1", "10.0.0.1")
+	xrAfter  = xrState("R&D XML>", "192.0.2.2", "10.0.0.2")
+)
+
+const (
+	xrPassword = "open-sesame"
+	xrFilter   = `, filter: "<Operational><Interfaces/></Operational>"}]` + "\n"
+	xrPasses   = `checks: [{xpath: "//Interface[Naming/InterfaceName='Loopback0']/LineState = 'Up'"` + xrFilter
+	xrFails    = `checks: [{xpath: "//Interface/LineState = 'Down'"` + xrFilter
+)
+
+// xrBed is a workdir with routers behind SSH, and a change for them.
+type xrBed struct {
+	*bed
+	fleet *xr.Fleet
+}
+
+func newXRBed(t *testing.T, routers int, c xr.Config) *xrBed {
+	b := &xrBed{bed: &bed{workdir: newWorkdir(t)}}
+	b.startRouters(b.dir, routers, c)
+	b.change("")
+	return b
+}
+
+func (b *xrBed) startRouters(dir string, routers int, c xr.Config) {
+	c.Initial, c.Password = xrPeer("192.0.2.1", "")+xrAddress("10.0.0.1"), xrPassword
+	servers, err := sim.StartFleet(dir, make([]sim.Config, routers)...)
+	must(b.t, err)
+	b.fleet, err = xr.Start(dir, servers, func(int) xr.Config { return c })
+	must(b.t, err)
+	b.t.Cleanup(func() { must(b.t, b.fleet.Close()) })
+}
+
+func (b *xrBed) change(keys string) {
+	b.write("change.yaml", keys+"edits:\n  - targets: [all]\n    config: |\n      "+xrEdit+"\n")
+}
+
+// wantRouters checks the routers, and that no timer of theirs would change that.
+func (b *xrBed) wantRouters(want []string) {
+	b.t.Helper()
+	for i, r := range b.fleet.Routers {
+		now := r.Running()
+		r.Expire()
+		if later := r.Running(); !slices.Equal(now, want) || !slices.Equal(later, want) || !r.Idle() {
+			b.t.Errorf("router %d (idle: %t) has %q, and %q after its timer; want %q", i+1, r.Idle(), now, later, want)
+		}
+	}
+}
+
+func (b *xrBed) want(p *process, status string, state []string) report {
+	b.t.Helper()
+	r := b.wantStatus(p, status)
+	b.wantRouters(state)
+	return r
+}
+
+func TestIOSXRLifeOfAChange(t *testing.T) {
+	t.Parallel()
+	b := newXRBed(t, 2, xr.Config{BlockSize: 2, Quirks: xr.Quirks{Echo: true}})
+	plan := b.want(b.start("plan", "change.yaml", "--output", "json"), "planned", xrBefore)
+	wantText(t, "the diff", plan.Devices[0].Diff, "AddressIPV4=192.0.2.2", "[name='Active=act InterfaceName=Loopback0']/IPV4Network/Primary/Address")
+
+	b.change(xrFails)
+	b.want(b.apply(), "rolled-back", xrBefore)
+	b.change(xrPasses)
+	done := b.want(b.apply(), "committed", xrAfter)
+	b.want(b.apply(), "unchanged", xrAfter)
+	wantText(t, "devices", b.run("devices", "--output", "json").wantExit(0).stdout.String(), "NTP@5.1")
+	wantText(t, "get", b.run("get", "r1").wantExit(0).stdout.String(), "<AddressIPV4>192.0.2.2</AddressIPV4>")
+
+	b.run("drift").wantExit(0)
+	must(t, b.fleet.Routers[1].Configure(xrPeer("192.0.2.0", "")+xrAddress("10.9.9.9")))
+	wantText(t, "drift", b.run("drift").wantExit(5).stdout.String(), "192.0.2.0", "10.9.9.9")
+	b.run("drift", "--restore").wantExit(0)
+	b.wantRouters(xrAfter)
+
+	// A revert keeps what came since.
+	for _, r := range b.fleet.Routers {
+		must(t, r.Configure(xrPeer("192.0.2.3", "")))
+	}
+	b.want(b.start("revert", done.ID, "--output", "json"), "committed", append(slices.Clone(xrBefore), "NTP/PeerIPV4Table/PeerIPV4[AddressIPV4=192.0.2.3] = "))
+}
+
+func TestIOSXRVariantsAndCLI(t *testing.T) {
+	t.Parallel()
+	b := newXRBed(t, 1, xr.Config{})
+	b.write("change.yaml", "edits:\n  - targets: [all]\n    format: cli\n    config: \"hostname x\\ncommit\\n\"\n")
+	wantText(t, "the error", b.want(b.apply(), "rolled-back", xrBefore).Devices[0].Error.Message, "line 2", "commit")
+	b.write("change.yaml", `edits:
+  - targets: [all]
+    variants:
+      - {schema_set: NTP@5.2, config: "<Hostname>creep</Hostname>"}
+      - {schema_set: NTP@5.0, format: cli, config: "hostname {{ .name }}"}
+`)
+	done := b.want(b.apply(), "committed", xrState("r1", "192.0.2.1", "10.0.0.1"))
+	b.want(b.start("revert", done.ID, "--output", "json"), "committed", xrBefore)
+}
+
+func TestIOSXRTransports(t *testing.T) {
+	t.Parallel()
+	b := newXRBed(t, 2, xr.Config{})
+	b.certify("ca", "r1")
+	cert, err := tls.LoadX509KeyPair(filepath.Join(b.dir, "r1.pem"), filepath.Join(b.dir, "r1.key"))
+	must(t, err)
+	secure, err := b.fleet.Routers[0].Listen(&tls.Config{Certificates: []tls.Certificate{cert}})
+	must(t, err)
+	clearPort, err := b.fleet.Routers[1].Listen(nil)
+	must(t, err)
+	reach := func(password, name string, optIn bool) {
+		b.write("password", password)
+		b.write("inventory.yaml", fmt.Sprintf(`defaults: {protocol: iosxr, host: 127.0.0.1, username: ops, password_file: password}
+devices:
+  r1: {transport: tls, port: %d, ca_file: ca.pem, server_name: %s}
+  r2: {transport: tcp, port: %d, allow_cleartext: %t}
+`, secure, name, clearPort, optIn))
+	}
+	reach(xrPassword, "r1", false)
+	wantText(t, "the refusal", b.run("apply", "change.yaml").wantExit(2).stderr.String(), "inventory.yaml:4", "allow_cleartext: true")
+	reach(xrPassword, "r9", true)
+	wantText(t, "the report", b.apply().wantExit(1).stdout.String(), "valid for r1, not r9")
+	reach("wrong-one", "r1", true)
+	wantText(t, "the report", b.apply().wantExit(1).stdout.String(), "refused the login")
+	reach(xrPassword, "r1", true)
+	b.want(b.apply("--trace", "trace"), "committed", xrAfter)
+	trace := b.read("trace")
+	if wantText(t, "the trace", trace, "<Password>********<", `Mode="Atomic" Confirmed="300"`, "<Response"); strings.Contains(trace, xrPassword) {
+		t.Error("the trace has the password")
+	}
+}
+
+func TestIOSXRLab(t *testing.T) {
+	t.Parallel()
+	b := &bed{workdir: newWorkdir(t)}
+	lab := b.start("lab", "--dir", ".", "--devices", "2", "--protocol", "iosxr")
+	lab.awaitOutput(&lab.stdout, "ready")
+	b.wantStatus(b.apply(), "committed")
+	wantText(t, "get", b.run("get", "r2").wantExit(0).stdout.String(), ">r2</Hostname>", "192.0.2.123")
+}
+
+func TestThreeProtocols(t *testing.T) {
+	t.Parallel()
+	b := &xrBed{bed: newBed(t, rig.Netconfd, rig.Startup)}
+	b.startRouters(filepath.Join(b.dir, "xr"), 1, xr.Config{})
+	netconf, inventory := b.devices[0], b.read("inventory.yaml")
+	web, err := simrest.Start(b.dir, simrest.Config{Running: system("<hostname>old</hostname>")})
+	must(t, err)
+	t.Cleanup(web.Close)
+	webBefore := web.Devices[0].Running()
+	b.write("inventory.yaml", inventory+fmt.Sprintf(`  web: {%s}
+  xr: {protocol: iosxr, port: %d, username: ops, key_file: xr/id_ed25519, known_hosts: xr/known_hosts}
+`, web.Devices[0].Keys(), b.fleet.SSH.Devices[0].Port()))
+	all := strings.Replace(change, "[all]", "[r1]", 1) + fmt.Sprintf("  - {targets: [web], config: %q}\n  - {targets: [xr], config: %q}\nallow_unprotected: true\n",
+		system("<hostname>new</hostname>"), xrEdit)
+
+	b.write("change.yaml", all+"checks: [{command: [/bin/false]}]\n")
+	b.want(b.apply(), "rolled-back", xrBefore)
+	b.wantSettled(netconf, netconf.before)
+	wrote := slices.ContainsFunc(web.Devices[0].Requests(), simrest.Request.Writes)
+	tried := slices.ContainsFunc(b.fleet.Routers[0].Requests(), func(r xr.Request) bool { return r.Op == "Trial" })
+	if got := web.Devices[0].Running(); got != webBefore || !wrote || !tried || netconf.count(rig.Trial) != 1 {
+		t.Fatalf("want each device changed and changed back; written: %t, tried: %t, RESTCONF has %s", wrote, tried, got)
+	}
+
+	b.write("change.yaml", all)
+	b.want(b.apply(), "committed", xrAfter)
+	b.wantSettled(netconf, netconf.after())
+	wantText(t, "the RESTCONF device", web.Devices[0].Running(), "<hostname>new</hostname>")
+}
+
+// xrPoint is one side of the nth request to the first router.
+type xrPoint struct {
+	nth          int
+	after, crash bool
+}
+
+// TestIOSXRSweep cuts the session, or kills the binary, on each side of each request
+// of a commit and of a rollback. From the trial on it does so on both kinds of router.
+func TestIOSXRSweep(t *testing.T) {
+	t.Parallel()
+	for outcome, keys := range map[string]string{"committed": "", "rolled-back": xrFails} {
+		clean := newXRBed(t, 1, xr.Config{})
+		clean.change(keys)
+		clean.wantStatus(clean.apply(), outcome)
+		requests := clean.fleet.Routers[0].Requests()
+		trial := slices.IndexFunc(requests, func(r xr.Request) bool { return r.Op == "Trial" })
+		for nth, request := range requests {
+			if outcome == "rolled-back" && nth <= trial+1 {
+				continue // the same as in a commit
+			}
+			for i, at := range []xrPoint{{nth, false, false}, {nth, true, false}, {nth, true, true}, {nth, false, true}} {
+				for _, outlives := range []bool{false, true} {
+					// By default only the commits get both; the other requests take turns.
+					if both := request.Op == "Trial" || request.Op == "Commit" || full && nth > trial; !both && outlives != (nth > trial && (nth+i)%2 == 0) {
+						continue
+					}
+					t.Run(fmt.Sprintf("%s/%s-%+v-outlives=%t", outcome, request.Op, at, outlives), func(t *testing.T) {
+						t.Parallel()
+						b := newXRBed(t, 2, xr.Config{Quirks: xr.Quirks{TrialOutlivesSession: outlives}})
+						b.change(keys)
+						confirm := slices.IndexFunc(requests, func(r xr.Request) bool { return r.Op == "Commit" })
+						b.sweep(at, outcome == "committed" && nth >= confirm, outcome == "rolled-back")
+					})
+				}
+			}
+		}
+	}
+}
+
+func (b *xrBed) sweep(at xrPoint, mustCommit, mustRollBack bool) {
+	stop := newBreakpoint(b.t)
+	for i, router := range b.fleet.Routers {
+		seen, commits := -1, 0
+		router.Intercept(func(r xr.Request) (f xr.Fault) {
+			// Time passes for a client that keeps trying to confirm a trial that is not its own.
+			if strings.Contains(r.XML, "Label=") && r.Op == "Commit" {
+				if commits++; commits > 1 {
+					f.After = router.Expire
+				}
+			}
+			if seen++; i > 0 || seen != at.nth {
+				return f
+			}
+			if at.after {
+				return xr.Fault{After: stop.hold, CutAfter: true}
+			}
+			return xr.Fault{Before: stop.hold, CutBefore: true}
+		})
+	}
+	p := b.apply()
+	stop.await(p)
+	if at.crash {
+		p.kill()
+	}
+	stop.release()
+	status := "rolled-back" // of a crash that leaves nothing in the journal
+	if at.crash {
+		for _, router := range b.fleet.Routers {
+			for deadline := time.Now().Add(patience); router.Sessions() > 0 && time.Now().Before(deadline); {
+				time.Sleep(time.Millisecond)
+			}
+		}
+		for _, r := range b.recover().wantRecovery("settled") {
+			status = r.Status
+		}
+	} else {
+		status = p.report().Status
+	}
+	switch {
+	case status == "committed" && !mustRollBack:
+		b.wantRouters(xrAfter)
+	case status == "rolled-back" && !mustCommit:
+		b.wantRouters(xrBefore)
+	default:
+		b.t.Errorf("the transaction is %s", status)
+	}
+}
