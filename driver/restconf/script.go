@@ -47,6 +47,8 @@ type translator struct {
 	targets []target
 	// gone are the nodes of the base that a target has already taken.
 	gone map[*xmltree.Node]bool
+	// stale means that an earlier edit may have changed the base.
+	stale bool
 }
 
 func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xmledit.Edit) (*script, error) {
@@ -55,7 +57,7 @@ func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xml
 		if err := s.writable(edit.Config); err != nil {
 			return nil, err
 		}
-		t.targets = nil
+		t.targets, t.stale = nil, len(out.stages) > 0
 		merge, err := t.children(ctx, place{}, base.Children, edit.Config, cmp.Or(edit.DefaultOperation, opMerge))
 		if err != nil {
 			return nil, err
@@ -211,7 +213,7 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	merge, err := t.children(ctx, at.place, have, slices.DeleteFunc(slices.Clone(n.Children), isKey), op)
 	// A leaf that is as the device has it only helps to name the node.
 	merge = slices.DeleteFunc(merge, func(c *xmltree.Node) bool {
-		return len(c.Children) == 0 && slices.ContainsFunc(have, func(h *xmltree.Node) bool { return !t.gone[h] && same(h, c) })
+		return !t.stale && len(c.Children) == 0 && slices.ContainsFunc(have, func(h *xmltree.Node) bool { return !t.gone[h] && same(h, c) })
 	})
 	if err != nil || len(merge) == 0 && (at.old != nil || op == "none" || len(rest.Children) == 0) {
 		return nil, err

@@ -48,8 +48,10 @@ func (d *Device) serve(w http.ResponseWriter, r *http.Request, body []byte) {
 	}
 	root := d.root()
 	for _, set := range d.config.Sets {
-		if strings.HasPrefix(path, d.setRoot(set)+"/") {
-			root = d.setRoot(set)
+		for _, spelling := range []string{d.setRoot(set), strings.ReplaceAll(d.setRoot(set), "@", "%40")} {
+			if strings.HasPrefix(path, spelling+"/") {
+				root = spelling
+			}
 		}
 	}
 	config, state := root+"/data", root+"/data"

@@ -1,0 +1,227 @@
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
+	"github.com/lockstep-netconf/lockstep/internal/sim/restconf"
+)
+
+// A restBed has a RESTCONF device, "web", beside a netconfd.
+type restBed struct {
+	*bed
+	web           *restconf.Device
+	password      string
+	before, after string
+}
+
+func newRestBed(t *testing.T, server restconf.Config, keys string) *restBed {
+	b := &restBed{bed: newBed(t, rig.Netconfd, rig.Candidate)}
+	netconf := b.read("inventory.yaml")
+	server.Running = seed
+	fleet, err := restconf.Start(b.dir, server, server)
+	must(t, err)
+	t.Cleanup(fleet.Close)
+	twin := fleet.Devices[1]
+	must(t, twin.Configure(system("<hostname>new-web</hostname>")+interfaces("eth1", "R&amp;D &lt;lab>")))
+	b.web, b.password, b.before, b.after = fleet.Devices[0], fleet.Password, fleet.Devices[0].Running(), twin.Running()
+	b.write("inventory.yaml", netconf+fmt.Sprintf("  web: {%s, write_grace: 20ms, vars: {hostname: new-web, peer: %q}}\n", b.web.Keys(), peer))
+	b.amend("allow_unprotected: true\n" + keys)
+	return b
+}
+
+// wantFleet checks that both devices are old or both new, as wanted and as reported.
+func (b *restBed) wantFleet(want string, reports ...report) {
+	b.t.Helper()
+	d, running := b.devices[0], b.web.Running()
+	found := map[string]string{b.before: "rolled-back", b.after: "committed"}[running]
+	if found == "" || want != either && found != want || b.web.Startup() != running {
+		b.t.Fatalf("web runs %s and has saved %s, want it %s", running, b.web.Startup(), want)
+	}
+	b.wantSettled(d, map[string]rig.State{"rolled-back": d.before, "committed": d.after()}[found])
+	for _, r := range reports {
+		if r.Status != found {
+			b.t.Errorf("the fleet is %s, but the report is %+v", found, r)
+		}
+	}
+}
+
+// faultAt gives a fault to the nth request from now, counted from 0.
+func (b *restBed) faultAt(n int, fault restconf.Fault) {
+	b.web.Intercept(func(restconf.Request) restconf.Fault {
+		if n--; n == -1 {
+			return fault
+		}
+		return restconf.Fault{}
+	})
+}
+
+func TestRESTCONFFromPlanToRevert(t *testing.T) {
+	t.Parallel()
+	for name, server := range map[string]restconf.Config{
+		"iosxe": {Personality: restconf.IOSXE}, "clixon": {Personality: restconf.Clixon}, "json": {JSONOnly: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			const up = `checks: [{xpath: "//interface[name='eth1']/oper-status = '%s'", targets: [web]}]`
+			b := newRestBed(t, server, "")
+			b.amend("")
+			b.wantFleet("rolled-back", b.apply().report())
+			b.amend("allow_unprotected: true\n" + fmt.Sprintf(up, "down"))
+			plan := b.wantStatus(b.asJSON("plan", "change.yaml"), "planned").Devices[1]
+			wantText(t, "the plan", plan.Mode+plan.Diff, "unprotected", `"old" -> "new-web"`, "+ /interfaces/interface[name='eth1']")
+			if slices.ContainsFunc(b.web.Requests(), restconf.Request.Writes) {
+				t.Fatal("a refused change or a plan wrote to the device")
+			}
+			failed := b.apply().report()
+			b.wantFleet("rolled-back", failed)
+			if len(failed.Checks) != 1 || failed.Checks[0].Passed {
+				t.Errorf("the checks are %+v", failed.Checks)
+			}
+
+			b.amend("allow_unprotected: true\n" + fmt.Sprintf(up, "up"))
+			applied := b.apply().report()
+			b.wantFleet("committed", applied)
+			b.wantStatus(b.apply(), "unchanged")
+
+			must(t, b.web.Configure(system("<location>moved</location><contact>noc</contact>")))
+			wantText(t, "the drift", b.run("drift").wantExit(5).stdout.String(), `"rack 1" -> "moved"`)
+			b.wantStatus(b.asJSON("drift", "--restore", "--allow-unprotected"), "committed")
+			b.wantFleet("committed")
+			b.wantStatus(b.asJSON("revert", applied.ID, "--allow-unprotected"), "committed")
+			b.wantFleet("rolled-back")
+		})
+	}
+}
+
+func TestRESTCONFRefusalRollsBackAndIsTracedWithoutSecrets(t *testing.T) {
+	t.Parallel()
+	b := newRestBed(t, restconf.Config{Personality: restconf.Clixon, JSONOnly: true}, "")
+	b.write("change.yaml", "allow_unprotected: true\n"+change+`  - targets: [web]
+    format: json
+    config: '{"ietf-system:system": {"hostname": "no good", "authentication": {"user": [{"name": "x", "password": "hunter2-secret"}]}}}'
+`)
+	r := b.apply("--trace", "trace.log").report()
+	if b.wantFleet("rolled-back", r); r.Devices[1].Error == nil || r.Devices[1].Error.Tag != "invalid-value" {
+		t.Errorf("the error is %+v", r.Devices[1].Error)
+	}
+	trace := b.read("trace.log")
+	wantText(t, "the trace", trace, `method="DELETE"`, "<password>********</password>")
+	if strings.Contains(trace, "hunter2") || strings.Contains(trace, b.password) || strings.Contains(trace, "Basic") {
+		t.Errorf("the trace holds a secret:\n%s", trace)
+	}
+}
+
+func TestRESTCONFWriteThatLandsLateIsUndone(t *testing.T) {
+	t.Parallel()
+	b := newRestBed(t, restconf.Config{}, "")
+	b.write("inventory.yaml", strings.Replace(b.read("inventory.yaml"), "20ms", "2s", 1))
+	stop, landed, first := newBreakpoint(t), make(chan struct{}), true
+	b.web.Intercept(func(r restconf.Request) (f restconf.Fault) {
+		if r.Writes() && first {
+			first, f = false, restconf.Fault{Before: stop.hold, After: func() { close(landed) }}
+		}
+		return f
+	})
+	p := b.apply()
+	stop.await(p)
+	p.kill()
+	opened := len(b.web.Requests())
+	p = b.recover()
+	for deadline := time.Now().Add(patience); len(b.web.Requests()) == opened && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+	time.Sleep(300 * time.Millisecond) // the fault itself: a recovery that did not wait would be over
+	stop.release()
+	await(t, "the late write", landed)
+	b.wantFleet("rolled-back", b.wantRecovered(p, "rolled-back"))
+}
+
+func TestRESTCONFLab(t *testing.T) {
+	t.Parallel()
+	w := newWorkdir(t)
+	lab := w.start("lab", "--dir", ".", "--protocol", "restconf")
+	lab.awaitOutput(&lab.stdout, "ready")
+	for _, want := range []string{"committed", "unchanged"} {
+		if r := w.run("apply", "change.yaml", "--output", "json").report(); r.Status != want || len(r.Devices) != 3 {
+			t.Errorf("got %+v, want three devices %s", r, want)
+		}
+	}
+}
+
+// TestRESTCONFSweep loses each request before and after it acts, and kills the
+// binary there. Reads change nothing, so of those only a full sweep tries more
+// than the first, the last and each that follows a write.
+func TestRESTCONFSweep(t *testing.T) {
+	t.Parallel()
+	for name, personality := range map[string]restconf.Personality{"rfc": restconf.RFC, "clixon": restconf.Clixon} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			from := 0
+			for _, outcome := range []string{"committed", "rolled-back"} {
+				fresh := func(t *testing.T) *restBed {
+					status := map[string]int{"committed": 200, "rolled-back": 503}[outcome]
+					return newRestBed(t, restconf.Config{Personality: personality}, "checks: [{http: "+probe(t, status, nil)+"}]")
+				}
+				clean := fresh(t)
+				clean.wantFleet(outcome, clean.apply().report())
+				requests := clean.web.Requests()
+				firstWrite, last := slices.IndexFunc(requests, restconf.Request.Writes), len(requests)-1
+				for n := from; n <= last; n++ {
+					for _, after := range []bool{false, true} {
+						if !full && !requests[n].Writes() && (!after || n > 0 && n < last && !requests[n-1].Writes()) {
+							continue
+						}
+						at := restPoint{n: n, after: after, outcome: outcome, firstWrite: n == firstWrite, decided: n == last}
+						name := fmt.Sprintf("%s/%d-%s-after=%t", outcome, n, requests[n].Method, after)
+						t.Run(name+"/lose", func(t *testing.T) { t.Parallel(); at.lose(fresh(t)) })
+						t.Run(name+"/kill", func(t *testing.T) { t.Parallel(); at.kill(fresh(t)) })
+					}
+				}
+				from = last - 1 // until the check fails, the two are one transaction
+			}
+		})
+	}
+}
+
+type restPoint struct {
+	n                          int
+	after, firstWrite, decided bool
+	outcome                    string
+}
+
+func (at restPoint) fault(hook func()) restconf.Fault {
+	if at.after {
+		return restconf.Fault{After: hook, DropAfter: true}
+	}
+	return restconf.Fault{Before: hook, DropBefore: true}
+}
+
+func (at restPoint) lose(b *restBed) {
+	stop := newBreakpoint(b.t)
+	b.faultAt(at.n, at.fault(stop.arrive))
+	want := at.outcome
+	if at.firstWrite && !at.after {
+		want = "rolled-back" // a write is never sent again
+	}
+	b.wantFleet(want, b.apply().report())
+	await(b.t, "the fault", stop.reached)
+}
+
+func (at restPoint) kill(b *restBed) {
+	stop := newBreakpoint(b.t)
+	b.faultAt(at.n, at.fault(stop.hold))
+	p := b.apply()
+	stop.await(p)
+	p.kill()
+	stop.release()
+	want := "rolled-back"
+	if at.decided {
+		want = at.outcome
+	}
+	b.wantFleet(want, b.recover().wantRecovery("settled")...)
+}
