@@ -11,8 +11,9 @@ import (
 )
 
 // How long First waits before its first nudge. Each further wait is four times
-// the last, so that a distant server gets only one or two. A nudge is a second
-// request in flight, so under NoPipeline it waits until the first seems lost.
+// the last and a round trip more, so that a distant server gets only one. A
+// nudge is a second request in flight, so under NoPipeline it waits until the
+// first seems lost.
 const (
 	nudgeAfter           = 10 * time.Millisecond
 	nudgeAfterNoPipeline = 15 * time.Second
@@ -179,7 +180,11 @@ func (s *Session) nudge(first *call) {
 		wait = nudgeAfterNoPipeline
 	}
 	last := first
-	for ; ; wait *= 4 {
+	var roundTrip time.Duration
+	if t, ok := s.transport.(interface{ RoundTrip() time.Duration }); ok {
+		roundTrip = t.RoundTrip()
+	}
+	for ; ; wait = 4*wait + roundTrip {
 		select {
 		case <-first.done:
 		case <-time.After(wait):

@@ -44,8 +44,9 @@ type link struct {
 	done     chan struct{} // closed when conn has ended
 	silence  atomic.Int64  // the time.Duration after which keepalives gave up, or 0
 	// first takes the requests on the first channel, which spares that a goroutine.
-	first   chan (<-chan *ssh.Request)
-	started atomic.Bool
+	first     chan (<-chan *ssh.Request)
+	started   atomic.Bool
+	roundTrip atomic.Int64 // the time.Duration of the quicker request in start
 }
 
 // A stream is a subsystem's channel.
@@ -79,10 +80,12 @@ func (l *link) ended() bool {
 }
 
 func (l *link) start(subsystem string) (ssh.Channel, error) {
+	asked := time.Now()
 	channel, requests, err := l.conn.OpenChannel("session", nil)
 	if err != nil {
 		return nil, fmt.Errorf("open a session: %w", err)
 	}
+	opened := time.Now()
 	if l.started.CompareAndSwap(false, true) {
 		l.first <- requests
 	} else {
@@ -97,6 +100,7 @@ func (l *link) start(subsystem string) (ssh.Channel, error) {
 		}
 	}()
 	ok, err := channel.SendRequest("subsystem", true, ssh.Marshal(struct{ Name string }{subsystem}))
+	l.roundTrip.Store(int64(min(opened.Sub(asked), time.Since(opened))))
 	if err != nil {
 		return nil, fmt.Errorf("start subsystem %q: %w", subsystem, err)
 	}
@@ -194,6 +198,9 @@ func (s *stream) Write(p []byte) (int, error) {
 	n, err := s.channel.Write(p)
 	return n, s.link.explain(err)
 }
+
+// RoundTrip estimates how far away the device is.
+func (s *stream) RoundTrip() time.Duration { return time.Duration(s.link.roundTrip.Load()) }
 
 func (s *stream) Close() error { return s.close() }
 
