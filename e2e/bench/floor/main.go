@@ -47,7 +47,6 @@ type session struct {
 	out   io.Writer
 	in    *bufio.Reader
 	woken bool
-	owed  int // replies to nudges
 }
 
 func open(job peer.Job, port int, config *ssh.ClientConfig) (*session, error) {
@@ -86,17 +85,21 @@ func (s *session) skip(end string) error {
 	return nil
 }
 
+func frame(id int, op string) string {
+	rpc := fmt.Sprintf(`<rpc message-id="%d" xmlns="urn:ietf:params:xml:ns:netconf:base:1.0">%s</rpc>`, id, op)
+	return fmt.Sprintf("\n#%d\n%s\n##\n", len(rpc), rpc)
+}
+
 // trip is one round trip.
 func (s *session) trip(ops ...string) error {
 	var out strings.Builder
 	for i, op := range ops {
-		out.WriteString(peer.Frame(i+1, op))
+		out.WriteString(frame(i+1, op))
 	}
 	_, err := io.WriteString(s.out, out.String())
-	for n := len(ops) + s.owed; n > 0 && err == nil; n-- {
+	for n := len(ops); n > 0 && err == nil; n-- {
 		err = s.skip("\n##\n")
 	}
-	s.owed = 0
 	return err
 }
 
@@ -105,12 +108,11 @@ func (s *session) lock() error {
 		return s.trip(lock)
 	}
 	s.woken = true
-	if _, err := io.WriteString(s.out, peer.Frame(1, lock)); err != nil {
+	if _, err := io.WriteString(s.out, frame(1, lock)); err != nil {
 		return err
 	}
 	return s.job.Nudging(func() error { return s.skip("\n##\n") }, func() {
-		s.owed++
-		_, _ = io.WriteString(s.out, peer.Frame(1, peer.Nothing)) // a loss shows in the read
+		_, _ = io.WriteString(s.out, peer.Nudge) // a loss shows in the read
 	})
 }
 

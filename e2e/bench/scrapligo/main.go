@@ -19,7 +19,8 @@ func main() {
 		return func(port int) (peer.Session, error) {
 			d, err := netconf.NewDriver("127.0.0.1",
 				options.WithPort(port), options.WithTransportType("standard"), options.WithAuthUsername(job.User),
-				options.WithAuthPrivateKey(job.KeyFile, ""), options.WithStandardTransportHostKeyCallback(hosts))
+				options.WithAuthPrivateKey(job.KeyFile, ""), options.WithStandardTransportHostKeyCallback(hosts),
+				options.WithNetconfExcludeHeader()) // nothing may precede an XML declaration, and a nudge can
 			if err != nil {
 				return nil, err
 			}
@@ -41,9 +42,8 @@ func ok(r *response.NetconfResponse, err error) error {
 }
 
 func (s session) Load(config string) error {
-	const unusedID = 1 // the library counts from 101
 	err := s.job.Nudging(func() error { return ok(s.Lock("candidate")) }, func() {
-		_ = s.Channel.Write([]byte(peer.Frame(unusedID, peer.Nothing)), false) // a loss shows in the lock
+		_ = s.Channel.Write([]byte(peer.Nudge), false) // a loss shows in the lock
 	})
 	if err != nil {
 		return err

@@ -36,18 +36,13 @@ type Session interface {
 // Timer is the confirm timeout, in seconds.
 const Timer = 300
 
-// Nothing is a read that selects nothing.
-const Nothing = `<get-config><source><running/></source><filter type="subtree"/></get-config>`
+// Nudge is a chunk of one space, which becomes the start of the next request.
+// It has no reply, so it costs neither side anything.
+const Nudge = "\n#1\n "
 
 // Config is the change that every contender makes.
 func Config(location string) string {
 	return `<system xmlns="urn:ietf:params:xml:ns:yang:ietf-system"><location>` + location + `</location></system>`
-}
-
-// Frame returns an operation as a message of NETCONF 1.1.
-func Frame(id int, op string) string {
-	rpc := fmt.Sprintf(`<rpc message-id="%d" xmlns="urn:ietf:params:xml:ns:netconf:base:1.0">%s</rpc>`, id, op)
-	return fmt.Sprintf("\n#%d\n%s\n##\n", len(rpc), rpc)
 }
 
 // Nudging runs a session's first request. netconfd leaves one that it reads with
