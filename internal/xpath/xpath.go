@@ -39,6 +39,8 @@ type Function struct {
 type Env struct {
 	Variables map[string]Value
 	MaxWork   int // roughly nodes visited plus bytes built; 0 is 200 million
+	// Spent, if set, sums the work of many calls of Eval, and MaxWork bounds the sum.
+	Spent *int
 }
 
 // SyntaxError says what is wrong with an expression, at an offset in bytes.
@@ -73,7 +75,12 @@ func (x *Expr) String() string { return x.root.source }
 // Eval evaluates x with at as the context node and as current().
 func (x *Expr) Eval(ctx context.Context, at Node, env Env) (_ Value, err error) {
 	defer catch(&err)
-	return start(ctx, at, env).eval(x.root, focus{at, 1, 1}), nil
+	e := start(ctx, at, env)
+	if env.Spent != nil {
+		e.work = *env.Spent
+		defer func() { *env.Spent = e.work }()
+	}
+	return e.eval(x.root, focus{at, 1, 1}), nil
 }
 
 // evaluator is the state of one evaluation.
