@@ -49,6 +49,7 @@ func Holds(before, intended, seen *xmltree.Node) (missing []Change) {
 // walker collects changes. In its methods seen is nil where it has no partner.
 type walker struct {
 	skipHeld bool
+	at       place
 	path     []member
 	changes  []Change
 }
@@ -72,9 +73,12 @@ func (w *walker) children(before, after, seen *item) {
 		if slices.EqualFunc(g.items[sideBefore], g.items[sideAfter], identical) {
 			continue
 		}
-		p := pair(g)
+		outer := w.at
+		w.at = outer.child(g.name)
+		p := w.at.pair(g)
 		w.removals(p)
 		w.survivors(p)
+		w.at = outer
 	}
 }
 
@@ -113,7 +117,7 @@ func (w *walker) survivors(p *pairing) {
 			w.element(before, after, seen)
 		case !placed[i] || !covers(seen, after):
 			c := Change{Kind: Added, After: after.node}
-			if i < lastOld {
+			if i < lastOld && !p.unordered {
 				c.To = i + 1
 			}
 			w.report(c)

@@ -15,7 +15,10 @@ const maxPattern = 4096
 
 // Ignore selects parts of a configuration whose changes do not count. The zero
 // value selects nothing.
-type Ignore struct{ patterns [][]test }
+type Ignore struct {
+	patterns [][]test
+	top      place
+}
 
 // A test is one step of an ignore path.
 type test struct {
@@ -199,7 +202,8 @@ func (ig Ignore) Filter(changes []Change) []Change { return ig.filter(nil, chang
 func (ig Ignore) Diff(before, after *xmltree.Node) []Change { return ig.diffBelow(nil, before, after) }
 
 func (ig Ignore) diffBelow(above []hop, before, after *xmltree.Node) []Change {
-	changes := Diff(before, after)
+	at := ig.top.below(above)
+	changes := at.diff(before, after)
 	if len(changes) == 0 || len(ig.patterns) == 0 {
 		return changes
 	}
@@ -208,7 +212,7 @@ func (ig Ignore) diffBelow(above []hop, before, after *xmltree.Node) []Change {
 	link(parents, after)
 	changes = ig.filter(above, changes, parents)
 	// An ignored entry that moves can make its neighbour seem to.
-	if slices.ContainsFunc(changes, isMove) && !slices.ContainsFunc(Diff(ig.prune(above, before), ig.prune(above, after)), isMove) {
+	if slices.ContainsFunc(changes, isMove) && !slices.ContainsFunc(at.diff(ig.prune(above, before), ig.prune(above, after)), isMove) {
 		changes = slices.DeleteFunc(changes, isMove)
 	}
 	return changes

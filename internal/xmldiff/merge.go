@@ -18,6 +18,7 @@ type merger struct {
 	excused Ignore
 	// spared stays as it is now.
 	spared    Ignore
+	top       place
 	path      []hop
 	conflicts []Path
 	// emptied are the results that lost their last child. A device drops such a
@@ -54,7 +55,7 @@ func (m *merger) children(base, goal, now *item) (merged []*xmltree.Node) {
 			}
 			continue
 		}
-		p := pair(g)
+		p := m.top.below(m.path).child(g.name).pair(g)
 		if p.basis == byContent && !alike(sideBase, sideNow) {
 			m.conflictIn(g) // without keys, an altered entry looks like a new one
 			continue
@@ -151,7 +152,7 @@ func (m *merger) since(base, now *item) []Change {
 }
 
 func (m *merger) untouched(base, now *item) bool {
-	return same(base, now) || len(m.excused.patterns) > 0 && len(m.since(base, now)) == 0
+	return same(base, now) || (len(m.excused.patterns) > 0 || m.top.shapes != nil) && len(m.since(base, now)) == 0
 }
 
 func hasSettings(entry *item, keys int) bool {
@@ -220,7 +221,7 @@ func (m *merger) order(p *pairing, results []*xmltree.Node, spared []bool) []*xm
 	}
 	moves := make([]bool, p.count)
 	switch base, goal, now := common(sideBase), common(sideGoal), common(sideNow); {
-	case slices.Equal(base, goal) || slices.Equal(now, goal):
+	case p.unordered || slices.Equal(base, goal) || slices.Equal(now, goal):
 	case !slices.Equal(base, now):
 		m.conflictIn(p.group)
 	default:

@@ -81,6 +81,9 @@ type pairing struct {
 	ids   [sides][]int // shared by partners; all are below count
 	count int
 	index [sides][]int // by id: one more than the position in items, or 0
+
+	modelled  bool // the basis is no guess
+	unordered bool // the order of the members has no meaning
 }
 
 func pair(g *group) *pairing {
@@ -221,6 +224,9 @@ func (p *pairing) partner(side, id int) (*item, int) {
 func (p *pairing) moved() []bool {
 	ids := p.ids[sideAfter]
 	moved, previous := make([]bool, len(ids)), make([]int, len(ids))
+	if p.unordered {
+		return moved
+	}
 	from := func(i int) int { return p.index[sideBefore][ids[i]] }
 	ends := []int{-1} // ends[n] ends the best run of length n
 	for i := range ids {

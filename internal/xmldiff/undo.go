@@ -25,7 +25,7 @@ type Undo struct {
 // stay. If there are conflicts, the paths at which both changed, there is no Undo.
 // A later change at an ignored path is the device's own, and no conflict.
 func Revert(before, after, now *xmltree.Node, ignore Ignore) (u *Undo, conflicts []Path) {
-	m := merger{excused: ignore}
+	m := merger{excused: ignore, top: ignore.top}
 	want := m.merge(after, before, now)
 	if len(m.conflicts) > 0 {
 		return nil, m.conflicts
@@ -35,7 +35,7 @@ func Revert(before, after, now *xmltree.Node, ignore Ignore) (u *Undo, conflicts
 
 // Reinstate turns now into baseline, except at the ignored paths.
 func Reinstate(baseline, now *xmltree.Node, ignore Ignore) *Undo {
-	m := merger{spared: ignore}
+	m := merger{spared: ignore, top: ignore.top}
 	want := m.merge(now, baseline, now)
 	return &Undo{baseline, now, want, ignore, m.emptied, map[string]bool{}}
 }
@@ -48,7 +48,7 @@ func (u *Undo) Edits() (edits [][]*xmltree.Node, guessed bool) {
 }
 
 func (u *Undo) write() (e *editWriter, first, second []*xmltree.Node) {
-	e = &editWriter{rewritten: u.rewritten, guesses: map[string]bool{}}
+	e = &editWriter{at: u.ignore.top, rewritten: u.rewritten, guesses: map[string]bool{}}
 	first, second = e.children(nil, canonical(u.now), canonical(u.want))
 	return e, first, second
 }
@@ -58,7 +58,7 @@ func (u *Undo) Moved(state *xmltree.Node) []Change { return u.ignore.Diff(u.now,
 
 // Wrong returns how the result of the edits differs from what they are meant to give.
 func (u *Undo) Wrong(result *xmltree.Node) []Change {
-	wrong := slices.DeleteFunc(Diff(u.want, result), func(c Change) bool { return c.Kind == Removed && u.emptied[c.Before] })
+	wrong := slices.DeleteFunc(u.ignore.top.diff(u.want, result), func(c Change) bool { return c.Kind == Removed && u.emptied[c.Before] })
 	if len(wrong) > 0 && len(u.ignore.patterns) > 0 {
 		// The device may rewrite an ignored value, but the edits may not lose one.
 		parents := map[*xmltree.Node]*xmltree.Node{}
@@ -75,17 +75,17 @@ func (u *Undo) Wrong(result *xmltree.Node) []Change {
 	// the device may choose theirs.
 	disordered := map[string]bool{}
 	for _, known := range []*xmltree.Node{u.earlier, u.now} {
-		meant := moves(known, u.want)
-		for list, n := range moves(known, result) {
+		meant := u.moves(known, u.want)
+		for list, n := range u.moves(known, result) {
 			disordered[list] = disordered[list] || n > meant[list]
 		}
 	}
 	return slices.DeleteFunc(wrong, func(c Change) bool { return isMove(c) && !disordered[c.route()] })
 }
 
-func moves(before, after *xmltree.Node) map[string]int {
+func (u *Undo) moves(before, after *xmltree.Node) map[string]int {
 	counts := map[string]int{}
-	for _, c := range Diff(before, after) {
+	for _, c := range u.ignore.top.diff(before, after) {
 		if isMove(c) {
 			counts[c.route()]++
 		}
@@ -131,7 +131,10 @@ func (u *Undo) Revise(wrong []Change) bool {
 // An editWriter writes the edits from one configuration to another. The first
 // only deletes what the second writes again, since RFC 6241, section 7.2, leaves
 // two operations on one node undefined.
-type editWriter struct{ rewritten, guesses map[string]bool }
+type editWriter struct {
+	at                 place
+	rewritten, guesses map[string]bool
+}
 
 func (e *editWriter) children(trail []string, have, want *item) (first, second []*xmltree.Node) {
 	var deletes []*xmltree.Node
@@ -139,7 +142,10 @@ func (e *editWriter) children(trail []string, have, want *item) (first, second [
 		if slices.EqualFunc(g.items[sideBefore], g.items[sideAfter], equal) {
 			continue
 		}
-		cleared, deleted, written := e.members(append(trail, g.name.Local), pair(g))
+		outer := e.at
+		e.at = outer.child(g.name)
+		cleared, deleted, written := e.members(append(trail, g.name.Local), e.at.pair(g))
+		e.at = outer
 		first, deletes, second = append(first, cleared...), append(deletes, deleted...), append(second, written...)
 	}
 	// Writing one case of a choice deletes the others, so deletes lead.
@@ -153,8 +159,8 @@ func (e *editWriter) members(trail []string, p *pairing) (cleared, deleted, writ
 	for i, want := range p.items[sideAfter] {
 		id := p.ids[sideAfter][i]
 		have, at := p.partner(sideBefore, id)
-		if have != nil && !anew {
-			doubtful := appending || mayBeAnother(have, want, keys)
+		if have != nil && !anew && !p.unordered {
+			doubtful := appending || !p.modelled && mayBeAnother(have, want, keys)
 			anew = at < next || doubtful && e.rewritten[route(trail)]
 			if doubtful && !anew {
 				e.guesses[route(trail)] = true
@@ -179,7 +185,7 @@ func (e *editWriter) members(trail []string, p *pairing) (cleared, deleted, writ
 		kept[id], next = true, at+1
 	}
 	// Two lone entries may be one container, and entries without keys one entry.
-	overlap := appending && (len(p.items[sideBefore]) == 1 && len(p.items[sideAfter]) == 1 || p.basis == byContent)
+	overlap := appending && !p.modelled && (len(p.items[sideBefore]) == 1 && len(p.items[sideAfter]) == 1 || p.basis == byContent)
 	for i, have := range p.items[sideBefore] {
 		id := p.ids[sideBefore][i]
 		if kept[id] {
@@ -201,6 +207,9 @@ var neverKeys = set("description enabled hostname contact location mtu")
 // possibleKeys returns the leaves with which every member starts. They include
 // the keys, however many (RFC 7950, section 7.8.5). Naming more does no harm.
 func possibleKeys(trail []string, p *pairing) []xmltree.Name {
+	if p.modelled {
+		return p.keys
+	}
 	members := slices.Concat(p.items[:]...)
 	keys := slices.Clone(p.keys)
 	for i := len(keys); i < min(len(members[0].kids), maxKeys); i++ {
