@@ -88,8 +88,8 @@ func TestRESTCONFFromPlanToRevert(t *testing.T) {
 			b.wantFleet("committed", applied)
 			b.wantStatus(b.apply(), "unchanged")
 
-			must(t, b.web.Configure(system("<location>moved</location><contact>noc</contact>")))
-			wantText(t, "the drift", b.run("drift").wantExit(5).stdout.String(), `"rack 1" -> "moved"`)
+			must(t, b.web.Configure(system("<location"+deleteAttr+"/><contact>noc</contact>")))
+			wantText(t, "the drift", b.run("drift").wantExit(5).stdout.String(), "- /system/location", "+ /system/contact")
 			b.wantStatus(b.asJSON("drift", "--restore", "--allow-unprotected"), "committed")
 			b.wantFleet("committed")
 			b.wantStatus(b.asJSON("revert", applied.ID, "--allow-unprotected"), "committed")
