@@ -45,6 +45,7 @@ type Device struct {
 	Transport
 	IOSXR
 	RESTCONF RESTCONF
+	Models   Models
 
 	File string
 	Line int
@@ -67,6 +68,7 @@ func (d *Device) Address() string {
 type Inventory struct {
 	Devices   []*Device // in file order; fixed once a method has been called
 	MaxLogins int       // zero where the file sets none
+	Models    Bindings
 
 	once    sync.Once
 	members map[string][]int // for each device name and group, its places in Devices

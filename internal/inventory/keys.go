@@ -22,6 +22,7 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 		"username":          yamlfile.String(&d.Username),
 		"password_env":      replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
 		"password_file":     replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
+		"models":            l.models(&d.Models),
 		"ignore":            adding(&d.Ignore),
 		"schema_selection":  yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
 		"key_file":          yamlfile.Path(&d.KeyFile, l.dir),

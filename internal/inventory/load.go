@@ -43,7 +43,7 @@ func read(path string, text []byte) (*Inventory, error) {
 			return nil, group.Errorf("%q is both a group and a device (line %d); rename one", d.Name, d.Line)
 		}
 	}
-	return &Inventory{Devices: l.devices, MaxLogins: l.maxLogins}, nil
+	return &Inventory{Devices: l.devices, MaxLogins: l.maxLogins, Models: Bindings{Sets: l.sets}}, nil
 }
 
 // loader collects the devices of one inventory.
@@ -53,6 +53,7 @@ type loader struct {
 	byName, byAddress map[string]*Device
 	groups            map[string]*node // the first mention of each
 	work, maxLogins   int
+	sets              []SetModels
 }
 
 var yamlStart = regexp.MustCompile(`\A(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:---|%YAML|\{|["']?[\w.-]+["']? *:(?:\s|\z))`)

@@ -14,6 +14,7 @@ func (l *loader) native(root *node) error {
 		"defaults":   yamlfile.Keep(&defaults),
 		"groups":     yamlfile.Keep(&groups),
 		"devices":    yamlfile.Keep(&devices),
+		"models":     l.setModels,
 		"max_logins": yamlfile.Int(&l.maxLogins, 1, maxDevices),
 	}); err != nil {
 		return err

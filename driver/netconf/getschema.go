@@ -1,0 +1,77 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/schemas"
+)
+
+// This file fetches a device's YANG modules (RFC 6022, section 3.1).
+
+// ListSchemas returns the modules that the session's schema implements, and the
+// modules and submodules that the device says it can send.
+func (s *session) ListSchemas(ctx context.Context) (implemented, offered []schemas.Module, err error) {
+	if implemented, err = s.modules(ctx); err != nil {
+		return nil, nil, err
+	}
+	if s.onDefault() {
+		// A hello may name a module only as another's deviation (RFC 6020, 5.6.4.3).
+		for _, uri := range s.can.All() {
+			id, _, _ := strings.Cut(uri, "?")
+			for _, name := range splitList(ncrpc.NewCapabilities(uri).Param(id, "deviations")) {
+				if !slices.ContainsFunc(implemented, func(m schemas.Module) bool { return m.Name == name }) {
+					implemented = append(implemented, schemas.Module{Name: name})
+				}
+			}
+		}
+	}
+	filter := xmltree.New(monitoring, "netconf-state", xmltree.New(monitoring, "schemas"))
+	r := s.send(ctx, ncrpc.Get{Filter: []*xmltree.Node{filter}})[0]
+	if _, ok := errors.AsType[*refused](r.Err); ok {
+		s.warn(fmt.Sprintf("the device refuses to list its schemas: %v", r.Err))
+		return implemented, nil, nil
+	} else if r.Err != nil {
+		return nil, nil, r.Err
+	}
+	for _, n := range r.Reply.Data.Find("netconf-state", "schemas").All("schema") {
+		if unprefixed(n.Child("format")) == "yang" {
+			offered = append(offered, schemas.Module{Name: n.Child("identifier").Value(), Revision: n.Child("version").Value()})
+		}
+	}
+	return implemented, offered, nil
+}
+
+// GetSchemas returns each module's text, or why the device did not send it, in
+// one round trip. A lost connection is the error of the whole.
+func (s *session) GetSchemas(ctx context.Context, modules []schemas.Module) (texts []string, refusals []error, err error) {
+	ops := make([]ncrpc.Op, len(modules))
+	for i, m := range modules {
+		// The format is left to its default, yang: devices disagree on how to spell it.
+		body := xmltree.New(monitoring, "get-schema", xmltree.Leaf(monitoring, "identifier", m.Name))
+		if m.Revision != "" {
+			body.Children = append(body.Children, xmltree.Leaf(monitoring, "version", m.Revision))
+		}
+		ops[i] = ncrpc.Raw{Body: body}
+	}
+	texts, refusals = make([]string, len(ops)), make([]error, len(ops))
+	for i, r := range s.send(ctx, ops...) {
+		switch {
+		case errors.Is(r.Err, driver.ErrLost):
+			return nil, nil, r.Err
+		case r.Err != nil:
+			refusals[i] = r.Err
+		case r.Reply.Data.Value() == "":
+			refusals[i] = errors.New("the reply holds no text")
+		default:
+			texts[i] = r.Reply.Data.Value() + "\n"
+		}
+	}
+	return texts, refusals, ctx.Err()
+}
