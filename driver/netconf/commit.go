@@ -10,6 +10,8 @@ import (
 )
 
 func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {
+	s.tried, s.confirmed = true, false
+	defer s.hold()()
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}
@@ -53,7 +55,9 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 			return s.dirty(edits, &driver.Error{})
 		}
 	}
-	return noTrial(s.do(ctx, ncrpc.Commit{PersistID: token}))
+	err := noTrial(s.do(ctx, ncrpc.Commit{PersistID: token}))
+	s.confirmed = err == nil && s.locked && !s.info.Shared
+	return err
 }
 
 // noTrial marks the answers that servers give to a token they do not know.
@@ -65,12 +69,14 @@ func noTrial(err error) error {
 }
 
 func (s *session) Cancel(ctx context.Context, token string) (driver.State, error) {
+	defer s.hold()()
 	results := s.send(ctx, ncrpc.CancelCommit{PersistID: token}, s.get(ncrpc.Running))
 	seen, err := s.state(results[1])
 	if err != nil {
 		return seen, err
 	}
 	err = noTrial(results[0].Err)
+	s.confirmed = s.confirmed && errors.Is(err, driver.ErrNoTrial)
 	if errors.Is(err, driver.ErrNoTrial) && s.refusal.vague {
 		// Those tags are also plain failures. A lock that is still refused says which.
 		if lockErr := s.Lock(ctx); errors.Is(lockErr, driver.ErrLost) || s.refusal.vague {

@@ -13,6 +13,7 @@ import (
 
 // GetConfig implements driver.ConfigGetter.
 func (s *session) GetConfig(ctx context.Context, source string, filter []byte) ([]byte, error) {
+	defer s.hold()()
 	if source != string(ncrpc.Running) && !s.can.Has(source) {
 		return nil, fmt.Errorf("the device has no %s datastore", source)
 	}

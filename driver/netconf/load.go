@@ -12,6 +12,8 @@ import (
 )
 
 func (s *session) Load(ctx context.Context) (driver.Change, error) {
+	s.confirmed = false
+	defer s.hold()()
 	change, err := s.load(ctx)
 	if err == nil {
 		err = s.vetSelection(change)
@@ -58,7 +60,10 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	if err != nil {
 		return driver.Change{}, err
 	}
-	return s.change(st.running, st.candidate), nil
+	change := s.change(st.running, st.candidate)
+	s.remember(st.sums[0], change.Checkpoint.Digest)
+	s.remember(st.sums[1], change.Intended.Digest)
+	return change, nil
 }
 
 // vet refuses a change that could not be shown to be made, or to be undone.

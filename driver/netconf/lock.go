@@ -25,7 +25,10 @@ type refusal struct {
 var lockTags = []string{"", "lock-denied", "in-use", "resource-denied", "operation-failed"}
 
 // stores is running and the candidate, read together.
-type stores struct{ running, candidate *xmltree.Node }
+type stores struct {
+	running, candidate *xmltree.Node
+	sums               [2]ncrpc.Sum
+}
 
 func (s *session) readStores(ctx context.Context) (stores, error) {
 	return s.stores(s.send(ctx, s.get(ncrpc.Running), s.get(ncrpc.Candidate)))
@@ -37,6 +40,7 @@ func (s *session) stores(results []ncrpc.Result) (st stores, err error) {
 	}
 	if err == nil {
 		st.candidate, err = s.config(results[1])
+		st.sums = [2]ncrpc.Sum{results[0].Reply.Sum, results[1].Reply.Sum}
 	}
 	return st, err
 }
@@ -46,6 +50,7 @@ func (st stores) edits() []xmldiff.Change { return xmldiff.Diff(st.running, st.c
 // Lock locks the candidate alone, unless the profile says otherwise: a lock on
 // running keeps some servers from reverting.
 func (s *session) Lock(ctx context.Context) error {
+	defer s.hold()()
 	if s.refusal = (refusal{}); s.locked {
 		return nil
 	}
@@ -99,8 +104,8 @@ func (s *session) holdsRunning() bool {
 // checkCleanBefore keeps us from locking over uncommitted edits: our commit would
 // take them live, and our unlock would discard them.
 func (s *session) checkCleanBefore(ctx context.Context) error {
-	st, err := s.readStores(ctx)
-	if err != nil || len(st.edits()) == 0 {
+	edits, err := s.uncommitted(ctx)
+	if err != nil || len(edits) == 0 {
 		return err
 	}
 	seen, err := s.monitor(ctx)
@@ -111,17 +116,17 @@ func (s *session) checkCleanBefore(ctx context.Context) error {
 		return nil // the edits are the holder's, and the device will refuse us in its own words
 	}
 	s.refusal.blind = len(seen.holders) == 0
-	return s.dirty(st.edits(), &driver.Error{})
+	return s.dirty(edits, &driver.Error{})
 }
 
 // checkCleanAfter finds edits that came just ahead of the lock. Its error is
 // final, or a retry would find the candidate clean and hide the loss.
 func (s *session) checkCleanAfter(ctx context.Context) error {
-	st, err := s.readStores(ctx)
-	if err != nil || len(st.edits()) == 0 {
+	edits, err := s.uncommitted(ctx)
+	if err != nil || len(edits) == 0 {
 		return err
 	}
-	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", paths(st.edits()))
+	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", paths(edits))
 }
 
 func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {

@@ -14,6 +14,7 @@ import (
 )
 
 func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
+	defer s.hold()()
 	ours, err := parseIdentities(s.loan.abandoned(claim.Sessions))
 	if err != nil {
 		return err

@@ -14,6 +14,8 @@ import (
 )
 
 func (s *session) Restore(ctx context.Context, current, want driver.State) (driver.State, error) {
+	s.confirmed = false
+	defer s.hold()()
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}

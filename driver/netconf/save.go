@@ -14,6 +14,7 @@ import (
 )
 
 func (s *session) Save(ctx context.Context, running driver.State) error {
+	defer s.hold()()
 	switch p := s.profile; {
 	case p.Save == profile.SaveNever:
 		return nil

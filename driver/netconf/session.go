@@ -39,6 +39,9 @@ type session struct {
 	catalog  catalog
 	selected []string // the schema-sets that were asked for, or nil for the default
 
+	digests    map[ncrpc.Sum]string
+	tried      bool // a commit has been sent
+	confirmed  bool // and confirmed, which leaves nothing in the candidate
 	woken      bool // a first request has been sent
 	locked     bool
 	edited     bool            // the candidate may hold edits of ours
@@ -137,7 +140,7 @@ func (s *session) Release(ctx context.Context) error {
 	}
 	var ops []ncrpc.Op
 	if s.locked {
-		if s.target == ncrpc.Candidate {
+		if s.target == ncrpc.Candidate && !s.confirmed {
 			ops = append(ops, ncrpc.DiscardChanges{})
 		}
 		ops = append(ops, ncrpc.Unlock{Target: s.target})

@@ -17,7 +17,7 @@ import (
 const maxNamed = 5
 
 func (s *session) get(source ncrpc.Datastore) ncrpc.Op {
-	return ncrpc.GetConfig{Source: source, Filter: s.filter}
+	return ncrpc.GetConfig{Source: source, Filter: s.filter, Lazy: len(s.profile.Volatile) == 0}
 }
 
 // config returns the configuration in the reply to a get.
@@ -26,6 +26,12 @@ func (s *session) config(r ncrpc.Result) (*xmltree.Node, error) {
 		return nil, r.Err
 	}
 	data := r.Reply.Data
+	if r.Reply.Repeat != nil {
+		var err error
+		if data, err = xmltree.ParseLenient(r.Reply.Repeat); err != nil {
+			return nil, err
+		}
+	}
 	if data.Value() != "" || data.Child("cli-config-data-block") != nil || data.Child("cli-config-data") != nil {
 		return nil, unfit("the device shows its configuration as CLI text, which cannot be compared or restored; connect to its YANG-based NETCONF server")
 	}
@@ -44,11 +50,16 @@ func (s *session) dropVolatile(n *xmltree.Node) {
 
 // state is config as a transaction keeps it.
 func (s *session) state(r ncrpc.Result) (driver.State, error) {
+	if r.Err == nil && r.Reply.Repeat != nil && s.digests[r.Reply.Sum] != "" {
+		return driver.State{Digest: s.digests[r.Reply.Sum], Data: r.Reply.Repeat}, nil
+	}
 	config, err := s.config(r)
 	if err != nil {
 		return driver.State{}, err
 	}
-	return s.encode(config), nil
+	state := s.encode(config)
+	s.remember(r.Reply.Sum, state.Digest)
+	return state, nil
 }
 
 func (s *session) encode(config *xmltree.Node) driver.State {
@@ -67,6 +78,7 @@ func decode(states ...driver.State) ([]*xmltree.Node, error) {
 }
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {
+	defer s.hold()()
 	return s.state(s.send(ctx, s.get(ncrpc.Running))[0])
 }
 

@@ -30,10 +30,13 @@ type call struct {
 	id, name string
 	ack      acknowledgement
 	nudge    bool
+	lazy     bool
 	batch    uint64 // the same for the calls of one write
 
 	done    chan struct{} // closed once reply is set or the session is dead
 	reply   *xmltree.Node
+	sum     Sum
+	repeat  []byte
 	skipped bool // the device has answered a later request
 }
 
@@ -141,6 +144,9 @@ func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 		}
 		s.lastID++
 		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Local, ack: acknowledgementOf(op), nudge: nudge, batch: batch, done: make(chan struct{})}
+		if get, ok := op.(GetConfig); ok {
+			calls[i].lazy = get.Lazy
+		}
 		rpc := element("rpc", body)
 		rpc.SetAttr("", "", "message-id", calls[i].id)
 		msgs[i] = rpc.Bytes()
@@ -209,6 +215,9 @@ func (s *Session) result(c *call) Result {
 		return Result{Err: fmt.Errorf("%s: %w", c.name, s.Err())}
 	}
 	reply, err := judge(c.reply, c.ack)
+	if reply.Sum = c.sum; c.repeat != nil {
+		reply.Data, reply.Repeat = nil, c.repeat
+	}
 	if errors.Is(err, errUnacknowledged) {
 		s.fail(err)
 		err = fmt.Errorf("%s: %w: %w", c.name, ErrLost, err)

@@ -21,7 +21,7 @@ func TestOps(t *testing.T) {
 		want string
 	}{
 		{Get{}, `<get/>`},
-		{GetConfig{Running, nodes}, `<get-config><source><running/></source><filter type="subtree">` + a + `</filter></get-config>`},
+		{GetConfig{Source: Running, Filter: nodes}, `<get-config><source><running/></source><filter type="subtree">` + a + `</filter></get-config>`},
 		{
 			EditConfig{Candidate, "none", "set", "stop-on-error", nodes, ""},
 			`<edit-config><target><candidate/></target><default-operation>none</default-operation><test-option>set</test-option>` +

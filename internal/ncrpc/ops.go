@@ -44,6 +44,8 @@ type Get struct{ Filter []*xmltree.Node }
 type GetConfig struct {
 	Source Datastore
 	Filter []*xmltree.Node
+	// Lazy accepts a Reply.Repeat in place of Reply.Data.
+	Lazy bool
 }
 
 // EditConfig loads the top-level nodes in Config, or the file at URL (7.2).

@@ -20,6 +20,10 @@ type Reply struct {
 	Root     *xmltree.Node
 	Data     *xmltree.Node // the <data> element, or nil
 	Warnings []*Error
+	// Sum is set for a large reply to a lazy request. If the session has parsed
+	// the same data before, Data is nil and Repeat is that element as a document.
+	Sum    Sum
+	Repeat []byte
 }
 
 // An Error is an rpc-error (RFC 6241, 4.3). Any field can be empty.

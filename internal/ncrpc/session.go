@@ -59,6 +59,7 @@ type Session struct {
 	dog       watchdog
 	intake    *intake
 	share     share
+	parsed    []Sum         // the latest; see parse
 	done      chan struct{} // closed once err is set
 
 	turn   chan struct{} // holds a token during an exchange, guarding out and lastID
@@ -215,7 +216,7 @@ func (s *Session) take(msg []byte) error {
 		msg = joinBytes(msg)
 	}
 	s.trace(false, msg)
-	root, err := xmltree.ParseLenient(msg)
+	root, sum, repeat, err := s.parse(msg)
 	switch {
 	case err != nil:
 		return fmt.Errorf("unreadable reply: %w", err)
@@ -224,10 +225,10 @@ func (s *Session) take(msg []byte) error {
 	case is(root, "rpc"), isClientHello(root):
 		return nil // only a client sends these: the device echoes what it reads
 	}
-	return s.deliver(root)
+	return s.deliver(root, sum, repeat)
 }
 
-func (s *Session) deliver(root *xmltree.Node) error {
+func (s *Session) deliver(root *xmltree.Node, sum Sum, repeat []byte) error {
 	if !is(root, "rpc-reply") {
 		return fmt.Errorf("the device sent %.80q in place of an rpc-reply", root.Local)
 	}
@@ -255,7 +256,7 @@ func (s *Session) deliver(root *xmltree.Node) error {
 	if len(s.pending) > 0 && s.pending[0].batch == c.batch {
 		s.dog.progress(true)
 	}
-	c.reply = root
+	c.reply, c.sum, c.repeat = root, sum, repeat
 	close(c.done)
 	return nil
 }
