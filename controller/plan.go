@@ -2,10 +2,12 @@ package controller
 
 import (
 	"crypto/rand"
+	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/change"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -15,6 +17,9 @@ func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 	targets, err := ch.render(c.config.Inventory)
 	if err != nil {
 		return txn.Plan{}, err
+	}
+	if _, err := openfiles.Spare(len(targets)); err != nil {
+		return txn.Plan{}, fmt.Errorf("a change to %d devices keeps a connection open to each: %w", len(targets), err)
 	}
 	f := ch.file
 	plan := txn.Plan{

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -36,6 +37,8 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 	defer stop()
 	scrub := c.scrubber(plan)
 	env := c.env(scrubbed{journal, scrub})
+	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
+	env.MaxLogins = max(spare, 1)
 	env.Observe = func(e txn.Event) {
 		e.Note = scrub(e.Note)
 		c.observe(e)
