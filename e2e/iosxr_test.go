@@ -253,9 +253,9 @@ func (b *xrBed) sweep(at xrPoint, mustCommit, mustRollBack bool) {
 	for i, router := range b.fleet.Routers {
 		seen, commits := -1, 0
 		router.Intercept(func(r xr.Request) (f xr.Fault) {
-			// Time passes for a client that keeps trying to confirm a trial that is not its own.
+			// The timer fires only for a client that keeps trying, not for one that believes a refusal.
 			if strings.Contains(r.XML, "Label=") && r.Op == "Commit" {
-				if commits++; commits > 1 {
+				if commits++; commits > 2 {
 					f.After = router.Expire
 				}
 			}
