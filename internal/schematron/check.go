@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
@@ -38,6 +39,9 @@ type Failure struct {
 	Warning         bool
 }
 
+// Deletes reports whether an operation of edit-config takes its node away.
+func Deletes(operation string) bool { return operation == "delete" || operation == "remove" }
+
 // Check runs the schema, and says whether any rule's context matched.
 func (s *Schema) Check(ctx context.Context, in Input) (matched bool, _ error) {
 	r := &run{ctx: ctx, Input: in}
@@ -70,12 +74,7 @@ type run struct {
 }
 
 func hasLet(lets []let, name string) bool {
-	for _, l := range lets {
-		if l.name == name {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(lets, func(l let) bool { return l.name == name })
 }
 
 func (r *run) eval(x *expr, at xpath.Node, variables map[string]xpath.Value) xpath.Value {
@@ -138,8 +137,9 @@ func (r *run) contexts(ru rule, variables map[string]xpath.Value) xpath.NodeSet 
 
 func (r *run) rule(ru rule, at xpath.Node, outer map[string]xpath.Value, shown func() map[string]xpath.Value) {
 	var variables map[string]xpath.Value
+	deleted := r.Operation != nil && Deletes(r.Operation(at))
 	for _, a := range ru.assertions {
-		if a.stage > r.Stage {
+		if a.stage > r.Stage || deleted && !a.onEdit {
 			continue
 		}
 		if variables == nil {

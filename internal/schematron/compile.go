@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -35,12 +36,13 @@ type scope struct {
 	stage     Stage
 	appTag    string
 	warning   bool
+	onEdit    bool
 }
 
-func (sc scope) enter(p Piece) (scope, error) {
+func (sc scope) enter(p Piece) (_ scope, err error) {
 	if name, ok := p.Node.Attr(DML, "phase"); ok {
-		if sc.stage, ok = stages[name]; !ok {
-			return sc, p.errorf("dml:phase is %.40q; use fragment, standard or full", name)
+		if sc.stage, err = ParseStage(name); err != nil {
+			return sc, p.errorf("%v", err)
 		}
 	}
 	if tag, ok := p.Node.Attr(DML, "netconf-error-app-tag"); ok {
@@ -266,6 +268,7 @@ func (c *compiler) rule(p Piece, sc scope) (r rule, err error) {
 	if r.lets, err = c.lets(inside, &sc); err != nil {
 		return r, err
 	}
+	sc.onEdit = r.context.onEdit() || slices.ContainsFunc(r.lets, func(l let) bool { return l.value.onEdit() })
 	for _, child := range inside {
 		if child.Node.Local != "let" {
 			a, err := c.assertion(child, sc)
@@ -316,10 +319,15 @@ func (c *compiler) assertion(p Piece, sc scope) (a assertion, err error) {
 	}
 	a = assertion{report: p.Node.Local == "report", stage: sc.stage, warning: sc.warning, appTag: sc.appTag}
 	if a.test, err = c.expr(p, "test", sc, xpath.Compile); err == nil {
+		a.onEdit = sc.onEdit || a.test.onEdit()
 		a.message, err = c.message(p, sc)
 	}
 	return a, err
 }
+
+var readsOperation = regexp.MustCompile(`(\$|@[\w.-]+:)operation($|[^\w.-])`)
+
+func (x *expr) onEdit() bool { return readsOperation.MatchString(x.String()) }
 
 type compileFunc func(string, xpath.Options) (*xpath.Expr, error)
 

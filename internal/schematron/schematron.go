@@ -34,6 +34,15 @@ const (
 
 var stages = map[string]Stage{"fragment": Fragment, "std": Standard, "standard": Standard, "full": Full}
 
+// ParseStage reads a value of dml:phase.
+func ParseStage(name string) (Stage, error) {
+	stage, ok := stages[name]
+	if !ok {
+		return 0, fmt.Errorf("there is no phase %.40q; use fragment, standard or full", name)
+	}
+	return stage, nil
+}
+
 // Options choose among what a schema offers.
 type Options struct {
 	Language string // of diagnostics
@@ -76,6 +85,7 @@ type let struct {
 type assertion struct {
 	test    *expr
 	report  bool
+	onEdit  bool // it looks at the operation, so it holds for a node being deleted too
 	stage   Stage
 	warning bool
 	appTag  string
@@ -151,9 +161,9 @@ func Embedded(file string, pieces []Piece, o Options) (*Schema, error) {
 func (s *Schema) StartsAt(name xmltree.Name) bool {
 	for _, p := range s.patterns {
 		for _, r := range p.rules {
-			if r.context != nil && slices.ContainsFunc(r.context.Paths(), func(path []xmltree.Name) bool {
-				first := slices.IndexFunc(path, func(n xmltree.Name) bool { return n.Local != "" })
-				return first >= 0 && path[first] == name
+			if r.context != nil && slices.ContainsFunc(r.context.Paths(), func(path xpath.Path) bool {
+				first := slices.IndexFunc(path.Steps, func(n xpath.Step) bool { return n.Local != "" })
+				return first >= 0 && path.Steps[first].Name == name
 			}) {
 				return true
 			}

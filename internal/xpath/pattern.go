@@ -2,6 +2,7 @@ package xpath
 
 import (
 	"iter"
+	"math"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -36,34 +37,80 @@ func (t *term) unanchor() bool {
 	return true
 }
 
-// Paths returns the element names along each location path of x that is not
-// in a predicate. A step that names no single child or descendant is a zero Name.
-func (x *Expr) Paths() [][]xmltree.Name { return x.root.paths(nil) }
+// A Path is a location path within an expression.
+type Path struct {
+	*Expr
+	Steps []Step // without those that are just "."
+}
 
-func (t *term) paths(all [][]xmltree.Name) [][]xmltree.Name {
+// A Step names a child or an attribute, or with Deep a descendant. Any other step is zero.
+type Step struct {
+	xmltree.Name
+	Attribute, Deep bool
+}
+
+// Paths returns the location paths of x that are not in a predicate.
+func (x *Expr) Paths() []Path { return x.root.paths(nil) }
+
+func (t *term) paths(all []Path) []Path {
 	for _, arg := range t.args {
 		all = arg.paths(all)
 	}
 	if t.op != opPath {
 		return all
 	}
-	names := make([]xmltree.Name, len(t.steps))
-	for i, s := range t.steps {
-		if s.local != "" && (s.axis == axes["child"] || s.axis == axes["descendant"]) {
-			names[i] = xmltree.Name{Space: s.space, Local: s.local}
+	p := Path{Expr: &Expr{t}}
+	if t.absolute || t.args != nil {
+		p.Steps = []Step{{}}
+	}
+	for _, s := range t.steps {
+		named := Step{xmltree.Name{Space: s.space, Local: s.local}, s.axis == axes["attribute"], s.axis == axes["descendant"]}
+		switch {
+		case s.axis == axes["self"] && s.kind == anyNode:
+		case s.local != "" && (named.Attribute || named.Deep || s.axis == axes["child"]):
+			p.Steps = append(p.Steps, named)
+		default:
+			p.Steps = append(p.Steps, Step{})
 		}
 	}
-	return append(all, names)
+	return append(all, p)
 }
 
-// Anchored reports whether x has the same value at every node of a document.
-func (x *Expr) Anchored() bool { return x.root.anchored() && !x.root.callsCurrent() }
-
-func (t *term) anchored() bool {
-	if t.op == opUnion {
-		return t.args[0].anchored() && t.args[1].anchored()
+// Anchor returns a function that maps context nodes to the same node only if x
+// has the same value at them, so that the value can be computed once.
+func (x *Expr) Anchor() func(Node) Node {
+	ups := 0
+	if !x.root.callsCurrent() {
+		ups = x.root.climbs()
 	}
-	return t.op == opPath && t.absolute
+	return func(n Node) Node {
+		for range ups {
+			parent, ok := n.parent()
+			if !ok {
+				break
+			}
+			n = parent
+		}
+		return n
+	}
+}
+
+// climbs is how many levels t goes up before it looks at anything.
+func (t *term) climbs() (ups int) {
+	switch {
+	case t.op == opUnion:
+		return min(t.args[0].climbs(), t.args[1].climbs())
+	case t.op != opPath || t.args != nil:
+		return 0
+	case t.absolute:
+		return math.MaxInt
+	}
+	for ups < len(t.steps) && t.steps[ups].axis == axes["parent"] {
+		if ups++; t.steps[ups-1].kind != anyNode || t.steps[ups-1].predicates != nil {
+			break
+		}
+	}
+	return ups
 }
 
 func (t *term) callsCurrent() bool {
@@ -85,12 +132,4 @@ func (n Node) Children() iter.Seq[Node] {
 	return func(yield func(Node) bool) {
 		children(n, func(c Node) bool { return c.kind() != elementNode || yield(c) })
 	}
-}
-
-// Attribute returns the attribute that n is, or nil for another kind of node.
-func (n Node) Attribute() *xmltree.Attr {
-	if n.kind() != attributeNode {
-		return nil
-	}
-	return n.attribute()
 }
