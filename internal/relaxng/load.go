@@ -64,7 +64,7 @@ func Parse(name string, data []byte, resolve Resolver) (_ *Schema, err error) {
 		resolve = ReadFile
 	}
 	r := &reader{resolve: resolve}
-	s := &Schema{Root: r.file(name, data, "", nil, (*reader).pattern)}
+	s := &Schema{Root: r.file(name, data, context{})}
 	s.link(s.Root, nil)
 	s.compile()
 	return s, nil

@@ -35,7 +35,7 @@ type Pattern struct {
 	// Parent is nil for Schema.Root.
 	Parent *Pattern
 	// Children of an include or externalRef begin with the root of that file.
-	// Those of a data are what it excepts.
+	// A data has at most one, an "except".
 	Children []*Pattern
 	// Targets are the defines that a ref or parentRef names (several when they
 	// combine), or the starts of a grammar.
@@ -81,6 +81,8 @@ type Element struct {
 	// Annotations stand on the element or anywhere in its content, through refs
 	// and defines, but not inside a child element or an attribute.
 	Annotations []*Annotation
+
+	leaf *expr
 }
 
 // Child is a declaration as one parent uses it.

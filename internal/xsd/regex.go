@@ -21,20 +21,26 @@ const (
 // matches whole strings only, in linear time. Pattern refuses an expression
 // that nests more than 100 deep, or that repeats to more than 100,000 atoms.
 func Pattern(xsdRegex string) (*regexp.Regexp, error) {
+	re, _, err := compile(xsdRegex)
+	return re, err
+}
+
+// compile is Pattern with a measure of the work that it took.
+func compile(xsdRegex string) (re *regexp.Regexp, cost int, err error) {
 	t := &translator{src: []rune(xsdRegex)}
 	f := t.alternatives(0)
 	if t.pos < len(t.src) {
 		t.fail(`this ) closes no group; write \) for the character`)
 	}
 	if t.err != nil {
-		return nil, fmt.Errorf("pattern %.80q: %w", xsdRegex, t.err)
+		return nil, 0, fmt.Errorf("pattern %.80q: %w", xsdRegex, t.err)
 	}
-	re, err := regexp.Compile(`\A(?:` + f.text + `)\z`)
+	re, err = regexp.Compile(`\A(?:` + f.text + `)\z`)
 	if err != nil {
 		// The error would quote the translation, which the user never wrote.
-		return nil, fmt.Errorf("pattern %.80q is too large; simplify it", xsdRegex)
+		return nil, 0, fmt.Errorf("pattern %.80q is too large; simplify it", xsdRegex)
 	}
-	return re, nil
+	return re, f.atoms + len(f.text)/16, nil
 }
 
 type translator struct {
