@@ -15,8 +15,8 @@ import (
 
 const (
 	largeReply  = 64 << 10
-	readBudget  = 64 << 20
-	parseBudget = 16 << 20
+	readBudget  = 40 << 20
+	parseBudget = 12 << 20
 	// firstGuess stands for the size of a reply until a large one has been seen.
 	firstGuess = 3 << 20
 	// turnLength is how long a slow device can keep the others waiting.

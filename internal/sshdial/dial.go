@@ -138,7 +138,7 @@ func (r *Route) Subsystem(ctx context.Context, name string) (io.ReadWriteCloser,
 	if err != nil {
 		return nil, err
 	}
-	return &soleStream{stream{l, channel, l.Close}}, nil
+	return newSoleStream(l, channel), nil
 }
 
 func (r *Route) withTimeout(ctx context.Context) (context.Context, context.CancelFunc) {

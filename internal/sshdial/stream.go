@@ -19,17 +19,16 @@ const silentIntervals = 8
 // answer to a keepalive may be queued behind a long reply.
 type watchedConn struct {
 	net.Conn
-	heard  atomic.Bool
-	paused atomic.Pointer[chan struct{}] // closed to resume
+	heard atomic.Bool
+	brake brake
 }
 
 func (c *watchedConn) Read(p []byte) (int, error) {
-	if resumed := c.paused.Load(); resumed != nil {
-		<-*resumed
-	}
+	c.brake.wait()
 	n, err := c.Conn.Read(p)
 	if n > 0 {
 		c.heard.Store(true)
+		c.brake.ahead.Add(int64(n))
 	}
 	return n, err
 }
@@ -54,20 +53,6 @@ type stream struct {
 	link    *link
 	channel io.ReadWriter
 	close   func() error
-}
-
-// A soleStream has its connection to itself.
-type soleStream struct{ stream }
-
-// Pause stops reading from the network, so that what the device sends waits
-// there and not in the channel's window of 2 MiB.
-func (s *soleStream) Pause() (resume func()) {
-	resumed := make(chan struct{})
-	s.link.tcp.paused.Store(&resumed)
-	return func() {
-		s.link.tcp.paused.Store(nil)
-		close(resumed)
-	}
 }
 
 func (l *link) ended() bool {
@@ -161,7 +146,7 @@ func (l *link) keepAlive(conn ssh.Conn, interval time.Duration) (stop func()) {
 		if timer == nil {
 			return false
 		}
-		if silent++; l.tcp.heard.Swap(false) || l.tcp.paused.Load() != nil {
+		if silent++; l.tcp.heard.Swap(false) || l.tcp.brake.paused.Load() != nil {
 			silent = 0
 		}
 		if silent == limit {

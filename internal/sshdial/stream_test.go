@@ -50,7 +50,7 @@ func TestKeepaliveSparesALiveDevice(t *testing.T) {
 				}
 				go func() { _, _ = io.Copy(io.Discard, s.tcp) }()
 				if c.paused {
-					defer (&soleStream{stream{link: s}}).Pause()()
+					defer newSoleStream(s, nil).Pause()()
 				}
 				defer s.keepAlive(probed{onProbe: func() { sendAfter(c.delay) }}, time.Second)()
 				for range 20 {
