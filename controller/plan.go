@@ -18,8 +18,8 @@ func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 	if err != nil {
 		return txn.Plan{}, err
 	}
-	if _, err := openfiles.Spare(len(targets)); err != nil {
-		return txn.Plan{}, fmt.Errorf("a change to %d devices keeps a connection open to each: %w", len(targets), err)
+	if err := checkOpenFiles(len(targets)); err != nil {
+		return txn.Plan{}, err
 	}
 	f := ch.file
 	plan := txn.Plan{
@@ -65,6 +65,13 @@ func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 		plan.Test = t.run
 	}
 	return plan, nil
+}
+
+func checkOpenFiles(devices int) error {
+	if _, err := openfiles.Spare(devices); err != nil {
+		return fmt.Errorf("a change keeps a connection open to each of its %d devices: %w", devices, err)
+	}
+	return nil
 }
 
 func (c *Controller) participant(d *inventory.Device) (txn.Participant, error) {

@@ -145,6 +145,9 @@ func (c *Controller) prepare(ctx context.Context, description string, subjects [
 	if timer < time.Second || timer%time.Second != 0 || timer/time.Second >= 1<<32 {
 		return nil, fmt.Errorf("the confirm timeout takes whole seconds, from 1 up, not %s", timer)
 	}
+	if err := checkOpenFiles(len(subjects)); err != nil {
+		return nil, err
+	}
 	u := &Undo{plan: txn.Plan{
 		ID: newID(), Token: rand.Text(), Description: description, Actor: c.config.Actor,
 		DryRun: o.DryRun, AllowUnprotected: o.AllowUnprotected, FreshLogin: !o.NoReconnectCheck,
