@@ -73,6 +73,10 @@ func kind(a *relaxng.Annotation) string {
 	return ""
 }
 
+func isAssertion(a *relaxng.Annotation) bool {
+	return schematron.Is(a.Node) && (a.Node.Local == "assert" || a.Node.Local == "report")
+}
+
 // option returns an annotation's attribute, which the draft writes with and without a prefix.
 func option(a *relaxng.Annotation, name string) (string, bool) {
 	if v, ok := a.Node.Attr(dmlSpace, name); ok {
@@ -82,7 +86,7 @@ func option(a *relaxng.Annotation, name string) (string, bool) {
 }
 
 func errorAt(a *relaxng.Annotation, format string, args ...any) error {
-	return &textfile.Error{File: a.File, Line: a.Node.Line, Msg: fmt.Sprintf("dml:%.40s: ", a.Node.Local) + fmt.Sprintf(format, args...)}
+	return &textfile.Error{File: a.File, Line: a.Node.Line, Msg: fmt.Sprintf("annotation %.40s: ", a.Node.Local) + fmt.Sprintf(format, args...)}
 }
 
 // checkAnnotation refuses a misspelling, which would otherwise turn a check off.
@@ -171,7 +175,7 @@ func (m *model) traitsOf(annotations []*relaxng.Annotation, space string) (t tra
 		case appTagName:
 			t.appTag = value
 		default:
-			if schematron.Is(a.Node) && (a.Node.Local == "assert" || a.Node.Local == "report") {
+			if isAssertion(a) {
 				t.assertions = append(t.assertions, a)
 			}
 		}

@@ -37,19 +37,23 @@ func operationAt(at xpath.Node) string {
 	return "merge"
 }
 
+func isBlank(n *xmltree.Node) bool { return len(n.Children) == 0 && n.Value() == "" }
+
 // deletedLeaves finds the elements that are deleted and hold nothing, not even a value.
 func deletedLeaves(roots []*xmltree.Node) map[*xmltree.Node]bool {
 	found := map[*xmltree.Node]bool{}
-	var walk func([]*xmltree.Node)
-	walk = func(nodes []*xmltree.Node) {
+	var walk func([]*xmltree.Node, string)
+	walk = func(nodes []*xmltree.Node, inherited string) {
 		for _, n := range nodes {
-			if operation, _ := ownOperation(n); schematron.Deletes(operation) && len(n.Children) == 0 && len(n.Attrs) == 1 && n.Value() == "" {
+			own, _ := ownOperation(n)
+			operation := cmp.Or(own, inherited)
+			if schematron.Deletes(operation) && isBlank(n) && !slices.ContainsFunc(n.Attrs, func(a xmltree.Attr) bool { return !directsEdit(a.Name) }) {
 				found[n] = true
 			}
-			walk(n.Children)
+			walk(n.Children, operation)
 		}
 	}
-	walk(roots)
+	walk(roots, "")
 	return found
 }
 

@@ -123,10 +123,9 @@ func (v *validation) quote(c *constraint, at xpath.Node, i int) string {
 func (v *validation) checkKeyPresent(in *instance) {
 	present := len(in.key.paths) == 0
 	for _, p := range in.key.paths {
-		found := xpath.Boolean(v.eval(p.Expr, in.at))
-		if found && schematron.Deletes(in.operation) && len(p.Steps) == 0 {
-			found = in.node.Value() != ""
-		}
+		value := v.eval(p.Expr, in.at)
+		// The grammar lets what is deleted be empty, but an empty key picks no entry.
+		found := xpath.Boolean(value) && (!schematron.Deletes(in.operation) || trim(xpath.String(value)) != "")
 		if _, required := follow(in.Element, p.Steps); !found && required {
 			v.lacksKey(in, p.Expr)
 			return

@@ -72,6 +72,11 @@ func newModel(grammar *relaxng.Schema, language string) (*model, error) {
 	for _, e := range m.elements {
 		e.adopt(below[e.Element])
 	}
+	for _, a := range grammar.Annotations {
+		if len(m.subjects[a]) == 0 && isStray(a) {
+			return nil, errorAt(a, "it describes no element; move it into one")
+		}
+	}
 	return m, nil
 }
 
@@ -135,11 +140,21 @@ func (m *model) embedded() (pieces []schematron.Piece) {
 		if a.IsAttribute || !schematron.Is(a.Node) {
 			continue
 		}
-		p := schematron.Piece{Node: a.Node, File: a.File, DefaultNamespace: a.Namespace}
-		if subjects := m.subjects[a]; len(subjects) > 0 {
-			p.DefaultNamespace, p.Owner = subjects[0].Name.Space, a
+		p, subjects := schematron.Piece{Node: a.Node, File: a.File, DefaultNamespace: a.Namespace}, m.subjects[a]
+		if !isAssertion(a) {
+			if len(subjects) > 0 {
+				p.DefaultNamespace = subjects[0].Name.Space
+			}
+			pieces = append(pieces, p)
+			continue
 		}
-		pieces = append(pieces, p)
+		done := map[string]bool{}
+		for _, e := range subjects {
+			if space := e.Name.Space; !done[space] {
+				p.DefaultNamespace, p.Owner, done[space] = space, expressionKey{a, space}, true
+				pieces = append(pieces, p)
+			}
+		}
 	}
 	return pieces
 }

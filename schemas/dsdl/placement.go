@@ -42,6 +42,23 @@ func placeAnnotations(grammar *relaxng.Schema) placement {
 	return p
 }
 
+// isStray is for an annotation that describes nothing. It reports whether a
+// check would be lost: that is not so in a definition that is merely unused.
+func isStray(a *relaxng.Annotation) bool {
+	if !isAssertion(a) && !slices.Contains([]string{"key", "unique", "keyref", "mustUse"}, kind(a)) {
+		return false
+	}
+	for p := a.On; p != nil; p = p.Parent {
+		if p.Kind == "attribute" && !describesAttribute(a) {
+			return true
+		}
+		if p.Kind == "define" {
+			return false
+		}
+	}
+	return true
+}
+
 func describesAttribute(a *relaxng.Annotation) bool {
 	return slices.Contains([]string{"keyref", "mustUse", "status", "infoType", "units", "defaultValue", appTagName}, kind(a))
 }

@@ -82,7 +82,8 @@ func (v *validation) checkModel() {
 
 // covered unwraps the document, and returns the top-level elements that the grammar is to judge.
 func (v *validation) covered() []*xmltree.Node {
-	if !isWrapper(v.root.Name) || len(named(v.model.start, v.root.Name)) > 0 {
+	declared := len(named(v.model.start, v.root.Name)) > 0
+	if !isWrapper(v.root.Name) || declared && (v.root.Space != netconfSpace || v.model.wrapper() == nil) {
 		return v.top
 	}
 	v.checkUnderstood(v.root)
@@ -92,6 +93,9 @@ func (v *validation) covered() []*xmltree.Node {
 		// The model's own <config> takes the place of the document's.
 		if kept = v.inNamespaceOf(own.children); len(kept) > 0 {
 			v.top = []*xmltree.Node{{Name: own.Name, Scope: v.root.Scope, Children: kept, Line: v.root.Line}}
+			if declared {
+				v.top[0].Attrs, v.top[0].Text = v.root.Attrs, v.root.Text
+			}
 			return v.top
 		}
 	}
@@ -226,7 +230,7 @@ func (v *validation) checkRules() {
 
 func (v *validation) annotatedBy(owner any) (nodes xpath.NodeSet) {
 	for _, in := range v.instances {
-		if slices.ContainsFunc(in.assertions, func(a *relaxng.Annotation) bool { return a == owner }) {
+		if slices.ContainsFunc(in.assertions, func(a *relaxng.Annotation) bool { return owner == expressionKey{a, in.Name.Space} }) {
 			nodes = append(nodes, in.at)
 		}
 	}

@@ -1,0 +1,6 @@
+<!-- standard phase: no error data-not-unique -->
+<dhcp xmlns="urn:example:dhcp">
+  <server-name>dhcp1.example.net</server-name>
+  <class name="phones"><vendor>example</vendor></class>
+  <class name="printers"><vendor>example</vendor></class>
+</dhcp>

@@ -1,0 +1,6 @@
+<!-- standard phase: one error data-not-unique -->
+<dhcp xmlns="urn:example:dhcp">
+  <server-name>dhcp1.example.net</server-name>
+  <listener><name>office</name><vlan>10</vlan></listener>
+  <listener><name>office</name><vlan>20</vlan></listener>
+</dhcp>

@@ -1,0 +1,7 @@
+<!-- fragment phase: no warning deprecated -->
+<dhcp xmlns="urn:example:dhcp" xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0">
+  <pool>
+    <subnet><address>192.0.2.0</address><length>24</length></subnet>
+    <options><netbios-server nc:operation="remove"/></options>
+  </pool>
+</dhcp>

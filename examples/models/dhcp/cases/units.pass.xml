@@ -1,0 +1,4 @@
+<!-- fragment phase: no error invalid-value -->
+<dhcp xmlns="urn:example:dhcp">
+  <timers><lease>3600</lease></timers>
+</dhcp>

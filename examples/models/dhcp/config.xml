@@ -1,0 +1,29 @@
+<config xmlns="urn:ietf:params:xml:ns:netconf:base:1.0">
+  <dhcp xmlns="urn:example:dhcp">
+    <server-name>dhcp1.example.net</server-name>
+    <timers>
+      <lease>3600</lease>
+    </timers>
+    <listener>
+      <name>office</name>
+      <vlan>10</vlan>
+    </listener>
+    <pool>
+      <subnet>
+        <address>192.0.2.0</address>
+        <length>24</length>
+      </subnet>
+      <via>office</via>
+      <dynamic/>
+      <options>
+        <resolver>192.0.2.53</resolver>
+        <resolver>2001:db8::53</resolver>
+      </options>
+      <reservation>
+        <mac>00:00:5e:00:53:01</mac>
+        <vlan>10</vlan>
+        <address>192.0.2.20</address>
+      </reservation>
+    </pool>
+  </dhcp>
+</config>
