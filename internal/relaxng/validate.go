@@ -41,6 +41,7 @@ type validator struct {
 	Result
 	opt  Options
 	line int
+	open []track // backs the tracks of the elements being validated
 	// ambiguous has the declarations that an element matches, by index into
 	// Matches, where there are several.
 	ambiguous map[int]*expr
@@ -124,11 +125,12 @@ func (v *validator) element(n *xmltree.Node, set *expr, parent int) *expr {
 	self := len(v.Matches)
 	v.Matches = append(v.Matches, Match{n, set.members()[0].src.Element, parent})
 	if v.opt.Skip == nil || !v.opt.Skip(n) {
-		tracks := make([]track, 0, 2)
+		outer := len(v.open)
 		for _, decl := range set.members() {
-			tracks = append(tracks, track{decl, v.loosen(decl.a)})
+			v.open = append(v.open, track{decl, v.loosen(decl.a)})
 		}
-		tracks = v.content(n, v.attributes(n, tracks), self)
+		tracks := v.content(n, v.attributes(n, v.open[outer:]), self)
+		v.open = v.open[:outer]
 		if set.op == opChoice {
 			var matched []*expr
 			for _, t := range tracks {

@@ -97,7 +97,7 @@ func categories(names string) charSet {
 // The characters of names, by the rules in appendix B of XML 1.0, fourth
 // edition, applied to today's Unicode.
 var (
-	notInNames = charSet{{0x80, 0xB6}, {0xB8, 0xBF}, {0x20DD, 0x20E0}, {0xF900, 0xFFFF}}
+	notInNames = charSet{{0x80, 0xB6}, {0xB8, 0xBF}, {0x20DD, 0x20E0}, {0xF900, unicode.MaxRune}}
 	nameStart  = sync.OnceValue(func() charSet {
 		return union(categories("Ll Lu Lo Lt Nl"), chars("_:\u0559\u06E5\u06E6\u212E"), charSet{{0x2BB, 0x2C1}}).minus(notInNames)
 	})
