@@ -196,6 +196,7 @@ func (c *Controller) PrepareRestore(ctx context.Context, scope DriftScope, o Und
 // A subject is a device that is compared with states in the store.
 type subject struct {
 	txn.Participant
+	entry  *inventory.Device
 	index  int // in its scope
 	ignore xmldiff.Ignore
 	// bound is the journal key of the choices under which the states were read.
@@ -207,7 +208,7 @@ type subject struct {
 }
 
 func (c *Controller) subject(d *inventory.Device, ignore []string) (s *subject, err error) {
-	s = &subject{}
+	s = &subject{entry: d}
 	if s.ignore, err = xmldiff.ParseIgnore(slices.Concat(d.Ignore, ignore)); err != nil {
 		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
 	}
@@ -284,6 +285,7 @@ func (c *Controller) survey(ctx context.Context, subjects []*subject, use func(*
 		all.Go(func() error {
 			now, err := c.read(ctx, s)
 			if err == nil {
+				c.shape(s, now.info)
 				err = use(s, now)
 			}
 			if err != nil {

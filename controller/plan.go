@@ -15,6 +15,9 @@ import (
 // plan binds a change to the inventory, and finds all that is wrong with either.
 func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 	targets, err := ch.render(c.config.Inventory)
+	if err == nil {
+		err = c.vet(ch, targets)
+	}
 	if err != nil {
 		return txn.Plan{}, err
 	}
@@ -42,6 +45,7 @@ func (c *Controller) plan(ch *Change, journal txn.Journal) (txn.Plan, error) {
 			return plan, err
 		}
 		p.Request = driver.Request{Edits: edits(t), Timer: f.ConfirmTimeout, StageURL: f.StageURL, ID: plan.ID}
+		p.Device = c.modelled(t.Device, p.Device)
 		p.Canary = isCanary[t.Device]
 		marked = marked || p.Canary
 		plan.Participants = append(plan.Participants, p)

@@ -116,7 +116,7 @@ func (p *puller) pull(ctx context.Context, device driver.Device, req driver.Requ
 	for _, m := range implemented {
 		p.ask(m, true)
 	}
-	if len(implemented) == 0 {
+	if p.manifest.AllFeatures = len(implemented) == 0; p.manifest.AllFeatures {
 		for _, m := range offered {
 			p.ask(schemas.Module{Name: m.Name}, true)
 		}

@@ -90,7 +90,7 @@ Exit codes:
 	a.declare(root.PersistentFlags())
 	_ = root.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputFormats, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
-	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand(), a.schemasCommand())
+	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand(), a.validateCommand(), a.schemasCommand())
 	root.AddCommand(a.approveCommand(), a.rejectCommand(), a.cancelCommand())
 	root.AddCommand(a.serveCommand(), a.tokenCommand())
 	a.declareTrace(root)

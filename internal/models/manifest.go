@@ -25,6 +25,8 @@ type Manifest struct {
 	Device    string   `json:"device"`
 	SchemaSet string   `json:"schema_set,omitempty"`
 	Modules   []Stored `json:"modules"`
+	// AllFeatures is set if the device does not say which it has.
+	AllFeatures bool `json:"all_features,omitempty"`
 	// Missing are those that the device did not send.
 	Missing []string `json:"missing,omitempty"`
 }
