@@ -12,7 +12,7 @@ import (
 
 const (
 	// MaxWork bounds the XPath work on one document, in the units of xpath.Env.
-	MaxWork           = 500_000_000
+	MaxWork           = 200_000_000
 	maxValue          = 200 // characters of one value in a message
 	operationVariable = "operation"
 )

@@ -76,7 +76,10 @@ func validateOnce(model, file string) error {
 // Jing checks the grammar alone: it ignores the key, the unique and the keyref.
 func BenchmarkWholeProcess(b *testing.B) {
 	model, doc := write(b, "m.rnc", keyedModel), write(b, "list.xml", keyedList(100_000))
-	for name, args := range map[string][]string{"lockstep": {os.Args[0], doc}, "jing": {"jing", "-c", model, doc}} {
+	small := write(b, "small.xml", keyedList(10_000))
+	for name, args := range map[string][]string{
+		"lockstep/10000": {os.Args[0], small}, "lockstep/100000": {os.Args[0], doc}, "jing/100000": {"jing", "-c", model, doc},
+	} {
 		b.Run(name, func(b *testing.B) {
 			if _, err := exec.LookPath(args[0]); err != nil {
 				b.Skip(err)
