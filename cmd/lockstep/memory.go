@@ -7,9 +7,9 @@ import (
 
 const (
 	// Go's default of 100 would double the memory of a large fleet's connections.
-	gcPercent = 40
+	gcPercent = 30
 	// ballastSize spares a small run nearly all its collections.
-	ballastSize = 64 << 20
+	ballastSize = 96 << 20
 )
 
 // ballast counts as live heap. Nothing touches it, so it is never resident.

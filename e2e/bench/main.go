@@ -27,7 +27,7 @@ type benchCase struct {
 // The cases that measure memory come first: Linux counts this process's own
 // peak into that of each program it starts.
 var cases = []benchCase{
-	{"scale", 3, (*bench).scale},
+	{"scale", 2, (*bench).scale},
 	{"large", 1, (*bench).large},
 	{"oneshot20", 5, func(b *bench) error { return b.oneShot(20) }},
 	{"oneshot50", 5, func(b *bench) error { return b.oneShot(50) }},

@@ -20,7 +20,7 @@ const (
 	endOfChunks  = "\n##\n"
 
 	// bufferSize is all that an idle Reader holds.
-	bufferSize = 2048
+	bufferSize = 1024
 )
 
 // Errors returned by Reader.Next. The stream is unusable after either.

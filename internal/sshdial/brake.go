@@ -36,6 +36,17 @@ func (b *brake) wait() {
 	}
 }
 
+// took follows each read from a channel.
+func (b *brake) took(n int) {
+	b.credit(n + n/4 + 128) // generous, to cover the packets' headers and MACs
+	if taken := b.taken.Load(); taken != nil {
+		select {
+		case *taken <- struct{}{}:
+		default:
+		}
+	}
+}
+
 func (b *brake) credit(n int) {
 	if b.ahead.Add(-int64(n)) < 0 {
 		b.ahead.Store(0)
@@ -43,25 +54,17 @@ func (b *brake) credit(n int) {
 }
 
 // A soleStream has its connection to itself, and so may brake it.
-type soleStream struct {
-	stream
-	taken chan struct{}
-}
+type soleStream struct{ stream }
 
 func newSoleStream(l *link, channel io.ReadWriter) *soleStream {
-	s := &soleStream{stream{l, channel, l.Close}, make(chan struct{}, 1)}
-	l.tcp.brake.taken.Store(&s.taken)
-	return s
+	taken := make(chan struct{}, 1)
+	l.tcp.brake.taken.Store(&taken)
+	return &soleStream{stream{l, channel, l.Close}}
 }
 
 func (s *soleStream) Read(p []byte) (int, error) {
 	n, err := s.stream.Read(p)
-	// Generous, to cover the packets' headers and MACs.
-	s.link.tcp.brake.credit(n + n/4 + 128)
-	select {
-	case s.taken <- struct{}{}:
-	default:
-	}
+	s.link.tcp.brake.took(n)
 	return n, err
 }
 

@@ -15,12 +15,18 @@ import (
 // they work on a commit.
 const silentIntervals = 8
 
+// busyAfter is far below a channel's window.
+const busyAfter = 64 << 10
+
 // A watchedConn notes that bytes arrived. Any byte is a sign of life: the
 // answer to a keepalive may be queued behind a long reply.
 type watchedConn struct {
 	net.Conn
 	heard atomic.Bool
 	brake brake
+	// whenBusy is started after busyAfter bytes, which most connections never see.
+	whenBusy atomic.Pointer[func()]
+	received atomic.Int64
 }
 
 func (c *watchedConn) Read(p []byte) (int, error) {
@@ -29,6 +35,11 @@ func (c *watchedConn) Read(p []byte) (int, error) {
 	if n > 0 {
 		c.heard.Store(true)
 		c.brake.ahead.Add(int64(n))
+		if c.received.Add(int64(n)) > busyAfter {
+			if start := c.whenBusy.Swap(nil); start != nil {
+				go (*start)()
+			}
+		}
 	}
 	return n, err
 }
@@ -71,19 +82,22 @@ func (l *link) start(subsystem string) (ssh.Channel, error) {
 		return nil, fmt.Errorf("open a session: %w", err)
 	}
 	opened := time.Now()
-	if l.started.CompareAndSwap(false, true) {
-		l.first <- requests
-	} else {
-		go ssh.DiscardRequests(requests)
-	}
 	// Unread standard error would use up the channel's window.
-	go func() {
-		for buf := make([]byte, 256); ; {
-			if _, err := channel.Stderr().Read(buf); err != nil {
+	drain := func() {
+		for buf := make([]byte, 1024); ; {
+			n, err := channel.Stderr().Read(buf)
+			if l.tcp.brake.took(n); err != nil {
 				return
 			}
 		}
-	}()
+	}
+	if l.started.CompareAndSwap(false, true) {
+		l.first <- requests
+		l.tcp.whenBusy.Store(&drain)
+	} else {
+		go ssh.DiscardRequests(requests)
+		go drain()
+	}
 	ok, err := channel.SendRequest("subsystem", true, ssh.Marshal(struct{ Name string }{subsystem}))
 	l.roundTrip.Store(int64(min(opened.Sub(asked), time.Since(opened))))
 	if err != nil {
