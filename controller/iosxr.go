@@ -17,7 +17,7 @@ func (c *Controller) iosxr(d *inventory.Device) (driver.Device, error) {
 	if d.Profile != "" || len(d.ProfileOverrides) > 0 {
 		return nil, errors.New("profiles are for NETCONF; with protocol: iosxr, leave out profile and profile_overrides")
 	}
-	config := iosxr.Config{Dedicated: d.TLS || d.TCP, Username: d.Username, LoginTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout}
+	config := iosxr.Config{Dedicated: d.TLS || d.TCP, Username: d.Username, Ignore: d.Ignore, LoginTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout}
 	prepare := c.dialShell
 	var err error
 	if config.Dedicated {

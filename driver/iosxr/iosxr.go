@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
 // The range of a trial commit's timer.
@@ -28,13 +29,18 @@ type Config struct {
 	// Username and Password answer the dedicated agent's prompts. Username also
 	// tells our locks from other people's.
 	Username, Password string
+	// Ignore has the paths of values that the router rewrites.
+	Ignore []string
 	// LoginTimeout bounds the wait for the agent's first prompt. The default is 30 s.
 	LoginTimeout time.Duration
 	// Timeout bounds the wait for each reply. The default is two minutes.
 	Timeout time.Duration
 }
 
-type device struct{ Config }
+type device struct {
+	Config
+	ignore xmldiff.Ignore
+}
 
 // New returns the router, without contacting it.
 func New(c Config) (driver.Device, error) {
@@ -45,7 +51,11 @@ func New(c Config) (driver.Device, error) {
 	case strings.ContainsFunc(c.Username+c.Password, unicode.IsControl):
 		return nil, errors.New("the username or the password holds a control character, which cannot be typed at a prompt")
 	}
-	return device{c}, nil
+	ignore, err := xmldiff.ParseIgnore(c.Ignore)
+	if err != nil {
+		return nil, err
+	}
+	return device{c, ignore}, nil
 }
 
 func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
@@ -53,7 +63,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 	if err != nil {
 		return nil, err
 	}
-	s := &session{config: d.Config, agent: a, resumed: req.Bound != nil, info: driver.Info{
+	s := &session{config: d.Config, ignore: d.ignore, agent: a, resumed: req.Bound != nil, info: driver.Info{
 		// This mode holds whether or not a trial ends with its session: see Confirm.
 		Mode:     driver.SessionBound,
 		Profile:  "iosxr-xml",

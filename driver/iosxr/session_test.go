@@ -323,5 +323,34 @@ func TestTimerIsWithinTheAgentsRange(t *testing.T) {
 		if must(t, err); s.Info().Timer != want || (len(s.Warnings()) > 0) != (asked > want) {
 			t.Errorf("%v became %v", asked, s.Info().Timer)
 		}
+		b := newBench(t, sim.Config{})
+		s, err = b.open(driver.Request{Timer: asked, Edits: []driver.Edit{{Variants: []driver.Variant{xml(peer("192.0.2.2"))}}}})
+		must(t, errors.Join(err, s.Lock(t.Context())))
+		_, err = s.Load(t.Context())
+		must(t, err)
+		_, err = s.Commit(t.Context(), driver.Trial{Timer: s.Info().Timer})
+		if must(t, err); !strings.Contains(b.sent("Trial"), fmt.Sprintf(`Confirmed="%.0f"`, want.Seconds())) {
+			t.Errorf("for %v the router was sent %s", want, b.sent("Trial"))
+		}
+	}
+}
+
+func TestJudgeTakesARewrittenValueOnlyWhereTheChangeWrites(t *testing.T) {
+	state := func(secret, a, b string) driver.State {
+		return encode(normalize(parse(t, fmt.Sprintf("<Configuration><Secret>%s</Secret><A>%s</A><B>%s</B></Configuration>", secret, a, b))))
+	}
+	d, err := New(Config{Ignore: []string{"/A", "/B"}})
+	must(t, err)
+	change := driver.Change{Checkpoint: state("$1$old", "0", "0"), Intended: state("clear", "1", "0")}
+	for seen, want := range map[[3]string][2]bool{
+		{"$1$new", "one", "0"}: {true, true},
+		{"$1$old", "one", "0"}: {false, true},
+		{"$1$new", "0", "0"}:   {false, true},
+		{"$1$new", "1", "1"}:   {true, false},
+	} {
+		v, err := (&session{ignore: d.(device).ignore}).Judge(change, state(seen[0], seen[1], seen[2]))
+		if must(t, err); [2]bool{v.Holds, v.Ours} != want {
+			t.Errorf("%s: %+v", seen, v)
+		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -74,7 +75,12 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
+	// A restore spares nothing, so a value that the change does not write is never taken for ours.
+	rewritten := xmledit.Unrewrite(c[0], c[1], c[2], s.ignore, func(r xmledit.Rewrite) bool { return r.Written })
 	missing := where(xmldiff.Holds(c[0], c[1], c[2]))
+	if missing == "" && len(rewritten) > 0 {
+		s.warn(xmledit.RewriteWarning(where(rewritten)))
+	}
 	// The state is ours if the intended one has all that sets it apart.
 	return driver.Verdict{Holds: missing == "", Missing: missing, Ours: len(xmldiff.Holds(c[0], c[2], c[1])) == 0}, nil
 }

@@ -1,12 +1,11 @@
 package netconf
 
 import (
-	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -41,26 +40,6 @@ func (r *reach) add(nodes []*xmltree.Node) {
 	}
 }
 
-// eachIgnored calls visit for the leaves below n that the inventory's paths cover.
-func (s *session) eachIgnored(n *xmltree.Node, path xmldiff.Path, visit func(xmldiff.Path, *xmltree.Node)) {
-	positions := map[xmltree.Name]int{}
-	for _, c := range n.Children {
-		positions[c.Name]++
-		step := xmldiff.Step{Name: c.Name, Position: positions[c.Name]}
-		for _, key := range c.Children {
-			if len(key.Children) == 0 {
-				step.Keys = append(step.Keys, xmldiff.Key{Name: key.Local, Value: key.Text})
-			}
-		}
-		below := append(slices.Clip(path), step)
-		if len(c.Children) > 0 {
-			s.eachIgnored(c, below, visit)
-		} else if len(s.ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: below, After: c}})) == 0 {
-			visit(below, c)
-		}
-	}
-}
-
 // stable returns a configuration without the ignored values that the edits cannot set.
 func (s *session) stable(config *xmltree.Node) *xmltree.Node {
 	if len(s.bound.Ignore) == 0 || s.bound.opaque() {
@@ -68,7 +47,7 @@ func (s *session) stable(config *xmltree.Node) *xmltree.Node {
 	}
 	config = config.Clone()
 	dropped := map[*xmltree.Node]bool{}
-	s.eachIgnored(config, nil, func(path xmldiff.Path, leaf *xmltree.Node) {
+	xmledit.EachIgnored(config, s.ignore, func(path xmldiff.Path, leaf *xmltree.Node) {
 		r, wiped := s.reach, false
 		for _, step := range path {
 			r = r.child(&xmltree.Node{Name: step.Name})
@@ -90,32 +69,4 @@ func drop(n *xmltree.Node, dropped map[*xmltree.Node]bool) bool {
 	}
 	n.Children = slices.DeleteFunc(n.Children, func(c *xmltree.Node) bool { return drop(c, dropped) })
 	return len(n.Children) == 0
-}
-
-// hashed matches crypt(3) and its imitations. RFC 7317 has $0$ for clear text.
-var hashed = regexp.MustCompile(`^(\$([1-9]\w{0,7}|[a-z]\w{0,7})\$|%[\^+@$]%)`)
-
-// unrewrite puts the intended values back into seen where the device has rewritten
-// them, and returns where. A value that is still the checkpoint's has not been
-// rewritten: it is no evidence that the change arrived.
-func (s *session) unrewrite(checkpoint, intended, seen *xmltree.Node) (at []xmldiff.Change) {
-	was := map[*xmltree.Node]*xmltree.Node{}
-	for _, c := range xmldiff.Diff(checkpoint, intended) {
-		was[c.After] = c.Before
-	}
-	ignored := map[*xmltree.Node]bool{}
-	if len(s.bound.Ignore) > 0 {
-		s.eachIgnored(seen, nil, func(_ xmldiff.Path, leaf *xmltree.Node) { ignored[leaf] = true })
-	}
-	for _, c := range xmldiff.Diff(intended, seen) {
-		if c.Kind != xmldiff.Modified || len(c.Before.Children)+len(c.After.Children) > 0 {
-			continue
-		}
-		sent, old := c.Before.Value(), was[c.Before]
-		secret := strings.HasPrefix(sent, "$0$") || len(xmldiff.Secrets(c.Before)) > 0 && !hashed.MatchString(sent)
-		if (ignored[c.After] || secret && hashed.MatchString(c.After.Value())) && (old == nil || old.Text != c.After.Text) {
-			c.After.Text, at = c.Before.Text, append(at, c)
-		}
-	}
-	return at
 }

@@ -100,7 +100,7 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	rewritten := s.unrewrite(c[0], c[1], c[2])
+	rewritten := xmledit.Unrewrite(c[0], c[1], c[2], s.ignore, func(xmledit.Rewrite) bool { return true })
 	for i := range c {
 		c[i] = s.stable(c[i])
 	}
@@ -111,7 +111,7 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 		v.Missing = paths(xmldiff.Holds(c[0], c[1], c[2]))
 	}
 	if v.Holds = v.Missing == ""; v.Holds && len(rewritten) > 0 {
-		s.warn(fmt.Sprintf("the device rewrote the value at %s, so it is only known to have changed", paths(rewritten)))
+		s.warn(xmledit.RewriteWarning(paths(rewritten)))
 	}
 	return v, nil
 }

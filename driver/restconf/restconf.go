@@ -69,6 +69,9 @@ type device struct {
 	informed bool
 	// quietAt is when a write that got no answer is taken to be over.
 	quietAt time.Time
+	// rewrites has what the device made of the values that we wrote, by path. It is
+	// nil until a write may have landed.
+	rewrites map[string]string
 }
 
 // New returns a device for one transaction, or one recovery of it.
@@ -109,6 +112,7 @@ func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, 
 		if req.Bound != nil && !d.informed {
 			// Another process made the binding, and may have died in mid-write.
 			d.quietAt = time.Now().Add(d.WriteGrace)
+			d.mayHaveWritten()
 		}
 		d.informed = true
 	}
@@ -120,6 +124,7 @@ func (d *device) unanswered(within time.Duration) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.quietAt = time.Now().Add(within)
+	d.mayHaveWritten()
 }
 
 // Lock keeps nobody out but our own earlier sessions. No request can end a write

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
@@ -25,6 +26,8 @@ type script struct {
 	base   *xmltree.Node
 	edits  []xmledit.Edit
 	stages []stage // one for each edit
+	// intended is the prediction of a change, and nil for an undo.
+	intended *xmltree.Node
 }
 
 // A stage merges what it can from the top, which needs no keys.
@@ -68,6 +71,10 @@ func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xml
 		}
 		// Refused now, it costs no undo on any device.
 		for _, value := range xmltree.New("", "", values...).Children {
+			if masked(value) {
+				return nil, &driver.Error{Message: fmt.Sprintf(
+					"a secret under %s is masked, and writing that would replace the real one; use an account that may read secrets", value.Local)}
+			}
 			if _, err := s.library.toJSON(value); err != nil && s.encoding == "json" {
 				return nil, err
 			}
@@ -75,6 +82,13 @@ func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xml
 		out.stages = append(out.stages, stage{merge, t.targets})
 	}
 	return out, nil
+}
+
+// masked reports whether n, which may be nil, shows asterisks in place of a secret.
+func masked(n *xmltree.Node) bool {
+	return slices.ContainsFunc(xmldiff.Secrets(xmltree.New("", "", n)), func(secret string) bool {
+		return len(secret) >= 3 && strings.Trim(secret, "*") == ""
+	})
 }
 
 // writable refuses what RESTCONF would silently take for something else.

@@ -83,10 +83,10 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 		return change, nil
 	}
 	predicted := xmledit.Predict(running, edits)
+	script.intended = predicted
 	changes := xmldiff.Diff(running, predicted)
 	for _, c := range changes {
-		starred := func(secret string) bool { return len(secret) >= 3 && strings.Trim(secret, "*") == "" }
-		if slices.ContainsFunc(xmldiff.Secrets(xmltree.New("", "", c.Before)), starred) {
+		if masked(c.Before) {
 			return driver.Change{}, &driver.Error{Phase: "checkpoint", Message: fmt.Sprintf(
 				"the device masks a secret at %s, so an undo could not put it back; use an account that may read secrets", c.Path)}
 		}
@@ -113,6 +113,9 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State,
 	if s.loaded = nil; script == nil || trial != (driver.Trial{}) {
 		return driver.State{}, errors.New("RESTCONF commits only what has been loaded, and never on trial")
 	}
+	s.mu.Lock()
+	s.rewrites = nil // the device may salt anew
+	s.mu.Unlock()
 	return s.run(ctx, script, false)
 }
 
@@ -176,7 +179,7 @@ func decode(states ...driver.State) (configs []*xmltree.Node, err error) {
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c, err := decode(change.Checkpoint, seen)
+	c, err := decode(change.Checkpoint, change.Intended, seen)
 	if err != nil {
 		return driver.Verdict{}, err
 	}
@@ -184,8 +187,15 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	before, now := s.stable(c[0]), s.stable(c[1])
+	var rewritten []xmldiff.Path
+	for _, r := range s.unrewrite(c[0], c[1], c[2]) {
+		rewritten = append(rewritten, r.Path)
+	}
+	before, now := s.stable(c[0]), s.stable(c[2])
 	missing := xmledit.Missing(before, now, edits)
+	if len(missing) == 0 && len(rewritten) > 0 {
+		s.warnings = append(s.warnings, xmledit.RewriteWarning(summary(rewritten)))
+	}
 	return driver.Verdict{Holds: len(missing) == 0, Ours: xmledit.Explains(before, now, edits), Missing: summary(missing)}, nil
 }
 

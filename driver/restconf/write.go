@@ -37,6 +37,9 @@ func (s *session) run(ctx context.Context, script *script, patient bool) (driver
 			return driver.State{}, err
 		case r == nil || accepted(queue[0], r):
 			started, refusals = true, 0
+			s.mu.Lock()
+			s.mayHaveWritten()
+			s.mu.Unlock()
 		case patient && r.status != http.StatusPreconditionFailed && refusals < len(queue)-1:
 			// Each request is validated alone, so a reference has to go before what it refers to.
 			queue, refusals = append(queue, queue[0]), refusals+1
@@ -66,6 +69,9 @@ func (s *session) send(ctx context.Context, script *script, w write, started boo
 	now, tag, err := s.read(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if started && script.intended != nil {
+		s.unrewrite(script.base, script.intended, now)
 	}
 	base, seen := s.stable(script.base), s.stable(now)
 	if xmldiff.Digest(base) != xmldiff.Digest(seen) && (!started || !xmledit.Explains(base, seen, script.edits)) {

@@ -223,3 +223,63 @@ func TestALaterEditCanSetAValueBack(t *testing.T) {
 		t.Errorf("running is %s", r.Running())
 	}
 }
+
+func password(value string) string {
+	return system(`<authentication><user><name>ops</name><password>` + value + `</password></user></authentication>`)
+}
+
+func TestARewrittenValueIsOursOnlyAsFirstSeen(t *testing.T) {
+	for kind, server := range servers {
+		for name, c := range map[string][3]string{
+			"hashed":  {password("$0$clear"), password("$6$salt$ours"), password("$6$salt$theirs")},
+			"ignored": {system("<hostname>New</hostname>"), system("<hostname>new</hostname>"), system("<hostname>theirs</hostname>")},
+		} {
+			t.Run(kind+"/"+name, func(t *testing.T) {
+				r := start(t, server)
+				r.config.Ignore = []string{"/system/hostname"}
+				s, change := r.load(c[0] + interfaces(`<interface nc:operation="delete"><name>eth2</name></interface>`))
+				r.once(sim.Request.Writes, sim.Fault{After: func() { _ = r.Configure(c[1]) }})
+				seen, err := s.Commit(t.Context(), driver.Trial{})
+				must(t, err)
+				if v, err := s.Judge(change, seen); err != nil || !v.Holds || !v.Ours || !strings.Contains(strings.Join(s.Warnings(), ""), "rewrote") {
+					t.Errorf("as rewritten: %+v, %v", v, err)
+				}
+				must(t, r.Configure(c[2]))
+				seen, err = s.Read(t.Context())
+				must(t, err)
+				if v, err := s.Judge(change, seen); err != nil || v.Holds || v.Ours {
+					t.Errorf("as someone else set it: %+v, %v", v, err)
+				}
+			})
+		}
+	}
+}
+
+func TestAHashIsNotOursAfterARefusedWrite(t *testing.T) {
+	r := start(t, sim.Config{})
+	s, change := r.load(password("$0$clear"))
+	r.once(sim.Request.Writes, sim.Fault{Before: func() { _ = r.Configure(password("$6$salt$theirs")) }})
+	_, err := s.Commit(t.Context(), driver.Trial{})
+	wantError(t, err, "someone else wrote")
+	seen, err := s.Read(t.Context())
+	must(t, err)
+	if v, err := s.Judge(change, seen); err != nil || v.Holds || v.Ours {
+		t.Errorf("%+v, %v", v, err)
+	}
+}
+
+func TestAnUndoNeverWritesAMaskedSecret(t *testing.T) {
+	r := start(t, sim.Config{})
+	must(t, r.Configure(system(`<authentication><user><name>guest</name></user><user><name>root</name><password>*****</password></user></authentication>`)))
+	s, change := r.load(system(`<authentication><user nc:operation="delete"><name>guest</name></user></authentication>`))
+	seen, err := s.Commit(t.Context(), driver.Trial{})
+	must(t, err)
+	seen, err = s.Restore(t.Context(), seen, change.Checkpoint)
+	must(t, err)
+	// The entry is back, but last, and only a replace of its parent would move it.
+	written := len(r.writes())
+	_, err = s.Restore(t.Context(), seen, change.Checkpoint)
+	if wantError(t, err, "is masked"); len(r.writes()) != written {
+		t.Error("the mask was written")
+	}
+}
