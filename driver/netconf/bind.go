@@ -25,6 +25,8 @@ type binding struct {
 	Roots []string `json:"roots,omitempty"`
 	// Ignore is kept because digests depend on it.
 	Ignore []string `json:"ignore,omitempty"`
+	// Undo means that the edits come from states, not from a person.
+	Undo bool `json:"undo,omitempty"`
 }
 
 type boundEdit struct {
@@ -56,7 +58,7 @@ func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error)
 	if req.StageURL != "" && len(req.Edits) > 0 {
 		s.bindStage(req)
 	}
-	if req.Like == nil {
+	if s.bound.Undo = req.Like != nil; !s.bound.Undo {
 		s.bound.Roots = s.profile.Checkpoint
 	}
 	if err := s.scope(); err != nil {

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -37,6 +38,14 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 			}
 			return driver.Change{}, err
 		}
+	}
+	if s.profile.BareDelete && !s.bound.opaque() && xmledit.DeletesValues(abstract(edits)) {
+		running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+		if inPhase("checkpoint", err); err != nil {
+			return driver.Change{}, err
+		}
+		// The leaves that a person puts in a deleted entry are its keys.
+		xmledit.StripDeletes(running, abstract(edits), s.bound.Undo)
 	}
 	if s.target == ncrpc.Running {
 		return s.loadDirect(ctx, edits)
