@@ -61,6 +61,12 @@ func refused(err error) bool {
 // would lose the session, and with it the tidy way back.
 func uncut(ctx context.Context) context.Context { return context.WithoutCancel(ctx) }
 
+// watched is uncut for a long call. The driver can report its progress, and still
+// hears of a cancellation, which it may pass on to the device.
+func (m *member) watched(ctx context.Context, phase Phase) context.Context {
+	return driver.WithProgress(uncut(ctx), driver.Progress{Report: func(note string) { m.note(phase, note) }, Interrupt: ctx.Done()})
+}
+
 func (m *member) publish() {
 	if m.session != nil {
 		m.warn(m.session.Warnings()...)

@@ -57,7 +57,7 @@ func (m *member) load(ctx context.Context) error {
 			return &groupError{PhaseLock, err}
 		}
 		m.loaded = true
-		change, err = m.session.Load(uncut(ctx))
+		change, err = m.session.Load(m.watched(ctx, PhaseLoad))
 		return err
 	})
 	if err != nil {
@@ -118,7 +118,7 @@ func (m *member) send(ctx context.Context) (driver.State, error) {
 	var seen driver.State
 	err := m.checkUnmoved(ctx)
 	if err == nil {
-		seen, err = m.session.Commit(uncut(ctx), trial)
+		seen, err = m.session.Commit(m.watched(uncut(ctx), PhaseTrial), trial)
 	}
 	m.expires = m.now().Add(m.rec.Timer)
 	if !lost(err) {
