@@ -114,6 +114,18 @@ func (c *Controller) Drift(ctx context.Context, scope DriftScope, o DriftOptions
 	})
 	// What was read may be the trial of a transaction that began meanwhile.
 	err = c.markUnsettled(context.WithoutCancel(ctx), all)
+	// Or of one that has been rolled back since, which only a second read shows.
+	adopting := slices.DeleteFunc(read, func(s *subject) bool { return err != nil || s.failure != nil || adoptions[s.index].Name == "" })
+	c.survey(ctx, adopting, func(s *subject, now reading) error {
+		first, err := c.kept(ctx, adoptions[s.index].Applied)
+		if err != nil {
+			return err
+		}
+		if moved := s.ignore.Diff(first, now.config); len(moved) > 0 {
+			return fmt.Errorf("the device changed while it was read, at %s, so nothing is adopted; run the command again", nameChanges(moved))
+		}
+		return nil
+	})
 	for i, s := range all {
 		if adoptions[i].Name != "" && s.doubt == "" && s.failure == nil {
 			record.Devices = append(record.Devices, adoptions[i])
