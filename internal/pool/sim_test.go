@@ -234,3 +234,29 @@ func TestControllerKeepsSessions(t *testing.T) {
 		})
 	}
 }
+
+func TestAPrivateCandidateIsNotKept(t *testing.T) {
+	for profile, logins := range map[string]int{"iosxr": 2, "netopeer2": 1} {
+		t.Run(profile, func(t *testing.T) {
+			config, _ := sim.Vendor(profile)
+			b := start(t, config)
+			b.release(b.load())
+			if b.open(""); b.logins != logins {
+				t.Errorf("%d logins, want %d", b.logins, logins)
+			}
+		})
+	}
+}
+
+func TestATracedSessionIsNeitherLentNorKept(t *testing.T) {
+	b := start(t, sim.Config{})
+	idle := b.open("")
+	b.release(idle)
+	traced, err := b.driver.Open(driver.WithTrace(t.Context(), func(string, bool, []byte) {}), driver.Request{Bound: idle.Info().Bound})
+	b.ok(err)
+	b.release(traced)
+	first, second := b.open("").Info().Identity, b.open("").Info().Identity
+	if id := traced.Info().Identity; b.logins != 3 || first != idle.Info().Identity || id == first || id == second {
+		t.Errorf("%d logins: %s was traced, and then came %s and %s", b.logins, id, first, second)
+	}
+}
