@@ -18,7 +18,7 @@ func (s *Schema) compile() {
 		at: s.Root, done: map[*Pattern]*expr{},
 		checked: map[placed]contentType{}, reached: map[*expr]bool{}, summaries: map[*Pattern]*summary{},
 	}
-	c.builder = newBuilder(anyText.id, func() {
+	c.builder = newBuilder(anyText.id, maxWork, func() {
 		c.at.refuse("the schema grows past the limit of %d steps or %d levels here; simplify it", maxWork, maxExprDepth)
 	})
 	s.start = c.expr(s.Root)

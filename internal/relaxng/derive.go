@@ -62,6 +62,16 @@ func (d *deriver) candidates(e *expr, name xmltree.Name, bit mask) *expr {
 		}
 		return notAllowed
 	}
+	// Where there is one way to go, going is cheaper than looking it up.
+	if e.op != opChoice && e.b.mask&bit == 0 {
+		return d.candidates(e.a, name, bit)
+	}
+	if e.op == opInterleave && e.a.mask&bit == 0 {
+		return d.candidates(e.b, name, bit)
+	}
+	if len(e.alts) == 2 && e.alts[0] == empty {
+		return d.candidates(e.alts[1], name, bit)
+	}
 	key := firstKey{e, name, bit}
 	set := d.firsts[key]
 	if set != nil {
@@ -189,7 +199,7 @@ func (d *deriver) accepts(leaf *expr, text string, scope *xmltree.Scope) bool {
 	case opList:
 		rest := leaf.a
 		for _, word := range xsd.Fields(text) {
-			d.fuel = min(d.fuel+workPerWord, maxWork)
+			d.earn(workPerWord)
 			rest = d.text(rest, word, scope)
 		}
 		return rest.nullable

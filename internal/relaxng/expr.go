@@ -89,11 +89,11 @@ const maxExprDepth = 5000
 
 // builder interns expressions, simplified as in sections 4.20 and 4.21.
 type builder struct {
-	lastID    int
-	fuel      int
-	exhausted func() // does not return
-	pairs     map[step]*expr
-	choices   map[string]*expr
+	lastID     int
+	fuel, tank int    // the steps left, and the most that there can be
+	exhausted  func() // does not return
+	pairs      map[step]*expr
+	choices    map[string]*expr
 }
 
 // step is an operation and its operands, as the key of a table.
@@ -102,9 +102,11 @@ type step struct {
 	a, b *expr
 }
 
-func newBuilder(lastID int, exhausted func()) builder {
-	return builder{lastID, maxWork, exhausted, map[step]*expr{}, map[string]*expr{}}
+func newBuilder(lastID, tank int, exhausted func()) builder {
+	return builder{lastID, tank, tank, exhausted, map[step]*expr{}, map[string]*expr{}}
 }
+
+func (b *builder) earn(work int) { b.fuel = min(b.fuel+work, b.tank) }
 
 func (b *builder) spend(work int) {
 	if b.fuel -= work; b.fuel < 0 {

@@ -61,7 +61,7 @@ func (v *validator) assign(self int, decl *expr, children []int) *pick {
 	}
 	ways := []*pick{{rest: past(v.close(rest, closing), n.Text)}}
 	for _, i := range children {
-		v.fuel = min(v.fuel+workPerNode, maxWork)
+		v.earn(workPerNode)
 		child, seen := v.Matches[i], map[*expr]bool{notAllowed: true}
 		set := v.ambiguous[i]
 		if set == nil {

@@ -8,9 +8,11 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// Validation starts with maxWork steps, and each part of the document gives some
-// back. So its time is linear in the document, whatever the schema.
+// Validation starts with a reserve of steps, and each part of the document
+// gives some back. So its time is linear in the document, whatever the schema.
 const (
+	workReserve = 500_000
+	workPerExpr = 100 // adds to the reserve for a large schema
 	workPerNode = 1000
 	workPerWord = 50
 )
@@ -19,14 +21,15 @@ var errEnough = errors.New("enough findings")
 
 // Validate checks each of roots against the schema's start pattern. The error
 // is a refusal, not a verdict: the schema is so ambiguous that following it
-// takes 5,000,000 steps more than 1,000 for each element and attribute.
+// takes over 1,000 steps for each element and attribute, and uses up a reserve
+// of 500,000 steps, or up to 5,000,000 for a large schema.
 func (s *Schema) Validate(roots []*xmltree.Node, opt Options) (*Result, error) {
 	v := &validator{opt: opt, ambiguous: map[int]*expr{}}
 	v.opt.MaxFindings = cmp.Or(max(opt.MaxFindings, 0), 1000)
 	v.deriver = deriver{lax: opt.Lax, anyOrder: opt.AnyOrder, firsts: map[firstKey]*expr{}, memo: map[memoKey]*expr{}}
-	v.builder = newBuilder(s.exprs, func() {
+	v.builder = newBuilder(s.exprs, min(workReserve+workPerExpr*s.exprs, maxWork), func() {
 		refuse(s.Root.File, 0, "the schema is too ambiguous to follow at line %d of the document (the limit is %d steps); "+
-			"give its alternatives different names", v.line, maxWork)
+			"give its alternatives different names", v.line, v.tank)
 	})
 	err := v.run(s.start, roots)
 	if v.Truncated = errors.Is(err, errEnough); err != nil && !v.Truncated {
@@ -120,7 +123,8 @@ func (v *validator) pass(tracks *[]track, set *expr, t task) bool {
 // element validates n against the declarations in set, and returns those that
 // it matches or, if it is invalid, those that it came closest to.
 func (v *validator) element(n *xmltree.Node, set *expr, parent int) *expr {
-	v.line, v.fuel = n.Line, min(v.fuel+workPerNode*(1+len(n.Attrs)), maxWork)
+	v.line = n.Line
+	v.earn(workPerNode * (1 + len(n.Attrs)))
 	v.forget()
 	self := len(v.Matches)
 	v.Matches = append(v.Matches, Match{n, set.members()[0].src.Element, parent})

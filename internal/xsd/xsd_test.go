@@ -42,7 +42,7 @@ func TestPatternRefuses(t *testing.T) {
 		`(?i)a`: "character 2", `a*?`: "out of place", `a)`: "closes no group", `\b`: "no such escape", `[b-a]`: "a range",
 		`[a`: "expected ]", `a{2,1}`: "a count", `\p{Greek}`: "not a Unicode category",
 		`((a{999}){999}){999}`: "too large", `a{99999999999999999999}`: "too large",
-		strings.Repeat(`\w`, 5000): "too large", strings.Repeat("(", 5000): "nested", strings.Repeat("[a-", 5000): "nested",
+		strings.Repeat(`\w{9999}`, 50): "too large", strings.Repeat("(", 5000): "nested", strings.Repeat("[a-", 5000): "nested",
 	} {
 		if _, err := Pattern(pattern); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30s: got %v, want %q", pattern, err, want)
