@@ -18,6 +18,8 @@ func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
 		open = c.iosxr
 	case "restconf":
 		open = c.restconf
+	case "xmlconf":
+		open = c.xmlconf
 	}
 	device, err := open(d)
 	if err != nil {

@@ -53,14 +53,14 @@ overwrites no file there but its own.`,
 			case devices < 1 || devices > maxLabDevices:
 				return fmt.Errorf("--devices: %d is not between 1 and %d", devices, maxLabDevices)
 			case labs[protocol] == nil:
-				return fmt.Errorf("--protocol: %q is not simulated: use netconf, restconf or iosxr", protocol)
+				return fmt.Errorf("--protocol: %q is not simulated: use netconf, restconf, iosxr or xmlconf", protocol)
 			}
 			return a.lab(cmd.Context(), dir, devices, labs[protocol])
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "the `directory` for the lab's files")
 	cmd.Flags().IntVar(&devices, "devices", 3, "how many devices to run")
-	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf, restconf or iosxr")
+	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf, restconf, iosxr or xmlconf")
 	return cmd
 }
 
@@ -74,6 +74,7 @@ var labs = map[string]labStarter{
 	},
 	"restconf": startRESTCONFLab,
 	"iosxr":    startIOSXRLab,
+	"xmlconf":  startXMLCONFLab,
 }
 
 func startSSHLab(dir string, devices int) (*sim.Fleet, error) {

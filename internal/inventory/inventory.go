@@ -45,6 +45,7 @@ type Device struct {
 	Transport
 	IOSXR
 	RESTCONF RESTCONF
+	XMLCONF  XMLCONF
 	Models   Models
 
 	File string

@@ -16,7 +16,8 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 	return l.withTransport(d, l.withRESTCONF(&d.RESTCONF, yamlfile.Fields{
 		"host":              host(&d.Host),
 		"port":              yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "restconf", "iosxr"),
+		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "restconf", "iosxr", "xmlconf"),
+		"xmlconf":           xmlconfKeys(&d.XMLCONF),
 		"profile":           yamlfile.String(&d.Profile),
 		"profile_overrides": profileOverrides(&d.ProfileOverrides),
 		"username":          yamlfile.String(&d.Username),

@@ -113,6 +113,9 @@ func (l *loader) add(name *node, d *Device) error {
 	if err := settleRESTCONF(name, d); err != nil {
 		return err
 	}
+	if err := settleXMLCONF(name, d); err != nil {
+		return err
+	}
 	if err := settleTransport(name, d); err != nil {
 		return err
 	}

@@ -48,15 +48,15 @@ func Start(dir string, configs ...Config) (*Fleet, error) {
 }
 
 func (f *Fleet) start(dir string, configs []Config) error {
-	ca, err := issue(&x509.Certificate{Subject: pkix.Name{CommonName: "Lockstep lab"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}, nil)
+	ca, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "Lockstep lab"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}, nil)
 	if err != nil {
 		return err
 	}
-	server, err := issue(&x509.Certificate{Subject: pkix.Name{CommonName: "device"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
+	server, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "device"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
 	if err != nil {
 		return err
 	}
-	client, err := issue(&x509.Certificate{Subject: pkix.Name{CommonName: User}}, ca)
+	client, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: User}}, ca)
 	if err != nil {
 		return err
 	}
@@ -103,8 +103,8 @@ func (d *Device) Keys() string {
 	return fmt.Sprintf("protocol: restconf, host: 127.0.0.1, port: %d, username: %s, password_file: %s, ca_file: %s", d.Port, User, PasswordFile, CAFile)
 }
 
-// issue makes a certificate, which signs itself without an issuer.
-func issue(template *x509.Certificate, issuer *tls.Certificate) (*tls.Certificate, error) {
+// Issue makes a certificate, which signs itself without an issuer.
+func Issue(template *x509.Certificate, issuer *tls.Certificate) (*tls.Certificate, error) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	if err != nil {
 		return nil, err

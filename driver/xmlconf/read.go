@@ -1,0 +1,129 @@
+package xmlconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// holding returns a <config> or <state> around a model's nodes.
+func (s *session) holding(name string, nodes ...*node) *node {
+	n := element(name, nodes...)
+	if len(nodes) > 0 && s.config.ConfigNamespace == "model" {
+		n.Space = nodes[0].Space
+	}
+	return n
+}
+
+// read returns a datastore, or what a filter selects of it.
+func (s *session) read(ctx context.Context, source string, filter ...*node) (*node, error) {
+	config, err := s.call(ctx, element("get-config", store("source", source), s.holding("config", filter...), leaf("format", "xml")), "config")
+	if err != nil {
+		return nil, err
+	}
+	if config.Value() != "" {
+		return nil, &driver.Error{Phase: "checkpoint", Message: "the device shows its configuration as text, which cannot be compared or restored"}
+	}
+	return xmltree.New("", "data", config.Children...), nil
+}
+
+func (s *session) readBoth(ctx context.Context) (live, target *node, err error) {
+	if live, err = s.read(ctx, running); err == nil {
+		target, err = s.read(ctx, s.target)
+	}
+	return live, target, err
+}
+
+func (s *session) getState(ctx context.Context, filter ...*node) (*node, error) {
+	return s.call(ctx, element("get-state", s.holding("state", filter...), leaf("format", "xml")), "state")
+}
+
+func (s *session) Read(ctx context.Context) (driver.State, error) {
+	config, err := s.read(ctx, running)
+	if err != nil {
+		return driver.State{}, err
+	}
+	return stateOf(config), nil
+}
+
+// Get joins get-config and get-state, as XMLCONF has no one request for both. A
+// device may refuse a filter for the one that its model is not part of.
+func (s *session) Get(ctx context.Context, filter []byte) ([]byte, error) {
+	nodes, err := xmltree.ParseFragment(filter)
+	if err != nil {
+		return nil, err
+	}
+	state, stateErr := s.getState(ctx, nodes...)
+	config, configErr := s.read(ctx, running, nodes...)
+	data := xmltree.New("", "data")
+	for _, part := range []*node{config, state} {
+		if part != nil {
+			data.Children = append(data.Children, part.Children...)
+		}
+	}
+	if err := errors.Join(stateErr, configErr); err != nil && (len(nodes) != 1 || len(data.Children) == 0 || errors.Is(err, driver.ErrLost)) {
+		return nil, err
+	}
+	return data.Bytes(), nil
+}
+
+func (s *session) GetConfig(ctx context.Context, source string, filter []byte) ([]byte, error) {
+	if source != running && (source != candidate && source != startup || !s.has(source)) {
+		return nil, fmt.Errorf("the device has no %s datastore", source)
+	}
+	nodes, err := xmltree.ParseFragment(filter)
+	if err != nil {
+		return nil, err
+	}
+	config, err := s.read(ctx, source, nodes...)
+	return config.Bytes(), err
+}
+
+func stateOf(config *node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
+}
+
+func decode(state driver.State) (*node, error) {
+	config, err := xmltree.ParseLenient(state.Data)
+	if err != nil {
+		return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
+	}
+	return config, nil
+}
+
+func (s *session) Judge(change driver.Change, seen driver.State) (v driver.Verdict, _ error) {
+	before, err1 := decode(change.Checkpoint)
+	intended, err2 := decode(change.Intended)
+	now, err3 := decode(seen)
+	edits, err4 := s.bound.parsed()
+	if err := errors.Join(err1, err2, err3, err4); err != nil {
+		return v, err
+	}
+	if s.target == running { // where the intended state is only a prediction
+		v.Missing = firstPath(xmledit.Missing(before, now, edits))
+	} else if lacking := xmldiff.Holds(before, intended, now); len(lacking) > 0 {
+		v.Missing = lacking[0].Path.String()
+	}
+	v.Holds, v.Ours = v.Missing == "", xmledit.Explains(before, now, edits) || difference(intended, now) == ""
+	return v, nil
+}
+
+// difference names the first place where two configurations differ, or is empty.
+func difference(a, b *node) string {
+	if changes := xmldiff.Diff(a, b); len(changes) > 0 {
+		return changes[0].Path.String()
+	}
+	return ""
+}
+
+func firstPath(paths []xmldiff.Path) string {
+	if len(paths) == 0 {
+		return ""
+	}
+	return paths[0].String()
+}

@@ -1,0 +1,175 @@
+package xmlconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+)
+
+const (
+	running   = "running"
+	candidate = "candidate"
+	startup   = "startup"
+)
+
+var errNoLock = errors.New("the session does not hold the lock")
+
+type session struct {
+	*peer
+	info     driver.Info
+	bound    binding
+	target   string // the datastore that is locked and edited
+	warnings []string
+	files    map[string]bool // our URLs, and whether this session wrote them
+
+	locked bool
+	edited bool // the candidate may hold our edits
+}
+
+func (s *session) Info() driver.Info { return s.info }
+
+func (s *session) warn(warnings ...string) { s.warnings = append(s.warnings, warnings...) }
+
+func (s *session) Warnings() (warnings []string) {
+	warnings, s.warnings = s.warnings, nil
+	return warnings
+}
+
+// store names a datastore within a wrapper, which may be "bare".
+func store(wrapper, name string) *node {
+	if wrapper == "bare" {
+		return element(name)
+	}
+	return element(wrapper, element(name))
+}
+
+func (s *session) discard(ctx context.Context) error {
+	if s.target != candidate {
+		return nil
+	}
+	err := s.do(ctx, element("discard-changes"))
+	s.edited = err != nil
+	return err
+}
+
+func (s *session) Commit(ctx context.Context, trial driver.Trial) (_ driver.State, err error) {
+	switch {
+	case !s.locked:
+		err = errNoLock
+	case s.target == running:
+		err = s.apply(ctx, false)
+	case trial.Timer == 0:
+		err = s.commit(ctx)
+	default:
+		minutes := int((trial.Timer + time.Minute - 1) / time.Minute)
+		err = s.commit(ctx, element("confirmed"), leaf(s.config.TimeoutElement, strconv.Itoa(minutes)))
+	}
+	if err != nil {
+		return driver.State{}, err
+	}
+	return s.Read(ctx)
+}
+
+func (s *session) commit(ctx context.Context, parameters ...*node) error {
+	err := s.do(ctx, element("commit", parameters...))
+	s.edited = s.edited && err != nil
+	return err
+}
+
+func (s *session) Confirm(ctx context.Context, _ string) error {
+	if !s.locked {
+		return errNoLock
+	}
+	// The candidate may lack what others wrote to running during the trial.
+	if s.info.Shared || s.edited {
+		if err := s.discard(ctx); err != nil {
+			return err
+		}
+	}
+	return s.commit(ctx)
+}
+
+func (s *session) Cancel(context.Context, string) (driver.State, error) {
+	return driver.State{}, errors.New("XMLCONF has no persistent trial to cancel")
+}
+
+func (s *session) Restore(ctx context.Context, current, want driver.State) (none driver.State, _ error) {
+	if !s.locked {
+		return none, errNoLock
+	}
+	goal, err := decode(want)
+	if err != nil {
+		return none, err
+	}
+	if err := s.discard(ctx); err != nil {
+		return none, err
+	}
+	have, err := s.read(ctx, s.target)
+	if err != nil {
+		return none, err
+	}
+	if stateOf(have).Digest != current.Digest {
+		return none, errors.New("the configuration has changed since it was read, so it is not restored")
+	}
+	// On failure there is no commit, which would end the device's own revert.
+	if err := s.rewrite(ctx, have, goal, false, func(got *node) string { return difference(goal, got) }); err != nil {
+		return none, err
+	}
+	if s.target == candidate {
+		if err := s.commit(ctx); err != nil {
+			return none, err
+		}
+	}
+	return s.Read(ctx)
+}
+
+func (s *session) copyConfig(ctx context.Context, source, target *node, format string) error {
+	return s.do(ctx, element("copy-config", element("source", source), element("target", target), leaf("format", format)))
+}
+
+func (s *session) Save(ctx context.Context, want driver.State) error {
+	if !s.has("startup") {
+		return nil
+	}
+	if err := s.copyConfig(ctx, element(running), element(startup), "xml"); err != nil {
+		return err
+	}
+	saved, err := s.read(ctx, startup)
+	if err == nil && stateOf(saved).Digest != want.Digest {
+		err = errors.New("startup differs from running after copy-config")
+	}
+	return err
+}
+
+func (s *session) Release(ctx context.Context) error {
+	defer s.Close()
+	for _, url := range slices.Sorted(maps.Keys(s.files)) {
+		err := s.do(ctx, element("delete-config", element("target", leaf("url", url))))
+		if errors.Is(err, driver.ErrLost) {
+			return err
+		} else if err != nil && s.files[url] {
+			s.warn(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
+		}
+	}
+	if err := s.unlock(ctx); err != nil {
+		return err
+	}
+	// Section 8.4. Nothing is held any more, so a failure costs nothing.
+	ctx, cancel := within(ctx, time.Second)
+	defer cancel()
+	_ = s.operation.Close(ctx)
+	_ = s.beep.Release(ctx)
+	return nil
+}
+
+func (s *session) Close() error {
+	s.beep.Close()
+	return nil
+}

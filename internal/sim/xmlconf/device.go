@@ -1,0 +1,136 @@
+package xmlconf
+
+import (
+	"context"
+	"crypto/tls"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+type node = xmltree.Node
+
+// Config describes a device. The zero value is empty, listens, and has every capability
+// but #writable-running.
+type Config struct {
+	Running  string
+	CallHome string // the address to call, in place of listening
+	// NoCandidate swaps #candidate for #writable-running.
+	NoCandidate bool
+	// TrialEndsWithSession is one reading of what the draft leaves open.
+	TrialEndsWithSession bool
+	// ReplaceMerges is the weakest reading of write-option replace.
+	ReplaceMerges bool
+	// RawSyslog picks RFC 3195's RAW profile over COOKED.
+	RawSyslog bool
+}
+
+// A Request is an rpc or an rpc-abort. Op is "trial" for a confirmed commit.
+type Request struct{ Op, XML string }
+
+// A Fault disturbs one request. Before and After run on either side of its work.
+type Fault struct {
+	Before, After       func()
+	CutBefore, CutAfter bool
+	// Stall reports progress, and holds the request until it is aborted or this is closed.
+	Stall <-chan struct{}
+	// Ignore answers ok and does nothing.
+	Ignore bool
+}
+
+// A Device is safe for concurrent use.
+type Device struct {
+	Name string
+	Port int
+
+	life     context.Context
+	config   Config
+	password string
+	tls      *tls.Config
+
+	mu               sync.Mutex // guards the fields below, and each session's
+	running, startup *node
+	candidate        *node // nil while it has no edits
+	files            map[string]*node
+	sessions         map[int]*session
+	lastSession      int
+	holder           *session // of the lock, which covers every datastore
+	automatic        bool     // the candidate is discarded with the lock
+	trial            *trial
+	requests         []Request
+	intercept        func(Request) Fault
+}
+
+type trial struct {
+	before *node
+	owner  *session
+	timer  *time.Timer
+}
+
+// A Snapshot is a device's state.
+type Snapshot struct {
+	Running, Startup     string
+	Locked, Dirty, Trial bool
+	Sessions, Files      int
+}
+
+// Snapshot returns the state at this moment.
+func (d *Device) Snapshot() Snapshot {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return Snapshot{datastore.String(d.running), datastore.String(d.startup), d.holder != nil, d.candidate != nil, d.trial != nil, len(d.sessions), len(d.files)}
+}
+
+// Requests returns all that the device has received.
+func (d *Device) Requests() []Request {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return slices.Clone(d.requests)
+}
+
+// Intercept has f choose the fault of each rpc, one at a time. It must not call the device.
+func (d *Device) Intercept(f func(Request) Fault) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.intercept = f
+}
+
+// Configure replaces running, as someone at the console would.
+func (d *Device) Configure(fragment string) error {
+	config, err := datastore.Parse(fragment)
+	if err == nil {
+		d.mu.Lock()
+		defer d.mu.Unlock()
+		d.running = config
+	}
+	return err
+}
+
+func (d *Device) endTrial(revert bool) {
+	if d.trial == nil {
+		return
+	}
+	if d.trial.timer.Stop(); revert {
+		d.running = d.trial.before
+	}
+	d.trial = nil
+}
+
+func (d *Device) unlock() {
+	if d.holder = nil; d.automatic {
+		d.candidate = nil
+	}
+}
+
+func (d *Device) end(s *session) {
+	delete(d.sessions, s.id)
+	if d.holder == s {
+		d.unlock()
+	}
+	if d.trial != nil && d.trial.owner == s && d.config.TrialEndsWithSession {
+		d.endTrial(true)
+	}
+}
