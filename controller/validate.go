@@ -147,7 +147,7 @@ func (v *vetter) payload(ctx context.Context, set models.Set, complete bool, t c
 	if len(findings) == 0 {
 		return nil, nil
 	}
-	locate := v.change.file.Locate(v.inventory.file, v.change.overrides, t.Device, edit, variant)
+	locate := v.change.file.Locate(v.change.overrides, t.Device, edit, variant)
 	findings = slices.Clone(findings)
 	for i := range findings {
 		f := &findings[i]

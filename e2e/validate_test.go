@@ -100,7 +100,8 @@ devices:
 			wantText(t, variants, out, "r1: valid", "name.xml:4: error: /house:system/hostname", "rather-long: invalid")
 		}
 	}
-	w.write("change.yaml", "edits: [{targets: [all], file: name.xml}]")
+	w.write("change.yaml", "edits: [{targets: [r1], config: '"+system("")+"'}, {targets: [r1, 'rath*'], file: name.xml}]")
+	wantText(t, "a device's first edit", w.run("validate", "change.yaml").wantExit(1).stdout.String(), "name.xml:4: error")
 	w.run("validate", "change.yaml", "--schema", "wide.yang").wantExit(0)
 }
 

@@ -13,12 +13,15 @@ type Locator func(n int) (file string, line int)
 
 // Locate returns the Locator of Edits[edit][variant] of a Target that Render gave.
 // It renders that payload again, so that Render need keep no places.
-func (c *Change) Locate(inv *inventory.Inventory, o Overrides, d *inventory.Device, edit, variant int) Locator {
-	r := renderer{change: c, Overrides: Overrides{Vars: o.Vars, Only: map[string]bool{d.Name: true}}}
+func (c *Change) Locate(o Overrides, d *inventory.Device, edit, variant int) Locator {
+	alone := inventory.Inventory{Devices: []*inventory.Device{d}} // the cost must not grow with the fleet
 	var own []Edit
 	for _, e := range c.Edits {
-		if len(r.devices(e, inv)) > 0 {
-			own = append(own, e)
+		for _, target := range e.targets {
+			if _, err := alone.Select([]string{target.Text}); err == nil {
+				own = append(own, e)
+				break
+			}
 		}
 	}
 	src := own[edit].variants[variant].payload
@@ -26,7 +29,7 @@ func (c *Change) Locate(inv *inventory.Inventory, o Overrides, d *inventory.Devi
 	for name, value := range c.Secrets {
 		secrets[name] = value
 	}
-	data := map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": r.vars(d.Vars), "secrets": secrets}
+	data := map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": o.vars(d.Vars), "secrets": secrets}
 	var lines []int
 	t, bad := compile(src)
 	if bad == nil {
