@@ -13,9 +13,7 @@ var operations = []string{"merge", "replace", "create", "delete", "remove"}
 
 // bind finds the definition of each element below n, and checks names, types and keys.
 func (v *validator) bind(n *node, deleting bool) {
-	if n.elem.Value() != "" || n.elem.Mixed() {
-		v.report(n, "", "<%s> holds text, where only elements belong", n.elem.Local)
-	}
+	v.checkNoText(n)
 	block := make([]node, len(n.elem.Children))
 	n.children = make([]*node, 0, len(block))
 	for i, e := range n.elem.Children {
@@ -39,6 +37,8 @@ func (v *validator) bind(n *node, deleting bool) {
 		case s.Kind == model.Leaf && (deleting || deleted) && !slices.Contains(n.schema.Keys, s):
 		case s.HasValue():
 			v.bindValue(c)
+		case s.Kind == model.Anydata:
+			v.checkNoText(c)
 		}
 		if !deleted || v.phase == schemas.Fragment {
 			n.children = append(n.children, c)
@@ -54,6 +54,22 @@ func (v *validator) bind(n *node, deleting bool) {
 		group := n.all(rest[0].schema)
 		v.checkRepeats(group)
 		rest = rest[len(group):]
+	}
+	// An empty non-presence container is as good as absent (RFC 7950, 7.5.1): it selects no case and breaks no when.
+	n.children = slices.DeleteFunc(n.children, func(c *node) bool {
+		return (c.schema.Parent.Transparent() || len(c.schema.Whens) > 0) && c.hollow()
+	})
+}
+
+func (n *node) hollow() bool {
+	s := n.schema
+	return s.Kind == model.Container && !s.Presence && !s.Opaque && !n.foreign &&
+		!slices.ContainsFunc(n.children, func(c *node) bool { return !c.hollow() })
+}
+
+func (v *validator) checkNoText(n *node) {
+	if n.elem.Value() != "" || n.elem.Mixed() {
+		v.report(n, "", "<%s> holds text, where only elements belong", n.elem.Local)
 	}
 }
 

@@ -43,12 +43,13 @@ type Module struct {
 // A Kind is the keyword that defines a node.
 type Kind string
 
-// The kinds that validation tells apart. Others, such as anydata, have free content.
+// The kinds that validation tells apart. The content of anyxml is free.
 const (
 	Container Kind = "container"
 	List      Kind = "list"
 	Leaf      Kind = "leaf"
 	LeafList  Kind = "leaf-list"
+	Anydata   Kind = "anydata"
 	Choice    Kind = "choice"
 	Case      Kind = "case"
 )
