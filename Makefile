@@ -37,7 +37,7 @@ fuzz:
 	done
 
 packages:
-	@.ci/install-packages netconfd openssh-server python3-ncclient python3-lxml libxml2-utils ansible-core chromium jing libyang2-tools
+	@.ci/install-packages etcd-server netconfd openssh-server python3-ncclient python3-lxml libxml2-utils ansible-core chromium jing libyang2-tools tshark
 
 linter:
 	@$(LINT) version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || { \

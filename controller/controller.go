@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/internal/pool"
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -36,11 +37,12 @@ type Config struct {
 	KeepSessions time.Duration
 }
 
-// A Controller runs transactions.
+// A Controller runs transactions. Those that share a device take turns.
 type Controller struct {
 	config     Config
 	transports sharedTransports
 	pool       *pool.Pool // nil without Config.KeepSessions
+	reserver   reserve.Reserver
 	// secrets are the passwords and named secrets that have been read.
 	secrets *secret.Scrubber
 	// lull is how long after one try at a recovery a change makes no other.
@@ -52,7 +54,7 @@ type sharedTransports struct{ *transports }
 
 // New returns a controller. The caller keeps the store, and closes it.
 func New(config Config) *Controller {
-	return &Controller{config: config, transports: sharedTransports{&transports{}}, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
+	return &Controller{config: config, reserver: reserverOf(config.Store), transports: sharedTransports{&transports{}}, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
 }
 
 // Apply makes the change. An error means that no device was contacted; every
@@ -71,6 +73,11 @@ func (c *Controller) Apply(ctx context.Context, change *Change) (*Report, error)
 
 // run settles what earlier transactions left on the plan's devices, then runs it.
 func (c *Controller) run(ctx context.Context, plan txn.Plan) (*Report, error) {
+	c, release, err := c.reserving(ctx, plan.ID, plan.Participants)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
 	earlier, err := c.recoverFor(ctx, plan.Participants)
 	if err != nil {
 		return nil, err
@@ -79,7 +86,7 @@ func (c *Controller) run(ctx context.Context, plan txn.Plan) (*Report, error) {
 		return earlier.refuse(plan), nil
 	}
 	earlier.exclude(plan.Participants)
-	report := c.report(ctx, c.config.Store, c.execute(ctx, c.config.Store, plan))
+	report := c.report(ctx, c.config.Store, c.inherited(ctx, c.execute(ctx, c.config.Store, plan)))
 	report.Warnings = append(earlier.notes, report.Warnings...)
 	return report, nil
 }
@@ -112,7 +119,7 @@ func newID() string {
 }
 
 func (c *Controller) env(journal txn.Journal) txn.Env {
-	return txn.Env{Journal: journal, Clock: wallClock{}, RetryFor: c.config.RetryFor, Observe: c.observe}
+	return txn.Env{Journal: journal, Clock: c.clock(), RetryFor: c.config.RetryFor, Observe: c.observe}
 }
 
 func (c *Controller) observe(e txn.Event) {

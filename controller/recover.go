@@ -23,22 +23,72 @@ type RecoverOptions struct {
 	Wait bool
 }
 
-// Recover settles what it can of every unsettled transaction, oldest first, and
-// returns their reports. One that is still unsettled has Next set. An error means
-// that no device was contacted.
+// Recover settles what it can of every unsettled transaction that has no live
+// owner, oldest first, and returns their reports. One that is still unsettled has
+// Next set. An error means that no device was contacted.
 func (c *Controller) Recover(ctx context.Context, o RecoverOptions) ([]*Report, error) {
 	records, err := c.config.Store.Unsettled(ctx)
 	if err != nil {
 		return nil, err
 	}
-	reports := make([]*Report, len(records))
-	for i, record := range records {
-		reports[i] = newReport(txn.Recover(ctx, c.env(c.config.Store), txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait}))
-		if kept, err := c.config.Store.Record(context.WithoutCancel(ctx), record.ID); err != nil || !kept.Settled() {
-			reports[i].Next = "lockstep recover"
+	reports, start := []*Report{}, time.Now()
+	for _, record := range records {
+		held, release, err := c.inherit(ctx, record.ID, start)
+		if errors.Is(err, errLive) {
+			c.config.Log.Warn().Str("transaction", record.ID).Msg("left alone, since its owner is alive")
+			continue
 		}
+		var report *Report
+		if err == nil {
+			report, err = held.recoverOne(ctx, record.ID, o)
+			release()
+		}
+		if err != nil {
+			report = newReport(record)
+			report.Status, report.Next = txn.InDoubt, "lockstep recover"
+			report.Warnings = append(report.Warnings, "not recovered: "+err.Error())
+		}
+		reports = append(reports, report)
 	}
 	return reports, nil
+}
+
+var errLive = errors.New("its owner is alive")
+
+// lapseMargin is how long after a lease has run out its end may take to show.
+const lapseMargin = 3 * time.Second
+
+// inherit reserves a transaction. An owner that was dead at start is known by its lease running out.
+func (c *Controller) inherit(ctx context.Context, id string, start time.Time) (*Controller, func(), error) {
+	for c.reservation() == nil {
+		lease, owned := c.reserver.Wanted(id)
+		if !owned {
+			break
+		}
+		if lease == 0 || time.Since(start) > lease+lapseMargin {
+			return nil, nil, errLive
+		}
+		if err := (wallClock{}).Sleep(ctx, lease/100); err != nil {
+			return nil, nil, err
+		}
+	}
+	return c.reserving(ctx, id, nil)
+}
+
+// recoverOne reads the record again, now that nobody else can write it.
+func (c *Controller) recoverOne(ctx context.Context, id string, o RecoverOptions) (*Report, error) {
+	record, err := c.config.Store.Record(context.WithoutCancel(ctx), id)
+	if err != nil {
+		return nil, err
+	}
+	if record.Settled() {
+		return newReport(record), nil
+	}
+	report := newReport(c.inherited(ctx, txn.Recover(ctx, c.env(c.config.Store), txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait})))
+	if kept, err := c.config.Store.Record(context.WithoutCancel(ctx), id); err != nil || !kept.Settled() {
+		report.Next = "lockstep recover"
+	}
+	return report, nil
 }
 
 // finder finds devices by address, since a name can come to mean another.
@@ -52,7 +102,8 @@ func (c *Controller) finder() func(txn.DeviceRecord) (driver.Device, error) {
 		if d == nil {
 			return nil, fmt.Errorf("the inventory has no device at %s; recover with the inventory that the transaction used", rec.Address)
 		}
-		return c.traced(d)
+		device, err := c.traced(d)
+		return c.fence(device), err
 	}
 }
 
@@ -166,6 +217,14 @@ func (c *Controller) CloseDevice(ctx context.Context, closure Closure) (*Report,
 		return nil, fmt.Errorf("%s is in doubt in %s; say which by its ID", closure.Device, strings.Join(ids, " and "))
 	case record.Status == txn.Running:
 		return nil, fmt.Errorf("transaction %s has not been recovered yet; run `lockstep recover` first", record.ID)
+	}
+	c, release, err := c.reserving(ctx, record.ID, nil)
+	if err != nil {
+		return nil, err
+	}
+	defer release()
+	if record, err = c.config.Store.Record(ctx, record.ID); err != nil {
+		return nil, err
 	}
 	if err := record.Close(closure.Device, closure.As, c.config.Actor, closure.Reason, time.Now()); err != nil {
 		return nil, err

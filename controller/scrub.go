@@ -33,7 +33,7 @@ func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
 
 // execute runs a plan, with its secrets kept out of everything but the checkpoints.
 func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.Plan) *txn.Record {
-	ctx, stop := context.WithCancel(ctx) // ends the subscriptions of event checks
+	ctx, stop := whileHeld(ctx, c.fenced()) // ends the subscriptions of event checks
 	defer stop()
 	scrub := c.scrubber(plan)
 	env := c.env(scrubbed{journal, scrub})
@@ -43,6 +43,7 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 		e.Note = scrub(e.Note)
 		c.observe(e)
 	}
+	plan.Participants = c.fenceAll(plan.Participants)
 	return scrub.record(txn.Run(ctx, env, plan))
 }
 

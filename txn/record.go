@@ -45,6 +45,10 @@ const (
 	PhaseUnlock   Phase = "unlock"
 )
 
+// ErrFenced comes from a journal or a device once the transaction may have
+// another owner. It ends all settling: what is left is that owner's to do.
+var ErrFenced = errors.New("this controller no longer owns the transaction")
+
 // A Journal keeps records through a crash. It is safe for concurrent use.
 type Journal interface {
 	// Put keeps data and returns a key for Get. The data need not be durable

@@ -41,7 +41,7 @@ func (m *member) settle(ctx context.Context, phase Phase, step func(context.Cont
 		if lost(err) {
 			m.drop()
 		}
-		if err == nil || errors.Is(err, errForeign) {
+		if err == nil || errors.Is(err, errForeign) || errors.Is(err, ErrFenced) {
 			return err
 		}
 		if attempt == 1 {

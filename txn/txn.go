@@ -127,7 +127,10 @@ func (t *transaction) finish(ctx context.Context) *Record {
 	}
 	record.Warnings = append(slices.Clip(record.Warnings), fmt.Sprintf("the outcome is not in the journal: %v", err))
 	for i, m := range t.members {
-		if m.ambiguous {
+		if errors.Is(err, ErrFenced) && !m.rec.Tried.IsZero() && (m.ambiguous || !m.rec.Settled()) {
+			record.Devices[i].Status = InDoubt
+			record.Devices[i].Doubt = ErrFenced.Error() + "; the one that recovers it has the outcome"
+		} else if m.ambiguous {
 			record.Devices[i].Status = InDoubt
 			record.Devices[i].Doubt = "the journal failed at the decision, so recovery may find one and apply the change again"
 		}

@@ -65,7 +65,7 @@ var (
 	needService = []string{"approve", "reject", "cancel"}
 	eitherWay   = []string{"apply", "plan", "revert", "recover", "drift", "devices", "history", "show"}
 	// standalone commands work on no fleet of a service's, so LOCKSTEP_SERVER is nothing to them.
-	standalone = []string{"demo", "lab", "serve", "token", "keygen", "validate", "version", "help", "completion", cobra.ShellCompRequestCmd}
+	standalone = []string{"demo", "lab", "serve", "token", "keygen", "store", "validate", "version", "help", "completion", cobra.ShellCompRequestCmd}
 
 	localFlags = []string{"inventory", "store", "store-key", "keep-for", "keep-last", "trace"}
 	queueFlags = []string{"start-at", "no-wait"}

@@ -2,10 +2,7 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/controller"
@@ -114,9 +111,8 @@ func (l local) recover(ctx context.Context, options controller.RecoverOptions) (
 	}
 	// A job that has lost its store must not be told quietly that all is well.
 	if path, err := l.storePath(); err == nil {
-		if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-			l.complain(fmt.Errorf("there is no store at %s; if the transaction used another, name it with --store", path))
-			return nil, nil
+		if err := l.wantStore(path); err != nil {
+			return nil, l.orEmpty(err)
 		}
 	}
 	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {

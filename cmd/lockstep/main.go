@@ -92,7 +92,7 @@ Exit codes:
 	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
 	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand(), a.validateCommand(), a.schemasCommand())
 	root.AddCommand(a.approveCommand(), a.rejectCommand(), a.cancelCommand())
-	root.AddCommand(a.serveCommand(), a.tokenCommand())
+	root.AddCommand(a.serveCommand(), a.tokenCommand(), a.storeCommand())
 	a.declareTrace(root)
 	return root
 }

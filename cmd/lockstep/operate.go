@@ -35,7 +35,7 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 		code, err := do(ctx, c)
 		m.finish(code, err)
 		if config.Store != nil {
-			if err := config.Store.Close(); err != nil {
+			if err := a.closeStore(config.Store); err != nil {
 				config.Log.Warn().Err(err).Msg("the store did not close cleanly")
 			}
 		}

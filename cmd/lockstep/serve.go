@@ -18,7 +18,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/controller/web"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
-	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
 
 // lastAnswers is how long clients get to read them, once the service has stopped.
@@ -28,6 +27,7 @@ const lastAnswers = 5 * time.Second
 type serveOptions struct {
 	listen, config string
 	plainHTTP      bool
+	groups         []string
 	keepSessions   time.Duration
 	// token, if set, is that of the identity "admin".
 	token string
@@ -45,7 +45,8 @@ func (a *app) serveCommand() *cobra.Command {
 		Long: `Serve runs transactions for the holders of bearer tokens. LOCKSTEP_TOKEN gives one
 admin token; --config gives more, with TLS, approvals, checks, secrets and webhooks.
 SIGHUP reads that file and the inventory again. SIGTERM lets running transactions
-finish, and a second one aborts them. The queue is kept in the store.`,
+finish, and a second one aborts them. The queue is kept in the store, which in
+etcd any number of replicas can share.`,
 		Example: "  LOCKSTEP_TOKEN=... lockstep serve --listen 127.0.0.1:8300",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -66,6 +67,7 @@ finish, and a second one aborts them. The queue is kept in the store.`,
 	flags := cmd.Flags()
 	flags.StringVar(&o.listen, "listen", "127.0.0.1:8300", "the `address` to listen on; port 0 picks a free one")
 	flags.StringVar(&o.config, "config", "", "the service's configuration `file`")
+	flags.StringSliceVar(&o.groups, "groups", nil, "on etcd, run only the transactions whose devices are all in these `groups`")
 	flags.BoolVar(&o.plainHTTP, "allow-plain-http", false, "listen beyond loopback without TLS, as behind a proxy")
 	flags.DurationVar(&o.keepSessions, "keep-sessions", 5*time.Minute, "how long an unused NETCONF session stays open; 0 closes it at once")
 	return cmd
@@ -108,21 +110,17 @@ func (a *app) serve(ctx context.Context, o serveOptions) error {
 	if err != nil {
 		return err
 	}
-	path, err := a.storePath()
-	if err != nil {
-		return err
-	}
 	listener, err := listen(o, config.TLS != nil)
 	if err != nil {
 		return err
 	}
 	defer listener.Close()
-	journal, err := bolt.Open(path, bolt.Options{KeyFile: a.storeKey})
+	journal, err := a.openStore()
 	if err != nil {
 		return err
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	s, err := service.Start(service.Options{Store: journal, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log}, config, devices)
+	s, err := service.Start(service.Options{Store: journal, Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log}, config, devices)
 	if err != nil {
 		return errors.Join(err, journal.Close())
 	}

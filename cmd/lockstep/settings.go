@@ -29,6 +29,7 @@ type settings struct {
 	keepFor   span
 	keepLast  int
 	server    serverSettings
+	etcd      etcdSettings
 }
 
 var outputFormats = []string{"text", "json", "markdown", "junit"}
@@ -40,7 +41,7 @@ var logLevels = map[string]zerolog.Level{
 
 func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.inventory, "inventory", "inventory.yaml", "the `file` that lists the devices")
-	flags.StringVar(&s.store, "store", "", "the journal `file` (default $XDG_STATE_HOME/lockstep/store.db)")
+	flags.StringVar(&s.store, "store", "", "the journal: a `file`, or etcd://HOST:PORT,... (default $XDG_STATE_HOME/lockstep/store.db)")
 	flags.StringVar(&s.storeKey, "store-key", "", "encrypt the store with this age identity `file`; lockstep keygen makes one")
 	flags.Var(&s.keepFor, "keep-for", "keep transactions this long, such as 90d, and prune older ones (default: keep all)")
 	flags.IntVar(&s.keepLast, "keep-last", 0, "keep this many transactions, and prune older ones (default: keep all)")
@@ -48,6 +49,7 @@ func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.DurationVar(&s.retryFor, "retry-for", 10*time.Second, "how long to retry a held lock or a refused connection; 0 is no retry")
 	flags.StringVar(&s.logLevel, "log-level", "warn", "log from this `level` up: trace, debug, info, warn, error or off")
 	s.server.declare(flags)
+	s.etcd.declare(flags)
 }
 
 func (s *settings) retention() store.Retention {
@@ -134,9 +136,6 @@ func (a *app) wantsJSON(args []string) bool {
 }
 
 func (a *app) storePath() (string, error) {
-	if strings.Contains(a.store, "://") {
-		return "", errors.New("--store: only a file is supported, not a URL")
-	}
 	if a.store != "" {
 		return a.store, nil
 	}

@@ -12,38 +12,69 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
+	"github.com/lockstep-netconf/lockstep/store/etcd"
 )
 
 var errNoStore = errors.New("there is no store")
 
 // openStore opens the store for a command that writes, and creates it if need be.
-func (a *app) openStore() (store.Store, error) {
+func (a *app) openStore() (store.Queue, error) {
 	path, err := a.storePath()
 	if err != nil {
 		return nil, err
 	}
-	s, err := bolt.Open(path, bolt.Options{KeyFile: a.storeKey})
+	return a.openAt(path, bolt.Options{KeyFile: a.storeKey})
+}
+
+// openAt opens a file or a URL.
+func (a *app) openAt(path string, o bolt.Options) (store.Queue, error) {
+	if !isURL(path) {
+		s, err := bolt.Open(path, o)
+		if err != nil {
+			return nil, err
+		}
+		return s, nil
+	}
+	options, err := a.etcd.options(path)
 	if err != nil {
 		return nil, err
 	}
+	options.KeyFile, options.ReadOnly = o.KeyFile, o.ReadOnly
+	return etcd.Open(path, options)
+}
+
+// wantStore returns errNoStore where opening would create one.
+func (a *app) wantStore(path string) error {
+	_, err := os.Stat(path)
+	if isURL(path) {
+		var s store.Store
+		if s, err = a.openAt(path, bolt.Options{KeyFile: a.storeKey, ReadOnly: true}); err == nil {
+			err = s.Close()
+		}
+		if !errors.Is(err, store.ErrNotFound) {
+			return err
+		}
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return fmt.Errorf("%w at %s; if the transactions used another, name it with --store", errNoStore, path)
+}
+
+func (a *app) openExisting(path string, o bolt.Options) (store.Queue, error) {
+	if err := a.wantStore(path); err != nil {
+		return nil, err
+	}
+	return a.openAt(path, o)
+}
+
+// closeStore prunes it first, if there is a rule for that.
+func (a *app) closeStore(s store.Store) (err error) {
 	if keep := a.retention(); keep != (store.Retention{}) {
-		return pruning{s, keep}, nil
+		if _, err = s.Prune(context.Background(), keep); err != nil {
+			err = fmt.Errorf("pruning: %w", err)
+		}
 	}
-	return s, nil
-}
-
-// pruning is a store that is pruned as it closes.
-type pruning struct {
-	store.Store
-	keep store.Retention
-}
-
-func (p pruning) Close() error {
-	_, err := p.Prune(context.Background(), p.keep)
-	if err != nil {
-		err = fmt.Errorf("pruning: %w", err)
-	}
-	return errors.Join(err, p.Store.Close())
+	return errors.Join(err, s.Close())
 }
 
 // withStore lends do the store, which has to exist. Print results afterwards:
@@ -53,11 +84,8 @@ func (a *app) withStore(o bolt.Options, do func(store.Store) error) error {
 	if err != nil {
 		return err
 	}
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		return fmt.Errorf("%w at %s; if the transactions used another, name it with --store", errNoStore, path)
-	}
 	o.KeyFile = a.storeKey
-	s, err := bolt.Open(path, o)
+	s, err := a.openExisting(path, o)
 	if err != nil {
 		return err
 	}

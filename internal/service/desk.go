@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -37,6 +38,8 @@ type ticket struct {
 	// holds adds to needs all that the recovery of the transactions in recovers
 	// touches: those that are unsettled on its devices.
 	holds, recovers []string
+	// view is the store under the ticket, while it is being held.
+	view *reserve.View
 }
 
 func newDesk() *desk { return &desk{held: map[string]bool{}, unsettled: map[string]leftover{}} }
@@ -124,13 +127,7 @@ func (d *desk) note(r *txn.Record) (was txn.Status) {
 		delete(d.unsettled, r.ID)
 		return was
 	}
-	left := leftover{started: r.Started, status: r.Status, needs: []string{r.ID}}
-	for _, device := range r.Devices {
-		if !device.Settled() {
-			left.needs = append(left.needs, device.Address)
-		}
-	}
-	d.unsettled[r.ID] = left
+	d.unsettled[r.ID] = leftover{started: r.Started, status: r.Status, needs: reserve.Needs(r)}
 	return was
 }
 

@@ -96,6 +96,9 @@ func (s *Service) Follow(ctx context.Context, who wire.Identity, ref, lastID str
 		if err != nil {
 			return nil, err
 		}
+		if err := s.refresh(ctx, id); err != nil {
+			return nil, err
+		}
 		j := s.recent(id)
 		report, err := s.report(ctx, id, false)
 		if err != nil {

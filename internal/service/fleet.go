@@ -23,9 +23,18 @@ func (s *Service) Inventory(who wire.Identity) wire.Inventory {
 	for _, d := range s.world.Load().own(who) {
 		e := wire.Entry{Name: d.Name, Address: d.Address(), Groups: d.Groups}
 		e.Busy, e.Unsettled = s.desk.look(e.Address)
+		e.Busy = e.Busy || s.busy(e.Address)
 		all.Devices = append(all.Devices, e)
 	}
 	return all
+}
+
+// busy reports whether any process of the cluster wants a device.
+func (s *Service) busy(address string) (wanted bool) {
+	if s.cluster != nil {
+		_, wanted = s.cluster.Wanted(address)
+	}
+	return wanted
 }
 
 // Devices asks devices what they speak. That takes no lock, so it reserves nothing.
@@ -71,9 +80,9 @@ func (s *Service) Scan(ctx context.Context, who wire.Identity, scan wire.Scan, a
 			return s.invalid(fmt.Errorf("target %w", err))
 		}
 		places := placesOf(devices)
-		t := s.desk.ask(0, addresses(places))
+		t := s.ask(addresses(places))
 		return s.holding(ctx, t, func() error {
-			report, err := s.controller(w, who, t.recovers).Drift(ctx,
+			report, err := s.controller(w, who, t).Drift(ctx,
 				controller.DriftScope{Targets: names(places), Ignore: scan.Ignore}, controller.DriftOptions{Adopt: adopt, Reveal: scan.Reveal})
 			if err != nil {
 				return s.invalid(err)
@@ -107,19 +116,24 @@ func (s *Service) scanAll(w *world) {
 	drifted := make([][]place, len(places))
 	for i, p := range places {
 		all.Go(func() error {
-			t := s.desk.ask(0, []string{p.Address})
-			defer s.desk.release(t)
+			if s.busy(p.Address) || !w.covers(s.Groups, places[i:i+1]) {
+				return nil
+			}
+			t := s.ask([]string{p.Address})
 			select {
 			case <-t.granted:
 			default:
+				s.desk.release(t)
 				return nil
 			}
-			c := s.controller(w, itself, t.recovers, func(c *controller.Config) { c.RetryFor = 0 })
-			report, err := c.Drift(s.open, controller.DriftScope{Targets: []string{p.Name}}, controller.DriftOptions{})
-			if err == nil && s.open.Err() == nil {
-				drifted[i] = s.drift.keep(places[i:i+1], report.Devices)
-			}
-			return err
+			return s.holding(s.open, t, func() error {
+				c := s.controller(w, itself, t, func(c *controller.Config) { c.RetryFor = 0 })
+				report, err := c.Drift(s.open, controller.DriftScope{Targets: []string{p.Name}}, controller.DriftOptions{})
+				if err == nil && s.open.Err() == nil {
+					drifted[i] = s.drift.keep(places[i:i+1], report.Devices)
+				}
+				return err
+			})
 		})
 	}
 	if err := all.Wait(); err != nil && s.open.Err() == nil {

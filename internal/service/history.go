@@ -134,18 +134,19 @@ func (s *Service) Get(ctx context.Context, who wire.Identity, ref string, wait, 
 	if err != nil {
 		return wire.Report{}, err
 	}
-	s.waitFor(ctx, id, wait)
-	return s.report(ctx, id, reveal)
+	return s.await(ctx, id, wait, reveal)
 }
 
 // Await returns the report of a transaction that the caller has submitted. With
 // wait, it first waits until that is over or the service has stopped.
 func (s *Service) Await(ctx context.Context, id string, wait bool) (wire.Report, error) {
-	s.waitFor(ctx, id, wait)
-	return s.report(ctx, id, false)
+	return s.await(ctx, id, wait, false)
 }
 
-func (s *Service) waitFor(ctx context.Context, id string, wait bool) {
+func (s *Service) await(ctx context.Context, id string, wait, reveal bool) (wire.Report, error) {
+	if err := s.refresh(ctx, id); err != nil {
+		return wire.Report{}, err
+	}
 	if j := s.job(id); j != nil && wait {
 		select {
 		case <-j.over:
@@ -153,6 +154,7 @@ func (s *Service) waitFor(ctx context.Context, id string, wait bool) {
 		case <-ctx.Done():
 		}
 	}
+	return s.report(ctx, id, reveal)
 }
 
 func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Report, error) {
@@ -164,7 +166,7 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 	switch {
 	case e.Refusal != nil:
 		report = e.Refusal
-	case result != nil && (err != nil || report.Status == txn.Running):
+	case result != nil && s.cluster == nil && (err != nil || report.Status == txn.Running):
 		report = result // the journal failed before the end
 	case e.Status != "" && (e.Status != txn.Running || errors.Is(err, store.ErrNotFound)):
 		report = e.waiting(id)

@@ -39,6 +39,8 @@ type entry struct {
 	Refusal *controller.Report `json:"refusal,omitempty"`
 	// Warnings are the final report's, which has more than the record.
 	Warnings []string `json:"warnings,omitempty"`
+	// Outcome is the final report's status.
+	Outcome txn.Status `json:"outcome,omitempty"`
 }
 
 func (e entry) places() []place { return slices.Concat(e.Devices, e.Witnesses) }
@@ -77,17 +79,33 @@ type job struct {
 	over   chan struct{}
 	ctx    context.Context
 	cancel context.CancelFunc
+	home   bool // this replica was sent it
 
 	mu     sync.Mutex // guards the fields below, and is held over their saves
 	saved  store.Submission
 	entry  entry
 	result *controller.Report // set when it is over
+	// current ends when entry is replaced.
+	current context.Context
+	outdate context.CancelFunc
+	// On a shared store: it has come in the store's order, it has a place at the
+	// desk, and this replica is running it.
+	ordered, contending, mine bool
+}
+
+// set takes in a version that is in the store. The caller holds j.mu.
+func (j *job) set(saved store.Submission, e entry) {
+	saved.State = nil
+	j.saved, j.entry = saved, e
+	j.outdate()
+	j.current, j.outdate = context.WithCancel(context.Background())
 }
 
 func (s *Service) newJob(saved store.Submission, e entry) *job {
 	saved.State = nil
 	j := &job{id: saved.ID, size: len(e.Request.Body), saved: saved, entry: e, events: newFeed(maxSteps), over: make(chan struct{})}
 	j.ctx, j.cancel = context.WithCancel(s.alive)
+	j.current, j.outdate = context.WithCancel(context.Background())
 	return j
 }
 
@@ -107,8 +125,7 @@ func (s *Service) save(j *job, next entry) (err error) {
 	if err := s.Store.Save(context.Background(), &saved); err != nil {
 		return err
 	}
-	saved.State = nil
-	j.saved, j.entry = saved, next
+	j.set(saved, next)
 	return nil
 }
 

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -26,7 +27,7 @@ func (s *Service) keepRecovering() {
 	var first sync.WaitGroup
 	var tended sync.Map
 	tend := func(id string, tried func()) {
-		t := s.desk.ask(0, []string{id})
+		t := s.ask([]string{id})
 		tended.Store(id, true)
 		if !s.spawn(func() { s.settle(id, t, tried); tended.Delete(id) }) {
 			s.desk.release(t)
@@ -62,7 +63,7 @@ func (s *Service) settle(id string, t *ticket, tried func()) {
 		if !slices.Contains(s.desk.leftovers(), id) || !sleep(s.open, pause) {
 			return
 		}
-		t = s.desk.ask(0, []string{id})
+		t = s.ask([]string{id})
 	}
 }
 
@@ -70,7 +71,7 @@ func (s *Service) settle(id string, t *ticket, tried func()) {
 func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) error {
 	return s.holding(ctx, t, func() error {
 		defer s.revisit(t.recovers)
-		_, err := s.controller(s.world.Load(), who, t.recovers).Recover(ctx, controller.RecoverOptions{Wait: wait})
+		_, err := s.controller(s.world.Load(), who, t).Recover(ctx, controller.RecoverOptions{Wait: wait})
 		return err
 	})
 }
@@ -89,9 +90,10 @@ func (s *Service) revisit(ids []string) {
 		if record.Status == txn.Running {
 			continue
 		}
+		s.logUnread(id, s.refresh(context.Background(), id))
 		j := s.job(id)
 		if j == nil {
-			if summary := store.Summarize(record); was != record.Status {
+			if summary := store.Summarize(record); was != record.Status && (was != "" || record.Settled()) {
 				s.done(&summary, placesIn(record))
 			}
 			continue
@@ -106,7 +108,15 @@ func (s *Service) revisit(ids []string) {
 
 // unsettled returns those that an identity can see.
 func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Record, error) {
-	records, err := storeView{s.Store, s.desk.leftovers()}.Unsettled(ctx)
+	ids := s.desk.leftovers()
+	if s.cluster != nil {
+		orphans, err := s.cluster.Orphans(ctx)
+		if err != nil {
+			return nil, err
+		}
+		ids = append(ids, slices.DeleteFunc(orphans, func(id string) bool { return slices.Contains(ids, id) })...)
+	}
+	records, err := reserve.Assume(s.Store, ids).Unsettled(ctx)
 	w := s.world.Load()
 	return slices.DeleteFunc(records, func(r *txn.Record) bool { return !w.covers(who.Groups, placesIn(r)) }), err
 }
@@ -120,7 +130,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 			return err
 		}
 		for _, r := range records {
-			if err := s.recoverHeld(ctx, who, s.desk.ask(0, []string{r.ID}), wait); err != nil {
+			if err := s.recoverHeld(ctx, who, s.ask([]string{r.ID}), wait); err != nil {
 				return err
 			}
 			// The background may have been first.
@@ -151,10 +161,10 @@ func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wi
 				ids = append(ids, r.ID)
 			}
 		}
-		t := s.desk.ask(0, ids)
+		t := s.ask(ids)
 		return s.holding(ctx, t, func() error {
 			defer s.revisit(t.recovers)
-			report, err := s.controller(s.world.Load(), who, t.recovers).CloseDevice(ctx,
+			report, err := s.controller(s.world.Load(), who, t).CloseDevice(ctx,
 				controller.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
 			if err != nil {
 				return problem(http.StatusConflict, "%v", err)

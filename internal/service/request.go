@@ -241,9 +241,9 @@ func (s *Service) Plan(ctx context.Context, who wire.Identity, r Request, save, 
 		if err != nil {
 			return err
 		}
-		ticket := s.desk.ask(0, addresses(t.devices))
+		ticket := s.ask(addresses(t.devices))
 		return s.holding(ctx, ticket, func() error {
-			c := s.controller(w, who, ticket.recovers, func(c *controller.Config) { c.Reveal = reveal })
+			c := s.controller(w, who, ticket, func(c *controller.Config) { c.Reveal = reveal })
 			report, err := t.run(ctx, c, hosted.Run{ID: engine.NewID(), DryRun: true})
 			if err != nil {
 				return s.invalid(err)

@@ -72,6 +72,8 @@ func (s *Service) advance(j *job) {
 	switch wait := time.Until(j.entry.Request.StartAt); {
 	case j.entry.Status == wire.AwaitingApproval:
 		s.hooks.send(wire.Hook{Event: string(wire.AwaitingApproval), Transaction: summarize(j.entry.waiting(j.id))}, j.entry.places())
+	case s.cluster != nil:
+		s.contend(j)
 	case j.entry.Status == wire.Queued && wait > 0:
 		s.spawn(func() {
 			ctx, cancel := s.whileOpen(j)
@@ -150,11 +152,11 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *
 	}
 	var report *controller.Report
 	if err == nil {
-		c := s.controller(w, e.Who, t.recovers, func(c *controller.Config) {
+		c := s.controller(w, e.Who, t, func(c *controller.Config) {
 			c.Observe = func(event txn.Event) {
 				// An earlier transaction's recovery can name devices that this one's readers may not see.
 				if event.Transaction == j.id && !dryRun {
-					j.events.add(wire.Event{Kind: wire.KindStep, Event: event}, nil)
+					s.step(j, event)
 				}
 			}
 		})
@@ -187,20 +189,29 @@ func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.result == nil && ctx.Err() == nil {
+	if j.result == nil && ctx.Err() == nil && t.view.Hold.Err() == nil {
 		s.conclude(j, report, false)
 	}
 }
 
 // run claims a job and runs it. From the claim on, it is never started again.
 func (s *Service) run(whileOpen context.Context, j *job, t *ticket) {
-	if !s.update(whileOpen, j, func(e *entry) { e.Status = txn.Running }, s.announce) {
-		return
+	if s.update(whileOpen, j, func(e *entry) { e.Status = txn.Running }, s.announce) {
+		s.execute(j, t)
 	}
+}
+
+// execute runs a job that it has claimed. It leaves one that it has lost to the heir.
+func (s *Service) execute(j *job, t *ticket) {
 	started := time.Now()
 	report := s.perform(j.ctx, j, t, false)
 	s.metrics.duration.Observe(time.Since(started).Seconds())
+	if err := t.view.Hold.Err(); err != nil {
+		s.Log.Warn().Err(err).Str("transaction", j.id).Msg("left to be taken over")
+		return
+	}
 	s.revisit(t.recovers)
+	s.tell()
 
 	record, err := s.Store.Record(context.Background(), j.id)
 	if err == nil {
@@ -209,18 +220,25 @@ func (s *Service) run(whileOpen context.Context, j *job, t *ticket) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	s.drift.committed(report)
-	s.conclude(j, report, !errors.Is(err, store.ErrNotFound))
+	// Other replicas know only the journal, so one that failed leaves the end to recovery.
+	if unjournalled := err == nil && record.Status == txn.Running; j.result == nil && (s.cluster == nil || !unjournalled) {
+		s.conclude(j, report, !errors.Is(err, store.ErrNotFound))
+	}
 }
 
-// conclude ends a job, whatever the store says. The caller holds j.mu.
+// conclude ends a job, whatever a store of its own says. On a shared one, a job
+// that cannot be closed is left to the sweep. The caller holds j.mu.
 func (s *Service) conclude(j *job, report *controller.Report, recorded bool) {
+	var err error
 	if recorded {
-		s.finish(j, j.entry, report)
-	} else if err := s.refuse(j, j.entry, report); err != nil {
-		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the outcome is not in the history")
+		err = s.finish(j, j.entry, report)
+	} else if err = s.refuse(j, j.entry, report); err != nil && s.cluster == nil {
 		next := j.entry
 		next.Refusal = report
-		s.finish(j, next, report)
+		err = errors.Join(err, s.finish(j, next, report))
+	}
+	if err != nil {
+		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the end of its submission is not recorded")
 	}
 }
 
@@ -238,28 +256,48 @@ func (s *Service) refuse(j *job, next entry, report *controller.Report) error {
 	for _, p := range next.Devices {
 		record.Devices = append(record.Devices, txn.DeviceRecord{Name: p.Name, Address: p.Address, Status: txn.Untouched, Released: true, Error: failures[p.Name]})
 	}
-	if err := s.Store.Write(context.Background(), record); err != nil {
+	next.Refusal = report
+	if s.cluster == nil {
+		if err := s.Store.Write(context.Background(), record); err != nil {
+			return err
+		}
+		return s.finish(j, next, report)
+	}
+	// Only closing it shows that no other replica has claimed it, and so has a record of it.
+	if err := s.finish(j, next, report); err != nil {
 		return err
 	}
-	next.Refusal = report
-	s.finish(j, next, report)
+	if err := s.Store.Write(context.Background(), record); err != nil {
+		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the outcome is not in the history")
+	}
 	return nil
 }
 
-// finish closes the submission. If that fails, the next start does it from the record.
-func (s *Service) finish(j *job, next entry, report *controller.Report) {
+// finish closes the submission. If that fails on a store of its own, the job ends
+// all the same, and the next start closes it from the record.
+func (s *Service) finish(j *job, next entry, report *controller.Report) error {
 	next.Status, next.Request, next.Warnings = "", Request{StartAt: next.Request.StartAt}, report.Warnings
-	next.Review, next.Reviewed = nil, nil
-	if err := s.save(j, next); err != nil {
+	next.Review, next.Reviewed, next.Outcome = nil, nil, report.Status
+	if err := s.save(j, next); err != nil && s.cluster != nil {
+		return err
+	} else if err != nil {
 		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the submission was not closed")
 	}
-	j.entry, j.result = next, report
+	j.entry = next
+	s.end(j, report)
+	s.metrics.transactions.WithLabelValues(string(report.Status)).Inc()
+	s.done(summarize(report), next.places())
+	return nil
+}
+
+// end releases those who wait for a job. The caller holds j.mu.
+func (s *Service) end(j *job, report *controller.Report) {
+	j.result = report
 	j.cancel()
+	j.outdate()
 	s.retire(j)
 	j.events.add(stateEvent(j.id, report.Status), nil)
 	close(j.over)
-	s.metrics.transactions.WithLabelValues(string(report.Status)).Inc()
-	s.done(summarize(report), next.places())
 }
 
 func (s *Service) done(summary *store.Summary, places []place) {

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -20,9 +21,9 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/change"
 	"github.com/lockstep-netconf/lockstep/internal/hosted"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
-	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 const (
@@ -58,6 +59,8 @@ type Options struct {
 	KeepSessions time.Duration
 	Retention    store.Retention
 	Log          zerolog.Logger
+	// Groups, on a shared store, limits the transactions that this replica runs to their devices.
+	Groups []string
 }
 
 // A Service runs transactions for many callers.
@@ -70,6 +73,13 @@ type Service struct {
 	hooks   *sender
 	metrics *metrics
 	drift   driftCache
+
+	// cluster is nil unless the store is shared.
+	cluster   reserve.Cluster
+	running   atomic.Int32 // the jobs that this replica is claiming or running
+	outbox    outbox
+	following sync.WaitGroup
+	unfollow  context.CancelFunc
 
 	// open ends when the service takes no more work, alive when it aborts what runs.
 	open, alive      context.Context
@@ -102,15 +112,31 @@ func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, e
 	if err := s.Reload(config, devices); err != nil {
 		return nil, err
 	}
-	records, err := o.Store.Unsettled(context.Background())
-	if err != nil {
-		return nil, err
-	}
 	s.alive, s.abort = context.WithCancel(context.Background())
 	s.open, s.shut = context.WithCancel(s.alive)
+	if s.cluster, _ = o.Store.(reserve.Cluster); s.cluster != nil {
+		s.hooks = newSender(s)
+		s.follow()
+		s.spawn(s.keepSweeping)
+	} else if err := s.startAlone(); err != nil {
+		return nil, err
+	}
+	s.spawn(s.keepScanning)
+	s.spawn(s.keepPruning)
+	return s, nil
+}
+
+func (s *Service) startAlone() error {
+	if len(s.Groups) > 0 {
+		return errors.New("--groups leaves work to other replicas, so it needs a store in etcd")
+	}
+	records, err := s.Store.Unsettled(context.Background())
+	if err != nil {
+		return err
+	}
 	jobs, err := s.restore()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	s.hooks = newSender(s)
 	for _, r := range records {
@@ -120,15 +146,18 @@ func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, e
 	for _, j := range jobs {
 		s.resume(j)
 	}
-	s.spawn(s.keepScanning)
-	s.spawn(s.keepPruning)
-	return s, nil
+	return nil
 }
 
 // Reload replaces the configuration and the inventory. After an error the old ones stay.
 func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
 	if err := config.Check(); err != nil {
 		return err
+	}
+	for _, group := range s.Groups {
+		if !slices.ContainsFunc(devices.Devices, func(d *inventory.Device) bool { return slices.Contains(d.Groups, group) }) {
+			return fmt.Errorf("--groups: the inventory has no device in a group %q", group)
+		}
 	}
 	if old := s.world.Load(); old != nil && (old.TLS == nil) != (config.TLS == nil) {
 		return errors.New("turning tls on or off takes a restart")
@@ -154,6 +183,10 @@ func (s *Service) Stop(ctx context.Context) {
 	context.AfterFunc(ctx, s.abort)
 	s.work.Wait()
 	s.stopOnce.Do(func() {
+		if s.cluster != nil {
+			s.unfollow()
+			s.following.Wait()
+		}
 		close(s.stopped)
 		s.hooks.close(ctx)
 		s.base.Close()
@@ -218,44 +251,46 @@ func (s *Service) visit(ctx context.Context, f func(context.Context) error) erro
 	return err
 }
 
+// ask queues work that is not a job. In a cluster its reservation orders it: at
+// the desk it could wait for a job whose recovery it is.
+func (s *Service) ask(needs []string) *ticket {
+	if s.cluster == nil {
+		return s.desk.ask(0, needs)
+	}
+	t := &ticket{needs: needs, granted: make(chan struct{})}
+	close(t.granted)
+	return t
+}
+
 // holding runs f when the ticket is granted, and releases it.
-func (s *Service) holding(ctx context.Context, t *ticket, f func() error) error {
+func (s *Service) holding(ctx context.Context, t *ticket, f func() error) (err error) {
 	defer s.desk.release(t)
 	if err := t.wait(ctx); err != nil {
 		return err
 	}
+	if s.cluster == nil {
+		t.view = reserve.Assume(s.Store, t.recovers)
+		return f()
+	}
+	if t.view, err = reserve.Take(ctx, s.cluster, s.Store, t.needs); err != nil {
+		return err
+	}
+	defer t.view.Hold.Release()
+	t.recovers = t.view.Recovers
 	return f()
 }
 
-// controller returns one for a single piece of work. It sees only those
-// unsettled transactions that the caller has reserved, and so none that is live.
-func (s *Service) controller(w *world, who wire.Identity, reserved []string, adjust ...func(*controller.Config)) *controller.Controller {
-	config := controller.Config{Inventory: w.inventory, Store: storeView{s.Store, reserved}, RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+// controller returns one for a single piece of work. It sees only those unsettled
+// transactions that t, which may be nil, has reserved, and so none that is live.
+func (s *Service) controller(w *world, who wire.Identity, t *ticket, adjust ...func(*controller.Config)) *controller.Controller {
+	config := controller.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+	if t != nil {
+		config.Store = t.view
+	}
 	for _, f := range adjust {
 		f(&config)
 	}
 	return engine.Derive(s.base, config, lull)
-}
-
-type storeView struct {
-	store.Store
-	reserved []string
-}
-
-func (v storeView) Unsettled(ctx context.Context) (records []*txn.Record, _ error) {
-	for _, id := range v.reserved {
-		r, err := v.Record(ctx, id)
-		if errors.Is(err, store.ErrNotFound) {
-			continue // settled, and pruned since
-		}
-		if err != nil {
-			return nil, fmt.Errorf("unsettled transaction %s: %w", id, err)
-		}
-		if !r.Settled() {
-			records = append(records, r)
-		}
-	}
-	return records, nil
 }
 
 func (s *Service) scrub(text string) string { return engine.Scrub(s.base, text) }

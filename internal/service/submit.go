@@ -61,15 +61,31 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 		e.Status = wire.Reviewing
 	}
 	j := s.newJob(store.Submission{ID: engine.NewID(), Key: key}, e)
+	j.home = true
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if err := s.save(j, e); err != nil {
 		j.cancel()
+		if errors.Is(err, store.ErrConflict) {
+			return s.acceptedElsewhere(ctx, j.id, key, sum)
+		}
 		return "", err
 	}
 	s.add(j)
 	s.advance(j)
 	return j.id, nil
+}
+
+// acceptedElsewhere finds the transaction after a conflict: another replica was
+// first with the key, or has claimed the submission while our reply was lost.
+func (s *Service) acceptedElsewhere(ctx context.Context, id, key, sum string) (string, error) {
+	if key != "" {
+		if found, err := s.admit(ctx, key, sum, 0); found != "" || err != nil {
+			return found, err
+		}
+	}
+	_, err := s.Store.Submission(ctx, id)
+	return id, err
 }
 
 // admit returns the transaction that a key already has, or else checks for room.
@@ -136,7 +152,9 @@ func (s *Service) Cancel(ctx context.Context, who wire.Identity, ref string) (wi
 		case j.ctx.Err() != nil:
 			return nil
 		}
-		defer j.cancel() // an abort is safe whether or not it can be recorded
+		if s.cluster == nil || j.mine {
+			defer j.cancel() // an abort is safe whether or not it can be recorded
+		}
 		return s.save(j, next)
 	})
 }
@@ -151,12 +169,20 @@ func (s *Service) act(ctx context.Context, who wire.Identity, ref string, f func
 	if err != nil {
 		return wire.Report{}, err
 	}
-	err = problem(http.StatusConflict, "transaction %s is over", id)
-	if j := s.job(id); j != nil {
-		if j.mu.Lock(); j.result == nil {
-			err = f(j)
+	// After a conflict with another replica, f judges what that one has saved.
+	for err = store.ErrConflict; errors.Is(err, store.ErrConflict); {
+		if err := s.refresh(ctx, id); err != nil {
+			return wire.Report{}, err
 		}
-		j.mu.Unlock()
+		err = problem(http.StatusConflict, "transaction %s is over", id)
+		if j := s.job(id); j != nil {
+			if j.mu.Lock(); j.result == nil {
+				err = f(j)
+			}
+			if j.mu.Unlock(); s.cluster == nil {
+				break
+			}
+		}
 	}
 	if err != nil {
 		return wire.Report{}, err

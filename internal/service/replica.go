@@ -1,0 +1,267 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// On a shared store every replica has a job for every open submission, and
+// queues it at its own desk in the store's order, so all agree on what is next.
+// The one that runs it holds a reservation in the cluster, and has changed its
+// status by compare-and-swap. The others keep its place at their desks until it is over.
+
+const (
+	// A replica waits before a claim, so that the least busy is first: perRunning
+	// for each job that it runs, and deference if another was sent the request.
+	perRunning, longestWait = 2 * time.Millisecond, 200 * time.Millisecond
+	deference               = 50 * time.Millisecond
+	// sweepEvery is how often it looks for transactions that have lost their owner.
+	sweepEvery = 500 * time.Millisecond
+)
+
+// follow mirrors the queue until the service has stopped.
+func (s *Service) follow() {
+	ctx, cancel := context.WithCancel(context.Background())
+	s.unfollow = cancel
+	s.following.Go(func() { s.keepTelling(ctx) })
+	s.following.Go(func() {
+		s.cluster.Follow(ctx, reserve.Follower{
+			Reset: func() error { return s.mirrorAll(ctx) },
+			Saved: func(saved *store.Submission) { s.logUnread(saved.ID, s.mirror(saved, true)) },
+			Told:  s.hear,
+		})
+	})
+}
+
+func (s *Service) logUnread(id string, err error) {
+	if err != nil && s.open.Err() == nil {
+		s.Log.Error().Err(err).Str("transaction", id).Msg("the queue cannot be read")
+	}
+}
+
+func (s *Service) mirrorAll(ctx context.Context) error {
+	open, err := s.Store.OpenSubmissions(ctx)
+	if err != nil {
+		return err
+	}
+	listed := map[string]bool{}
+	for _, saved := range open {
+		listed[saved.ID] = true
+		s.logUnread(saved.ID, s.mirror(saved, true))
+	}
+	for _, j := range s.openJobs() {
+		if !listed[j.id] {
+			if err := s.refresh(ctx, j.id); err != nil {
+				return err
+			}
+		}
+	}
+	s.recovered.Store(true)
+	return nil
+}
+
+// refresh brings a job up to date, so that a client sees here what it did on another replica.
+func (s *Service) refresh(ctx context.Context, id string) error {
+	if s.cluster == nil {
+		return nil
+	}
+	known := s.job(id)
+	saved, err := s.Store.Submission(ctx, id)
+	if errors.Is(err, store.ErrNotFound) {
+		if known != nil { // over, and pruned since
+			known.mu.Lock()
+			defer known.mu.Unlock()
+			if known.result == nil {
+				known.entry.Status = txn.InDoubt
+				s.end(known, known.entry.waiting(id))
+			}
+		}
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	return s.mirror(saved, false)
+}
+
+// mirror takes in a submission as some replica saved it. Only one that comes in
+// the store's order lets its job join the queue.
+func (s *Service) mirror(saved *store.Submission, inOrder bool) error {
+	j := s.recent(saved.ID)
+	if j != nil && !j.behind(saved, inOrder) {
+		return nil
+	}
+	e, err := decode(saved)
+	if err != nil {
+		return err
+	}
+	fresh := false
+	if j == nil {
+		s.accepting.Lock() // our own Submit may be about to add it
+		if j = s.recent(saved.ID); j == nil && saved.Open {
+			j, fresh = s.newJob(*saved, e), true
+			s.add(j)
+		}
+		if s.accepting.Unlock(); j == nil {
+			return nil
+		}
+	}
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	if j.result != nil {
+		return nil
+	}
+	was := j.entry.Status
+	if saved.Version > j.saved.Version {
+		j.set(*saved, e)
+		if !saved.Open {
+			s.end(j, e.outcome(j.id))
+			s.changes.add(stateEvent(j.id, j.result.Status), e.places())
+			return nil
+		}
+		if j.mine && e.cancelled() {
+			j.cancel()
+		}
+	}
+	if fresh || j.entry.Status != was {
+		s.announce(j)
+	}
+	j.ordered = j.ordered || inOrder
+	s.contend(j)
+	return nil
+}
+
+func (j *job) behind(saved *store.Submission, inOrder bool) bool {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	return j.result == nil && (saved.Version > j.saved.Version || inOrder && !j.ordered)
+}
+
+func (e entry) cancelled() bool {
+	return slices.ContainsFunc(e.Actions, func(a wire.ActionRecord) bool { return a.Action == "cancel" })
+}
+
+// outcome is as much of the report of a closed submission as can be had without
+// a read. Its status is all that the replica needs.
+func (e entry) outcome(id string) *controller.Report {
+	if e.Refusal != nil {
+		return e.Refusal
+	}
+	e.Status = e.Outcome
+	return e.waiting(id)
+}
+
+// contend gives a job that is due its place at the desk. The caller holds j.mu.
+func (s *Service) contend(j *job) {
+	if !j.ordered || j.contending || j.result != nil || j.entry.Status == wire.AwaitingApproval {
+		return
+	}
+	if wait := time.Until(j.entry.Request.StartAt); j.entry.Status == wire.Queued && wait > 0 {
+		return // the sweep comes back to it
+	}
+	t := s.desk.ask(j.saved.Order, addresses(j.entry.places()))
+	j.contending = s.spawn(func() {
+		s.pursue(j, t)
+		s.desk.release(t)
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		j.contending = false
+		s.contend(j)
+	})
+	if !j.contending {
+		s.desk.release(t)
+	}
+}
+
+// pursue tries to claim a job whenever it is free, until its review or its run is over.
+func (s *Service) pursue(j *job, t *ticket) {
+	e, _ := j.snapshot()
+	for reviewing := e.Status == wire.Reviewing; s.open.Err() == nil; {
+		j.mu.Lock()
+		e, over, current := j.entry, j.result != nil, j.current
+		j.mu.Unlock()
+		if over || reviewing && e.Status != wire.Reviewing {
+			return
+		}
+		ctx, cancel := context.WithCancel(current)
+		stop := context.AfterFunc(s.open, cancel)
+		if e.Status == txn.Running {
+			<-ctx.Done()
+		} else if t.wait(ctx) == nil && sleep(ctx, s.hesitation(j)) {
+			pause := sweepEvery
+			if err := s.claim(ctx, j, e); errors.Is(err, store.ErrConflict) {
+				s.logUnread(j.id, s.refresh(ctx, j.id))
+			} else if err != nil && ctx.Err() == nil {
+				s.Log.Error().Err(err).Str("transaction", j.id).Msg("it cannot be claimed; trying again")
+				pause = storePause
+			}
+			sleep(ctx, pause)
+		}
+		stop()
+		cancel()
+	}
+}
+
+func (s *Service) hesitation(j *job) time.Duration {
+	wait := min(time.Duration(s.running.Load())*perRunning, longestWait)
+	if !j.home {
+		wait += deference
+	}
+	return wait
+}
+
+// serves reports whether this replica is one to contact the places.
+func (s *Service) serves(places []place, home bool) bool {
+	w := s.world.Load()
+	// A replica whose inventory lacks a device leaves the job to others. The one
+	// that accepted it can only have lost the device since, and ends it.
+	unknown := func(p place) bool { return w.devices.Device(p.Name) == nil }
+	return w.covers(s.Groups, places) && (home || !slices.ContainsFunc(places, unknown))
+}
+
+// claim reviews or runs a job, unless ctx shows first that it has changed.
+func (s *Service) claim(ctx context.Context, j *job, e entry) error {
+	if !s.serves(e.places(), j.home) {
+		return nil
+	}
+	if _, taken := s.cluster.Wanted(j.id); taken {
+		return nil
+	}
+	s.running.Add(1)
+	defer s.running.Add(-1)
+	t := s.ask(append(addresses(e.places()), j.id))
+	return s.holding(ctx, t, func() error {
+		if e.Status == wire.Reviewing {
+			if err := s.refresh(ctx, j.id); err != nil || ctx.Err() != nil {
+				return err
+			}
+			s.review(ctx, j, t)
+			return nil
+		}
+		j.mu.Lock()
+		next, err := j.entry, ctx.Err()
+		if next.Status = txn.Running; err == nil {
+			err = s.save(j, next)
+		}
+		if j.mine = err == nil; j.mine {
+			s.Log.Info().Str("transaction", j.id).Msg("claimed")
+			s.announce(j)
+		}
+		if j.mu.Unlock(); err != nil {
+			return err
+		}
+		s.execute(j, t)
+		j.mu.Lock()
+		defer j.mu.Unlock()
+		j.mine = false
+		return nil
+	})
+}
