@@ -90,7 +90,7 @@ type Info struct {
 	Identity string
 	// Bound is the request as bound to this device, in a form of the driver's own.
 	Bound []byte
-	// Timer is Request.Timer, rounded up to what the device can count.
+	// Timer is Request.Timer, as near as the device can count it.
 	Timer time.Duration
 	// Shared means that others can write to running despite our lock.
 	Shared bool

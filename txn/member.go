@@ -277,6 +277,10 @@ func (m *member) place(ctx context.Context, seen driver.State) (v driver.Verdict
 		if v, err = m.session.Judge(change, seen); err != nil {
 			return v, err
 		}
+		// Once we have read how the device wrote the change, another spelling is someone else's.
+		if v.Holds && m.rec.Applied.Digest != "" {
+			v.Ours = false
+		}
 		// Behind an unbroken lock, whatever else moved is the device's own doing.
 		v.Ours = v.Ours || m.held && !m.session.Info().Shared
 	}
