@@ -7,12 +7,42 @@ linters:
   default: standard
   enable:
     - bodyclose
+    - depguard
     - errorlint
+    - forbidigo
     - misspell
     - revive
     - unconvert
     - unparam
   settings:
+    # The layers of docs/architecture.md. Nothing can import cmd.
+    depguard:
+      rules:
+        schemas:
+          files: ["${base-path}/schemas/**", "!$test"]
+          deny:
+            - {pkg: github.com/lockstep-netconf/lockstep/driver, desc: schemas is the lowest layer}
+            - {pkg: github.com/lockstep-netconf/lockstep/txn, desc: schemas is the lowest layer}
+            - {pkg: github.com/lockstep-netconf/lockstep/store, desc: schemas is the lowest layer}
+            - {pkg: github.com/lockstep-netconf/lockstep/controller, desc: schemas is the lowest layer}
+        driver:
+          files: ["${base-path}/driver/**", "!$test"]
+          deny:
+            - {pkg: github.com/lockstep-netconf/lockstep/txn, desc: a driver knows no transaction}
+            - {pkg: github.com/lockstep-netconf/lockstep/store, desc: a driver knows no transaction}
+            - {pkg: github.com/lockstep-netconf/lockstep/controller, desc: a driver knows no transaction}
+        txn:
+          files: ["${base-path}/txn/**", "!$test"]
+          allow: [cmp, context, errors, fmt, maps, slices, strings, sync, time, golang.org/x/sync/errgroup, github.com/lockstep-netconf/lockstep/driver$]
+        store:
+          files: ["${base-path}/store/**", "!$test"]
+          deny:
+            - {pkg: github.com/lockstep-netconf/lockstep/controller, desc: a store knows only txn and driver}
+            - {pkg: github.com/lockstep-netconf/lockstep/schemas, desc: a store knows only txn and driver}
+            - {pkg: github.com/lockstep-netconf/lockstep/driver/, desc: a store knows only txn and driver}
+    forbidigo:
+      forbid:
+        - {pattern: '^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$', msg: txn tells the time by its Clock}
     revive:
       rules:
         - name: blank-imports
@@ -34,6 +64,9 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      - {linters: [forbidigo], path-except: ^txn/}
+      - {linters: [forbidigo], path: _test\.go$}
 
 formatters:
   enable:

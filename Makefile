@@ -5,7 +5,10 @@ TEST_TIMEOUT ?= 15m
 LINT_VERSION := 2.15.0
 LINT := bin/golangci-lint
 
-.PHONY: bench test build lint fuzz packages linter
+VERSION ?= $(shell git describe --tags --always --dirty)
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+
+.PHONY: bench dist test build lint fuzz packages linter
 
 test: packages lint
 	CGO_ENABLED=0 $(GO) build ./...
@@ -14,6 +17,9 @@ test: packages lint
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/lockstep ./cmd/lockstep
+
+dist:
+	@GO=$(GO) .ci/dist "$(VERSION)" dist $(PLATFORMS)
 
 lint: linter
 	$(LINT) run --allow-serial-runners ./...
