@@ -33,7 +33,7 @@ linters:
             - {pkg: github.com/lockstep-netconf/lockstep/controller, desc: a driver knows no transaction}
         txn:
           files: ["${base-path}/txn/**", "!$test"]
-          allow: [cmp, context, errors, fmt, maps, slices, strings, sync, time, golang.org/x/sync/errgroup, github.com/lockstep-netconf/lockstep/driver$]
+          allow: [cmp, context, errors, fmt, maps, math, slices, strings, sync, time, golang.org/x/sync, github.com/lockstep-netconf/lockstep/driver$]
         store:
           files: ["${base-path}/store/**", "!$test"]
           deny:
