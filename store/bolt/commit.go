@@ -16,9 +16,10 @@ type revision struct {
 	value  []byte
 }
 
-// A batch is the Writes that arrived while the commit before it was running.
+// A batch is the Writes and Saves that arrived while the commit before it was running.
 type batch struct {
 	revisions map[string]revision
+	saves     []*saving
 	done      chan struct{}
 	err       error
 }
@@ -33,14 +34,21 @@ const (
 
 // submit returns once the revisions and the buffer are durable.
 func (s *Store) submit(revisions ...revision) error {
+	return s.join(func(b *batch) {
+		for _, r := range revisions {
+			b.revisions[r.record.ID] = r
+		}
+	})
+}
+
+// join adds to the next batch, and returns once that and the buffer are durable.
+func (s *Store) join(add func(*batch)) error {
 	s.mu.Lock()
 	if s.next == nil {
 		s.next = &batch{revisions: map[string]revision{}, done: make(chan struct{})}
 	}
 	b := s.next
-	for _, r := range revisions {
-		b.revisions[r.record.ID] = r
-	}
+	add(b)
 	s.mu.Unlock()
 
 	select {
@@ -58,7 +66,14 @@ func (s *Store) submit(revisions ...revision) error {
 	blobs := maps.Clone(s.buffer)
 	s.mu.Unlock()
 
-	if b.err = s.commit(func(c change) error { return c.prepare(b.revisions, blobs) }); b.err == nil {
+	b.err = s.commit(func(c change) error {
+		if err := c.prepare(b.revisions, blobs); err != nil {
+			return err
+		}
+		c.saveAll(b.saves)
+		return nil
+	})
+	if b.err == nil {
 		s.mu.Lock()
 		for sum, value := range blobs {
 			delete(s.buffer, sum)

@@ -122,6 +122,46 @@ func TestWaitingWritesShareOneCommitAndItsResult(t *testing.T) {
 	}
 }
 
+func TestWaitingSavesShareOneCommitAndConflictAlone(t *testing.T) {
+	const savers, keys = 20, 10
+	s := open(t, tempPath(t))
+	first := s.current.commit
+	for _, injected := range []error{errInjected, nil} {
+		failAt(s, beforeCommit, injected)
+		s.turn <- struct{}{}
+		var group errgroup.Group
+		subs, errs := make([]store.Submission, savers), make([]error, savers+1)
+		for i := range savers {
+			subs[i] = store.Submission{ID: fmt.Sprint(i), Key: fmt.Sprint(i % keys), Open: true}
+			group.Go(func() error { errs[i] = s.Save(t.Context(), &subs[i]); return nil })
+		}
+		group.Go(func() error { errs[savers] = s.Write(t.Context(), storetest.Record(1, 1)); return nil })
+		for waiting := 0; waiting < len(errs); runtime.Gosched() {
+			s.mu.Lock()
+			if s.next != nil {
+				waiting = len(s.next.revisions) + len(s.next.saves)
+			}
+			s.mu.Unlock()
+		}
+		<-s.turn
+		must(t, group.Wait())
+		for i, err := range errs {
+			saved := i < savers && subs[i].Version > 0
+			want := injected
+			if injected == nil && i < savers && !saved {
+				want = store.ErrConflict
+			}
+			if !errors.Is(err, want) || saved && injected != nil {
+				t.Errorf("call %d: saved %t with %v, want %v", i, saved, err, want)
+			}
+		}
+	}
+	subs, err := s.OpenSubmissions(t.Context())
+	if n := s.current.commit - first; n != 1 || len(subs) != keys || subs[keys-1].Order != keys {
+		t.Fatalf("%d commits, %d submissions, error %v", n, len(subs), err)
+	}
+}
+
 func TestFailedWriteKeepsTheBuffer(t *testing.T) {
 	s := open(t, tempPath(t))
 	putData(t, s, []byte("checkpoint"))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"maps"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/store"
@@ -40,12 +41,31 @@ func (s *Store) Save(ctx context.Context, sub *store.Submission) error {
 	if sub.ID == "" || len(sub.ID) > maxID {
 		return s.explain(fmt.Errorf("a submission's ID must have 1 to %d bytes, not %d", maxID, len(sub.ID)))
 	}
-	next := *sub
-	if err := s.commit(func(c change) error { return c.save(&next) }); err != nil {
+	own := &saving{sub: *sub}
+	err := s.join(func(b *batch) { b.saves = append(b.saves, own) })
+	// A conflict with a Save of the same batch stands only if that batch does.
+	if err = cmp.Or(err, own.err); err != nil {
 		return s.explain(err)
 	}
-	*sub = next
+	*sub = own.sub
 	return nil
+}
+
+// A saving is one Save in a batch.
+type saving struct {
+	sub store.Submission
+	err error
+}
+
+// saveAll lets each Save fail alone and leave nothing, so that none fails a journal's Write.
+func (c change) saveAll(saves []*saving) {
+	for _, one := range saves {
+		before := maps.Clone(c.pending)
+		if one.err = c.save(&one.sub); one.err != nil {
+			clear(c.pending)
+			maps.Copy(c.pending, before)
+		}
+	}
 }
 
 func (c change) save(sub *store.Submission) error {
