@@ -33,7 +33,7 @@ func (c *Controller) Recover(ctx context.Context, o RecoverOptions) ([]*Report, 
 	}
 	reports, start := []*Report{}, time.Now()
 	for _, record := range records {
-		held, release, err := c.inherit(ctx, record.ID, start)
+		held, release, err := c.inherit(ctx, record, start)
 		if errors.Is(err, errLive) {
 			c.config.Log.Warn().Str("transaction", record.ID).Msg("left alone, since its owner is alive")
 			continue
@@ -59,9 +59,10 @@ var errLive = errors.New("its owner is alive")
 const lapseMargin = 3 * time.Second
 
 // inherit reserves a transaction. An owner that was dead at start is known by its lease running out.
-func (c *Controller) inherit(ctx context.Context, id string, start time.Time) (*Controller, func(), error) {
-	for c.reservation() == nil {
-		lease, owned := c.reserver.Wanted(id)
+func (c *Controller) inherit(ctx context.Context, r *txn.Record, start time.Time) (*Controller, func(), error) {
+	// One that has ended unsettled is only held for a recovery, whose result is worth the wait.
+	for c.reservation() == nil && r.Status == txn.Running {
+		lease, owned := c.reserver.Wanted(r.ID)
 		if !owned {
 			break
 		}
@@ -72,7 +73,7 @@ func (c *Controller) inherit(ctx context.Context, id string, start time.Time) (*
 			return nil, nil, err
 		}
 	}
-	return c.reserving(ctx, id, nil)
+	return c.reserving(ctx, r.ID, nil)
 }
 
 // recoverOne reads the record again, now that nobody else can write it.

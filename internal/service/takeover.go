@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"github.com/lockstep-netconf/lockstep/controller"
-	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -56,7 +55,7 @@ func (s *Service) forgetSettled(orphans []string) {
 // takeOver goes on until the transaction is settled and its job over or queued again.
 func (s *Service) takeOver(id string) {
 	for pause := firstRecoveryPause; ; pause = min(2*pause, longestRecoveryPause) {
-		done, err := s.inherit(id)
+		done, err := s.inherit(id, pause > firstRecoveryPause)
 		if err != nil && s.open.Err() == nil {
 			s.Log.Error().Err(err).Str("transaction", id).Msg("recovery failed")
 			pause = firstRecoveryPause // the store is at fault, and timers may be running
@@ -67,7 +66,7 @@ func (s *Service) takeOver(id string) {
 	}
 }
 
-func (s *Service) inherit(id string) (done bool, _ error) {
+func (s *Service) inherit(id string, again bool) (done bool, _ error) {
 	// This first look is only to tell whose work it is.
 	record, err := s.Store.Record(s.open, id)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -79,7 +78,8 @@ func (s *Service) inherit(id string) (done bool, _ error) {
 		return err != nil || record.Settled() || record.Status == txn.Running, nil
 	}
 	if err == nil && !record.Settled() {
-		if s.desk.note(record); !s.reaches(record) {
+		// A replica that lacks a device gives the others the first try.
+		if s.desk.note(record); !s.reaches(record) && (!again || len(s.Groups) > 0) {
 			return false, nil
 		}
 	}
@@ -100,14 +100,13 @@ func (s *Service) inherit(id string) (done bool, _ error) {
 	return err == nil && !slices.Contains(s.desk.leftovers(), id), err
 }
 
-// reaches reports whether this replica is one to recover a record.
+// reaches reports whether all the unsettled devices of a record are this replica's.
 func (s *Service) reaches(r *txn.Record) bool {
-	w := s.world.Load()
 	known := map[string]bool{}
-	for _, d := range w.own(wire.Identity{Groups: s.Groups}) {
+	for _, d := range s.world.Load().own(wire.Identity{Groups: s.Groups}) {
 		known[d.Address()] = true
 	}
-	return slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return known[d.Address] && !d.Settled() }) || len(reserve.Needs(r)) == 1
+	return !slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return !known[d.Address] && !d.Settled() })
 }
 
 // reclaim deals with a job that its owner left open, while t holds it.
