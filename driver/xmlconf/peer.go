@@ -163,6 +163,9 @@ func (p *peer) call(ctx context.Context, op *node, want string) (*node, error) {
 		return nil, errAborted
 	default:
 	}
+	if p.management.Closed() || p.operation.Closed() {
+		return nil, p.lose(errors.New("the device closed the session's channels"))
+	}
 	id, replies := strconv.FormatInt(p.requests.Add(1), 10), make(chan beep.Message, 1)
 	p.operation.Send(encode(withID(element("rpc", op), id)), func(m beep.Message) {
 		if len(replies) == 0 {
@@ -170,19 +173,23 @@ func (p *peer) call(ctx context.Context, op *node, want string) (*node, error) {
 		}
 	})
 	var reported time.Time
-	for {
+	for aborted := false; ; {
 		select {
 		case m := <-replies:
-			return p.result(m, id, want)
+			got, err := p.result(m, id, want)
+			if aborted && err == nil {
+				return nil, errAborted // it may be cut short without saying so
+			}
+			return got, err
 		case report := <-p.progress:
 			if of, _ := report.Attr("", "id"); of == id && watch.Report != nil && time.Since(reported) >= reportEvery {
 				reported = time.Now()
 				watch.Report(describeProgress(op, report))
 			}
 		case <-watch.Interrupt:
-			// The request still gets its reply, and only that counts (section 3.4).
+			// The request still gets its reply, which keeps the session in step (section 3.4).
 			p.management.Send(encode(withID(element("rpc-abort"), id)), func(beep.Message) {})
-			watch.Interrupt = nil
+			watch.Interrupt, aborted = nil, true
 		case <-ctx.Done():
 			return nil, p.lose(fmt.Errorf("%s: %w", op.Local, context.Cause(ctx)))
 		case <-p.beep.Done():

@@ -51,25 +51,25 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 	return stateOf(config), nil
 }
 
-// Get joins get-config and get-state, as XMLCONF has no one request for both. A
-// device may refuse a filter for the one that its model is not part of.
+// Get joins get-config and get-state, as XMLCONF has no one request for both.
 func (s *session) Get(ctx context.Context, filter []byte) ([]byte, error) {
 	nodes, err := xmltree.ParseFragment(filter)
 	if err != nil {
 		return nil, err
 	}
-	state, stateErr := s.getState(ctx, nodes...)
-	config, configErr := s.read(ctx, running, nodes...)
-	data := xmltree.New("", "data")
-	for _, part := range []*node{config, state} {
-		if part != nil {
-			data.Children = append(data.Children, part.Children...)
-		}
-	}
-	if err := errors.Join(stateErr, configErr); err != nil && (len(nodes) != 1 || len(data.Children) == 0 || errors.Is(err, driver.ErrLost)) {
+	state, err := s.getState(ctx, nodes...)
+	if err != nil {
 		return nil, err
 	}
-	return data.Bytes(), nil
+	config, err := s.read(ctx, running, nodes...)
+	switch {
+	case err == nil:
+		state.Children = append(config.Children, state.Children...)
+	case len(nodes) != 1 || len(state.Children) == 0 || errors.Is(err, driver.ErrLost):
+		return nil, err
+	default: // the filter names a model of state alone, which get-config may refuse
+	}
+	return xmltree.New("", "data", state.Children...).Bytes(), nil
 }
 
 func (s *session) GetConfig(ctx context.Context, source string, filter []byte) ([]byte, error) {
