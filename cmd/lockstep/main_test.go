@@ -124,7 +124,7 @@ func TestBadInputExits2(t *testing.T) {
 		"--retry-for: -1s":  {"apply", b.change, "--retry-for=-1s"},
 		"--log-level":       {"apply", b.change, "--log-level=loud"},
 		"--store: the":      {"apply", b.change, "--store="},
-		"no credentials":         {"apply", b.change, "--store=etcd://ops:secret@etcd"},
+		"no credentials":    {"apply", b.change, "--store=etcd://ops:secret@etcd"},
 		"missing":           {"apply", "missing\x1b[2J"},
 		"bad.yaml:3":        {"apply", bad},
 		"needs --dir":       {"lab"},

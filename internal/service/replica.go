@@ -20,9 +20,11 @@ import (
 
 const (
 	// A replica waits before a claim, so that the least busy is first: perRunning
-	// for each job that it runs, and deference if another was sent the request.
-	perRunning, longestWait = 2 * time.Millisecond, 200 * time.Millisecond
-	deference               = 50 * time.Millisecond
+	// for each job that it runs beyond atEase, and deference if another was sent
+	// the request. That outlasts a claim, so that replicas seldom race for one.
+	atEase                  = 32
+	perRunning, longestWait = 5 * time.Millisecond, 500 * time.Millisecond
+	deference               = 250 * time.Millisecond
 	// sweepEvery is how often it looks for transactions that have lost their owner.
 	sweepEvery = 500 * time.Millisecond
 )
@@ -211,7 +213,7 @@ func (s *Service) pursue(j *job, t *ticket) {
 }
 
 func (s *Service) hesitation(j *job) time.Duration {
-	wait := min(time.Duration(s.running.Load())*perRunning, longestWait)
+	wait := min(time.Duration(max(s.running.Load()-atEase, 0))*perRunning, longestWait)
 	if !j.home {
 		wait += deference
 	}
