@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -27,6 +28,33 @@ func TestRaceInterleavesVerifiesAndTakesMedians(t *testing.T) {
 	unchanged := errors.New("unchanged")
 	if _, err := b.race("", func(string) error { return unchanged }, taking("a", 1)); !errors.Is(err, unchanged) {
 		t.Errorf("a run that changed nothing gives %v", err)
+	}
+}
+
+func TestVoidRunsAreRepeatedAndReported(t *testing.T) {
+	b, flaky, stuck := &bench{runs: 2, report: &report{}}, 0, 0
+	m, err := b.race("T", nil,
+		contender{"flaky", func(string) (sample, error) {
+			if flaky++; flaky%maxVoid != 0 {
+				return sample{wall: 60}, void{errHung}
+			}
+			return sample{wall: 1}, nil
+		}},
+		contender{"stuck", func(string) (sample, error) { stuck++; return sample{}, void{errHung} }})
+	if err != nil || m[0].wall != 1 || stuck != maxVoid {
+		t.Fatalf("got %v after %d runs of the stuck one, %v", m, stuck, err)
+	}
+	b.atMost("ratio", m[0].wall/m[1].wall, 1, "x")
+	for _, want := range []string{"flaky that hung or failed | 4 |", "stuck that hung or failed | 3 |", "| T | stuck | 0 |", "not measured"} {
+		if !strings.Contains(b.String(), want) {
+			t.Errorf("no %q in %s", want, b.report)
+		}
+	}
+}
+
+func TestMeasureKillsAHungProgram(t *testing.T) {
+	if _, err := measure(exec.Command("sleep", "600"), 10*time.Millisecond); !errors.Is(err, errHung) {
+		t.Errorf("got %v", err)
 	}
 }
 

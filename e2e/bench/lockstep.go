@@ -27,7 +27,7 @@ func change(settings, target, location string) string {
 
 // lockstep runs a command on the inventory and the store in dir.
 func (b *bench) lockstep(dir string, args ...string) *exec.Cmd {
-	return b.command("lockstep", append(args, "--inventory", filepath.Join(dir, "inventory.yaml"), "--store", storeIn(dir))...)
+	return b.command("lockstep", append([]string{"--inventory", filepath.Join(dir, "inventory.yaml"), "--store", storeIn(dir)}, args...)...)
 }
 
 func storeIn(dir string) string { return filepath.Join(dir, "store.db") }
@@ -38,7 +38,7 @@ func (b *bench) apply(dir, change string) (sample, error) {
 	if err := os.WriteFile(file, []byte(change), 0o600); err != nil {
 		return sample{}, err
 	}
-	return countingCommits(dir, func() (sample, error) { return measure(b.lockstep(dir, "apply", file)) })
+	return countingCommits(dir, func() (sample, error) { return measure(b.lockstep(dir, "apply", file), lockstepLimit) })
 }
 
 // countingCommits reads bbolt's own count of commits before and after a run. It
@@ -76,7 +76,7 @@ type server struct {
 	url, token string
 }
 
-func (b *bench) serve(dir string) (*server, error) {
+func (b *bench) serve(dir string, flags ...string) (*server, error) {
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
@@ -88,7 +88,7 @@ func (b *bench) serve(dir string) (*server, error) {
 		return nil, err
 	}
 	defer logFile.Close()
-	s := &server{b.lockstep(dir, "serve", "--listen", address), "http://" + address, rand.Text()}
+	s := &server{b.lockstep(dir, append([]string{"serve", "--listen", address}, flags...)...), "http://" + address, rand.Text()}
 	s.cmd.Env, s.cmd.Stderr = append(os.Environ(), "LOCKSTEP_TOKEN="+s.token), logFile
 	if err := s.cmd.Start(); err != nil {
 		return nil, err
@@ -113,7 +113,7 @@ func (s *server) post(change string) error {
 	}
 	req.Header.Set("Authorization", "Bearer "+s.token)
 	req.Header.Set("Content-Type", "application/yaml")
-	r, err := http.DefaultClient.Do(req)
+	r, err := (&http.Client{Timeout: lockstepLimit}).Do(req)
 	if err != nil {
 		return err
 	}

@@ -53,7 +53,7 @@ func (b *bench) diff() error {
 			var out strings.Builder
 			cmd := b.command("diff", files...)
 			cmd.Stdout = &out
-			s, err := measure(cmd)
+			s, err := measure(cmd, lockstepLimit)
 			if diff := out.String(); err == nil && (len(diff) > 500 || !strings.Contains(diff, "old-mark") || !strings.Contains(diff, "new-mark")) {
 				err = fmt.Errorf("the diff is not the one leaf: %.500s", diff)
 			}
@@ -61,7 +61,7 @@ func (b *bench) diff() error {
 		}})
 	}
 	m, err := b.race("Parse and diff", nil, append(contenders, contender{"xmllint --c14n, 3 MB", func(string) (sample, error) {
-		s, err := measure(b.command(xmllint, append([]string{"--c14n"}, first...)...))
+		s, err := measure(b.command(xmllint, append([]string{"--c14n"}, first...)...), peerLimit)
 		return sample{wall: s.wall, cpu: s.cpu}, err
 	}})...)
 	if err != nil {

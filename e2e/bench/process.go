@@ -27,12 +27,28 @@ func (b *bench) command(name string, args ...string) *exec.Cmd {
 	return cmd
 }
 
-// measure runs a program from its start to its exit.
-func measure(cmd *exec.Cmd) (sample, error) {
+// How long a run may take before it counts as hung.
+const (
+	peerLimit     = time.Minute
+	lockstepLimit = 15 * time.Minute
+)
+
+var errHung = errors.New("hung")
+
+// measure runs a program from its start to its exit, and kills it at the limit.
+func measure(cmd *exec.Cmd, limit time.Duration) (sample, error) {
 	var said bytes.Buffer
-	cmd.Stderr = &said
+	cmd.Stderr, cmd.WaitDelay = &said, time.Second
 	start := time.Now()
-	if err := cmd.Run(); err != nil {
+	if err := cmd.Start(); err != nil {
+		return sample{}, err
+	}
+	watchdog := time.AfterFunc(limit, func() { _ = cmd.Process.Kill() })
+	err := cmd.Wait()
+	if !watchdog.Stop() {
+		return sample{}, fmt.Errorf("%w: killed after %v", errHung, limit)
+	}
+	if err != nil {
 		return sample{}, fmt.Errorf("%w: %s", err, said.Bytes()[max(0, said.Len()-2000):])
 	}
 	state := cmd.ProcessState
@@ -67,6 +83,7 @@ func (r *resident) ask(line string) error {
 	if _, err := fmt.Fprintln(r.in, line); err != nil {
 		return err
 	}
+	defer time.AfterFunc(lockstepLimit, func() { _ = r.cmd.Process.Kill() }).Stop()
 	answer, err := r.out.ReadString('\n')
 	if answer != "done\n" {
 		return errors.Join(fmt.Errorf("%s says %q", filepath.Base(r.cmd.Path), answer), err)

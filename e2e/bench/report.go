@@ -2,7 +2,10 @@ package main
 
 import (
 	"crypto/rand"
+	"errors"
 	"fmt"
+	"log"
+	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -21,21 +24,37 @@ type contender struct {
 	run  func(value string) (sample, error)
 }
 
+// A void run is a peer's that hung or failed, with the devices since put in order.
+type void struct{ error }
+
+// maxVoid is how many void runs in a row put a contender out of the race.
+const maxVoid = 3
+
 // race runs the contenders in turn, each round starting with the next, and
-// returns their medians. verify, if set, follows each run.
+// returns their medians. verify, if set, follows each run. A void run is
+// repeated with a new value, and is reported but not timed.
 func (b *bench) race(title string, verify func(value string) error, contenders ...contender) ([]sample, error) {
 	samples := make([][]sample, len(contenders))
+	voids, inARow := make([]int, len(contenders)), make([]int, len(contenders))
 	for round := range b.runs {
 		for turn := range contenders {
-			i, value := (round+turn)%len(contenders), rand.Text()
-			s, err := contenders[i].run(value)
-			if err == nil && verify != nil {
-				err = verify(value)
+			for i := (round + turn) % len(contenders); inARow[i] < maxVoid; inARow[i]++ {
+				value := rand.Text()
+				s, err := contenders[i].run(value)
+				if errors.As(err, new(void)) {
+					log.Printf("%s, %s: %v", title, contenders[i].name, err)
+					voids[i]++
+					continue
+				}
+				if err == nil && verify != nil {
+					err = verify(value)
+				}
+				if err != nil {
+					return nil, fmt.Errorf("%s, %s: %w", title, contenders[i].name, err)
+				}
+				samples[i], inARow[i] = append(samples[i], s), 0
+				break
 			}
-			if err != nil {
-				return nil, fmt.Errorf("%s, %s: %w", title, contenders[i].name, err)
-			}
-			samples[i] = append(samples[i], s)
 		}
 	}
 	medians := make([]sample, len(contenders))
@@ -45,12 +64,16 @@ func (b *bench) race(title string, verify func(value string) error, contenders .
 			median(all, func(s sample) float64 { return s.memory }), median(all, func(s sample) float64 { return s.commits }),
 		}
 		medians[i] = m
-		b.medians = append(b.medians, row(title, contenders[i].name, strconv.Itoa(b.runs), figure(m.wall), figure(m.cpu), figure(m.memory), figure(m.commits)))
+		b.voided(title+": runs of "+contenders[i].name+" that hung or failed", voids[i])
+		b.medians = append(b.medians, row(title, contenders[i].name, strconv.Itoa(len(all)), figure(m.wall), figure(m.cpu), figure(m.memory), figure(m.commits)))
 	}
 	return medians, nil
 }
 
 func median(samples []sample, of func(sample) float64) float64 {
+	if len(samples) == 0 {
+		return math.NaN()
+	}
 	var values []float64
 	for _, s := range samples {
 		values = append(values, of(s))
@@ -64,7 +87,9 @@ type report struct{ medians, targets []string }
 
 func (r *report) atMost(what string, got, limit float64, unit string) {
 	result := "met"
-	if !(got <= limit) { // so that a ratio of nothing to nothing is not met
+	if math.IsNaN(got) {
+		result = "**not measured**"
+	} else if got > limit {
 		result = fmt.Sprintf("**missed** by %.0f%%", 100*(got/limit-1))
 	}
 	r.targets = append(r.targets, row(what, figure(got)+unit, figure(limit)+unit, result))
@@ -73,6 +98,12 @@ func (r *report) atMost(what string, got, limit float64, unit string) {
 // note reports a figure that has no target.
 func (r *report) note(what string, got float64, unit string) {
 	r.targets = append(r.targets, row(what, figure(got)+unit, "", ""))
+}
+
+func (r *report) voided(what string, runs int) {
+	if runs > 0 {
+		r.note(what, float64(runs), "")
+	}
 }
 
 func (r *report) String() string {
@@ -84,7 +115,7 @@ func row(cells ...string) string { return "| " + strings.Join(cells, " | ") + " 
 
 func figure(v float64) string {
 	switch {
-	case v == 0:
+	case v == 0 || math.IsNaN(v):
 		return ""
 	case v >= 100:
 		return fmt.Sprintf("%.0f", v)

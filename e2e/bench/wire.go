@@ -1,9 +1,12 @@
 package main
 
 import (
+	"crypto/ecdsa"
 	"crypto/rand"
+	"crypto/x509"
 	_ "embed"
 	"encoding/json"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"net"
@@ -14,6 +17,7 @@ import (
 	"strings"
 	"time"
 
+	"golang.org/x/crypto/ssh"
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-netconf/lockstep/e2e/bench/internal/peer"
@@ -45,7 +49,7 @@ func (b *bench) withNetconfd(devices int, roundTrip time.Duration, do func(*bed)
 	}
 	defer fleet.Close()
 	first := fleet.Devices[0]
-	job := peer.Job{User: first.User, KeyFile: first.KeyFile, KnownHosts: filepath.Join(dir, "known_hosts"), RoundTrip: roundTrip}
+	job := peer.Job{User: first.User, KeyFile: filepath.Join(dir, "key.pem"), KnownHosts: filepath.Join(dir, "known_hosts"), RoundTrip: roundTrip}
 	inventory := fmt.Sprintf("defaults: {username: %q, key_file: %q, known_hosts: known_hosts, ssh_config: none}\ndevices:\n", job.User, job.KeyFile)
 	bed, hosts := &bed{dir: dir, devices: fleet.Devices}, ""
 	for _, d := range fleet.Devices {
@@ -68,12 +72,31 @@ func (b *bench) withNetconfd(devices int, roundTrip time.Duration, do func(*bed)
 	}
 	text, err := json.Marshal(job)
 	if err := errors.Join(err,
+		copyAsPEM(first.KeyFile, job.KeyFile),
 		os.WriteFile(bed.job(), text, 0o600),
 		os.WriteFile(job.KnownHosts, []byte(hosts), 0o600),
 		os.WriteFile(filepath.Join(dir, "inventory.yaml"), []byte(inventory), 0o600)); err != nil {
 		return err
 	}
 	return do(bed)
+}
+
+// copyAsPEM is for ncclient, which cannot read every key that has OpenSSH's format.
+func copyAsPEM(from, to string) error {
+	text, err := os.ReadFile(from)
+	if err != nil {
+		return err
+	}
+	raw, err := ssh.ParseRawPrivateKey(text)
+	key, ok := raw.(*ecdsa.PrivateKey)
+	if !ok {
+		return errors.Join(fmt.Errorf("%s is not an ECDSA key", from), err)
+	}
+	der, err := x509.MarshalECPrivateKey(key)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(to, pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: der}), 0o600)
 }
 
 func (b *bed) job() string { return filepath.Join(b.dir, "job.json") }
@@ -99,15 +122,45 @@ func (b *bed) verify(value string) error {
 	return err
 }
 
+// tidy ends the trials that a dead peer has left, and waits for its locks to go.
+func (b *bed) tidy(token string) error {
+	var all errgroup.Group
+	for _, watcher := range b.watchers {
+		all.Go(func() (err error) {
+			for deadline := time.Now().Add(peerLimit); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+				// Refused where there is no trial. Idle tells whether one is left.
+				_ = watcher.Do("<cancel-commit><persist-id>" + token + "</persist-id></cancel-commit>")
+				if err = watcher.Idle(); err == nil {
+					break
+				}
+			}
+			return err
+		})
+	}
+	return all.Wait()
+}
+
 func (b *bench) oneShot(devices int) error {
 	return b.withNetconfd(devices, distant, func(bed *bed) error {
 		once := func(name string, args ...string) func(string) (sample, error) {
 			return func(value string) (sample, error) {
 				cmd := b.command(name, append(args, bed.job())...)
 				cmd.Stdin = strings.NewReader(value + "\n")
-				s, err := measure(cmd)
+				s, err := measure(cmd, peerLimit)
 				s.memory = 0 // too small to tell from this process's
 				return s, err
+			}
+		}
+		library := func(name string, args ...string) func(string) (sample, error) {
+			return func(value string) (sample, error) {
+				s, err := once(name, args...)(value)
+				if err == nil || b.ctx.Err() != nil {
+					return s, err
+				}
+				if left := bed.tidy(value); left != nil {
+					return s, errors.Join(err, left)
+				}
+				return s, void{err}
 			}
 		}
 		apply := func(settings string) func(string) (sample, error) {
@@ -121,8 +174,8 @@ func (b *bench) oneShot(devices int) error {
 		m, err := b.race(title, bed.verify,
 			contender{"floor", once("floor")},
 			contender{"Lockstep", apply(noFreshLogin)},
-			contender{"scrapligo", once("scrapligo")},
-			contender{"ncclient", once("/usr/bin/python3", "-c", ncclientPeer)},
+			contender{"scrapligo", library("scrapligo")},
+			contender{"ncclient", library("/usr/bin/python3", "-c", ncclientPeer)},
 			contender{"Lockstep with the fresh login", apply("")})
 		if err != nil {
 			return err
