@@ -29,6 +29,9 @@ type benchCase struct {
 var cases = []benchCase{
 	{"scale", 2, (*bench).scale},
 	{"large", 1, (*bench).large},
+	{"etcd100", 3, func(b *bench) error { return b.stores(100) }},
+	{"etcd10000", 3, func(b *bench) error { return b.stores(10_000) }},
+	{"replicas", 3, (*bench).replicas},
 	{"oneshot20", 5, func(b *bench) error { return b.oneShot(20) }},
 	{"oneshot50", 5, func(b *bench) error { return b.oneShot(50) }},
 	{"service", 9, (*bench).service},
