@@ -58,7 +58,7 @@ func New(c Config) (driver.Device, error) {
 		c.Cache = &Cache{}
 	}
 	p, err := profile.Named(cmp.Or(c.Profile, "generic"))
-	if err == nil {
+	if err == nil && len(c.Overrides) > 0 {
 		p, err = p.With(c.Overrides)
 	}
 	if err == nil {
@@ -75,7 +75,9 @@ func (d *device) newSession(rpc *ncrpc.Session) *session {
 	s.catalog = newCatalog(s.can, d.Selection)
 	s.bound.Ignore = d.Ignore
 	if d.Profile == "" {
-		s.profile, _ = profile.Detect(s.can.All()).With(d.Overrides) // New has checked them
+		if s.profile = profile.Detect(s.can.All()); len(d.Overrides) > 0 {
+			s.profile, _ = s.profile.With(d.Overrides) // New has checked them
+		}
 	}
 	tuning := s.profile.Tuning
 	if _, set := d.Overrides["idle_timeout"]; d.Timeout > 0 && !set {

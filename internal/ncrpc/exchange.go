@@ -19,6 +19,9 @@ const (
 	nudgeAfterNoPipeline = 15 * time.Second
 )
 
+// usualRequest holds most requests other than edits, in bytes.
+const usualRequest = 192
+
 // A Result is the outcome of one operation in a pipeline.
 type Result struct {
 	Reply *Reply
@@ -149,7 +152,7 @@ func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 		}
 		rpc := element("rpc", body)
 		rpc.SetAttr("", "", "message-id", calls[i].id)
-		msgs[i] = rpc.Bytes()
+		msgs[i] = rpc.AppendTo(make([]byte, 0, usualRequest))
 	}
 	s.mu.Lock()
 	err := s.err
