@@ -88,8 +88,10 @@ type report struct{ medians, targets []string }
 func (r *report) atMost(what string, got, limit float64, unit string) {
 	result := "met"
 	if math.IsNaN(got) {
-		result = "**not measured**"
-	} else if got > limit {
+		r.targets = append(r.targets, row(what, "", figure(limit)+unit, "**not measured**"))
+		return
+	}
+	if got > limit {
 		result = fmt.Sprintf("**missed** by %.0f%%", 100*(got/limit-1))
 	}
 	r.targets = append(r.targets, row(what, figure(got)+unit, figure(limit)+unit, result))

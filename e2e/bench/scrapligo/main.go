@@ -3,6 +3,8 @@ package main
 
 import (
 	"errors"
+	"fmt"
+	"time"
 
 	"github.com/scrapli/scrapligo/driver/netconf"
 	"github.com/scrapli/scrapligo/driver/opoptions"
@@ -20,11 +22,12 @@ func main() {
 			d, err := netconf.NewDriver("127.0.0.1",
 				options.WithPort(port), options.WithTransportType("standard"), options.WithAuthUsername(job.User),
 				options.WithAuthPrivateKey(job.KeyFile, ""), options.WithStandardTransportHostKeyCallback(hosts),
-				options.WithNetconfExcludeHeader()) // nothing may precede an XML declaration, and a nudge can
+				options.WithTimeoutOps(15*time.Second), // so that it names the step at which it hangs
+				options.WithNetconfExcludeHeader())     // nothing may precede an XML declaration, and a nudge can
 			if err != nil {
 				return nil, err
 			}
-			return session{job, d}, d.Open()
+			return session{job, d}, at("hello", d.Open())
 		}, err
 	})
 }
@@ -32,6 +35,13 @@ func main() {
 type session struct {
 	job peer.Job
 	*netconf.Driver
+}
+
+func at(step string, err error) error {
+	if err != nil {
+		return fmt.Errorf("%s: %w", step, err)
+	}
+	return nil
 }
 
 func ok(r *response.NetconfResponse, err error) error {
@@ -46,7 +56,7 @@ func (s session) Load(config string) error {
 		_ = s.Channel.Write([]byte(peer.Nudge), false) // a loss shows in the lock
 	})
 	if err != nil {
-		return err
+		return at("lock", err)
 	}
 	return errors.Join(ok(s.EditConfig("candidate", "<config>"+config+"</config>")), ok(s.GetConfig("running")), ok(s.GetConfig("candidate")))
 }
