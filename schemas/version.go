@@ -8,29 +8,13 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/majorminor"
 )
-
-// A Version is a schema's major and minor number.
-type Version struct{ Major, Minor int }
-
-// String returns the version as in 2.1.
-func (v Version) String() string { return fmt.Sprintf("%d.%d", v.Major, v.Minor) }
-
-// Serves applies the major and minor rule to a device at version v: another
-// major fails, a client behind is tried, and a client ahead fails.
-func (v Version) Serves(client Version) error {
-	switch {
-	case client.Major != v.Major:
-		return fmt.Errorf("the change is for version %s, and the device has another major version, %s", client, v)
-	case client.Minor > v.Minor:
-		return fmt.Errorf("the change is for version %s, ahead of the device's %s", client, v)
-	}
-	return nil
-}
 
 // A semver is a YANG semantic version (draft-ietf-netmod-yang-semver).
 type semver struct {
-	Version
+	majorminor.Version
 	patch    int
 	parts    int  // how many of the three numbers are written
 	branched bool // it has changes that the next minor version may lack

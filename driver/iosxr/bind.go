@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/majorminor"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -21,7 +22,7 @@ type binding struct {
 	// Label starts the labels of the trial and of its confirmation.
 	Label string `json:"label"`
 	// Versions are those of the router's components, in which states are read.
-	Versions map[string]schemas.Version `json:"versions,omitempty"`
+	Versions map[string]majorminor.Version `json:"versions,omitempty"`
 	// Undo means that the edits come from states, not from a person.
 	Undo bool `json:"undo,omitempty"`
 }
@@ -44,7 +45,7 @@ func (s *session) bind(ctx context.Context, req driver.Request) (err error) {
 			return err
 		}
 	}
-	s.bound = binding{Label: "lockstep" + rand.Text()[:16], Undo: req.Like != nil, Versions: map[string]schemas.Version{}}
+	s.bound = binding{Label: "lockstep" + rand.Text()[:16], Undo: req.Like != nil, Versions: map[string]majorminor.Version{}}
 	if len(req.Edits) > 0 {
 		if err := s.choose(ctx, req.Edits, like.Versions); err != nil {
 			return err
@@ -70,7 +71,7 @@ type fitting struct {
 }
 
 // choose binds each edit to its first variant that fits. A mismatch of versions is the last resort.
-func (s *session) choose(ctx context.Context, edits []driver.Edit, earlier map[string]schemas.Version) error {
+func (s *session) choose(ctx context.Context, edits []driver.Edit, earlier map[string]majorminor.Version) error {
 	schema, err := s.schema(ctx)
 	if err != nil {
 		return err
@@ -118,16 +119,16 @@ func distinct(names []string) []string { return slices.Compact(slices.Sorted(sli
 
 // fit checks one variant. A component's version is the one in the payload, or else
 // in the variant, or else in the states that an undo is made from.
-func fit(v driver.Variant, schema *node, earlier map[string]schemas.Version) (f fitting, err error) {
+func fit(v driver.Variant, schema *node, earlier map[string]majorminor.Version) (f fitting, err error) {
 	if v.Format != "" && v.Format != formatCLI {
 		return f, fmt.Errorf("the XML agent cannot load the format %.20s; use xml or cli", v.Format)
 	}
 	f.boundEdit = boundEdit{CLI: v.Format == formatCLI, DefaultOperation: v.DefaultOperation, AllowMismatch: v.Want.AllowVersionMismatch}
-	versions := map[string]schemas.Version{}
+	versions := map[string]majorminor.Version{}
 	maps.Copy(versions, earlier)
 	for _, set := range v.Want.SchemaSets {
 		name, number, _ := strings.Cut(set, "@")
-		var wanted schemas.Version
+		var wanted majorminor.Version
 		_, unnumbered := fmt.Sscanf(strings.TrimPrefix(number, "^"), "%d.%d", &wanted.Major, &wanted.Minor)
 		component := schema.Child(name)
 		if component == nil || !supported(component) {
@@ -159,7 +160,7 @@ func fit(v driver.Variant, schema *node, earlier map[string]schemas.Version) (f 
 	return f, err
 }
 
-func (f *fitting) readXML(payload []byte, schema *node, versions map[string]schemas.Version) error {
+func (f *fitting) readXML(payload []byte, schema *node, versions map[string]majorminor.Version) error {
 	root, err := parsePayload(payload)
 	if err != nil {
 		return err

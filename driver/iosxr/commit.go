@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 )
 
 // commit is always atomic. The router's default is best effort.
@@ -89,7 +90,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}
-	c, err := decode(current, want)
+	c, err := states.Decode(current, want)
 	if err == nil {
 		err = s.clear(ctx)
 	}

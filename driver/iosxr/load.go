@@ -8,6 +8,7 @@ import (
 	"strconv"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -37,7 +38,7 @@ func (s *session) Load(ctx context.Context) (change driver.Change, err error) {
 	if err != nil {
 		return change, err
 	}
-	change = driver.Change{Checkpoint: encode(before), Intended: encode(after), Diff: xmldiff.Format(xmldiff.Diff(before, after))}
+	change = driver.Change{Checkpoint: states.Encode(before), Intended: states.Encode(after), Diff: xmldiff.Format(xmldiff.Diff(before, after))}
 	if change.Diff == "" && !hasCLI {
 		err = s.vetUnchanged(before)
 	}
@@ -133,7 +134,7 @@ func (s *session) undo(ctx context.Context, have, want *node) error {
 		}
 	}
 	if wrong := xmldiff.Diff(want, have); len(wrong) > 0 {
-		return fmt.Errorf("the router does not load the checkpoint as it was, at %s", where(wrong))
+		return fmt.Errorf("the router does not load the checkpoint as it was, at %s", xmldiff.NameSome(xmldiff.Places(wrong), 1))
 	}
 	return nil
 }

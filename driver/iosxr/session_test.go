@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	sim "github.com/lockstep-netconf/lockstep/internal/sim/iosxr"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
@@ -290,7 +291,7 @@ func TestLockAfterAnotherSessionCommitted(t *testing.T) {
 
 func TestJudge(t *testing.T) {
 	state := func(content string) driver.State {
-		return encode(normalize(parse(t, "<Configuration>"+content+"</Configuration>")))
+		return states.Encode(normalize(parse(t, "<Configuration>"+content+"</Configuration>")))
 	}
 	entry := func(key string) string { return "<E><Naming><K>" + key + "</K></Naming></E>" }
 	change := driver.Change{Checkpoint: state("<A>0</A>" + entry("1")), Intended: state("<A>1</A>" + entry("2"))}
@@ -337,7 +338,7 @@ func TestTimerIsWithinTheAgentsRange(t *testing.T) {
 
 func TestJudgeTakesARewrittenValueOnlyWhereTheChangeWrites(t *testing.T) {
 	state := func(secret, a, b string) driver.State {
-		return encode(normalize(parse(t, fmt.Sprintf("<Configuration><Secret>%s</Secret><A>%s</A><B>%s</B></Configuration>", secret, a, b))))
+		return states.Encode(normalize(parse(t, fmt.Sprintf("<Configuration><Secret>%s</Secret><A>%s</A><B>%s</B></Configuration>", secret, a, b))))
 	}
 	d, err := New(Config{Ignore: []string{"/A", "/B"}})
 	must(t, err)

@@ -7,8 +7,8 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -52,48 +52,15 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	return encode(config), nil
-}
-
-func encode(config *node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
-}
-
-func decode(states ...driver.State) (configs []*node, _ error) {
-	for _, state := range states {
-		config, err := xmltree.ParseLenient(state.Data)
-		if err != nil {
-			return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
-		}
-		configs = append(configs, config)
-	}
-	return configs, nil
+	return states.Encode(config), nil
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c, err := decode(change.Checkpoint, change.Intended, seen)
-	if err != nil {
-		return driver.Verdict{}, err
-	}
-	// A restore spares nothing, so a value that the change does not write is never taken for ours.
-	rewritten := xmledit.Unrewrite(c[0], c[1], c[2], s.ignore, func(r xmledit.Rewrite) bool { return r.Written })
-	missing := where(xmldiff.Holds(c[0], c[1], c[2]))
-	if missing == "" && len(rewritten) > 0 {
-		s.warn(xmledit.RewriteWarning(where(rewritten)))
-	}
 	// The state is ours if the intended one has all that sets it apart.
-	return driver.Verdict{Holds: missing == "", Missing: missing, Ours: len(xmldiff.Holds(c[0], c[2], c[1])) == 0}, nil
-}
-
-// where names the place of the first change, without its values.
-func where(changes []xmldiff.Change) string {
-	switch len(changes) {
-	case 0:
-		return ""
-	case 1:
-		return changes[0].Path.String()
+	ours := func(checkpoint, intended, seen *node) bool {
+		return len(xmldiff.Holds(checkpoint, seen, intended)) == 0
 	}
-	return fmt.Sprintf("%s, and %d more", changes[0].Path, len(changes)-1)
+	return states.Rules{Ignore: s.ignore, Accept: states.Written, Ours: ours, Named: 1}.Judge(change, seen, &s.warnings)
 }
 
 // Get takes a filter that starts at the agent's roots, and returns what is under them.

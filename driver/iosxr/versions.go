@@ -7,16 +7,17 @@ import (
 	"strconv"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/majorminor"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
-func versionOf(n *node) (schemas.Version, bool) {
+func versionOf(n *node) (majorminor.Version, bool) {
 	major, err := strconv.ParseUint(attr(n, "MajorVersion"), 10, 31)
 	minor, errMinor := strconv.ParseUint(attr(n, "MinorVersion"), 10, 31)
-	return schemas.Version{Major: int(major), Minor: int(minor)}, err == nil && errMinor == nil
+	return majorminor.Version{Major: int(major), Minor: int(minor)}, err == nil && errMinor == nil
 }
 
-func setVersion(n *node, v schemas.Version) {
+func setVersion(n *node, v majorminor.Version) {
 	with(n, "MajorVersion", strconv.Itoa(v.Major), "MinorVersion", strconv.Itoa(v.Minor))
 }
 

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -12,7 +13,7 @@ import (
 // Restore writes only the leaves and entries that differ. An entry that comes
 // back may land out of order, which takes a second call to mend.
 func (s *session) Restore(ctx context.Context, current, want driver.State) (driver.State, error) {
-	c, err := decode(current, want)
+	c, err := states.Decode(current, want)
 	if err != nil {
 		return driver.State{}, err
 	}

@@ -1,26 +1,22 @@
 package restconf
 
 import (
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// unrewrite is xmledit.Unrewrite without a lock, where another writer's hash looks
+// ourRewrite does without a lock on the device, where another writer's hash looks
 // just like ours. Ours is the first that is seen after a write that may have landed.
-func (s *session) unrewrite(checkpoint, intended, seen *xmltree.Node) []xmldiff.Change {
+func (s *session) ourRewrite(r xmledit.Rewrite) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.rewrites == nil {
-		return nil
+		return false
 	}
-	return xmledit.Unrewrite(checkpoint, intended, seen, s.ignore, func(r xmledit.Rewrite) bool {
-		at := r.Path.String()
-		if _, known := s.rewrites[at]; !known {
-			s.rewrites[at] = r.After.Text
-		}
-		return r.Written && s.rewrites[at] == r.After.Text
-	})
+	at := r.Path.String()
+	if _, known := s.rewrites[at]; !known {
+		s.rewrites[at] = r.After.Text
+	}
+	return r.Written && s.rewrites[at] == r.After.Text
 }
 
 // mayHaveWritten notes a write that was accepted, or not answered. It needs mu.

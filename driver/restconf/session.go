@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -92,20 +93,10 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 		}
 	}
 	if change.Intended, change.Diff = s.encode(predicted), xmldiff.Format(changes); change.Diff == "" {
-		change.Diff = "~ " + summary(missing) + ": may change; only the device's schema can tell\n"
+		change.Diff = "~ " + xmldiff.NameSome(missing, 1) + ": may change; only the device's schema can tell\n"
 	}
 	s.loaded, s.warnings = script, append(s.warnings, "RESTCONF cannot validate a change ahead of making it")
 	return change, nil
-}
-
-func summary(paths []xmldiff.Path) string {
-	switch len(paths) {
-	case 0:
-		return ""
-	case 1:
-		return paths[0].String()
-	}
-	return fmt.Sprintf("%s and %d more", paths[0], len(paths)-1)
 }
 
 func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {
@@ -164,39 +155,18 @@ func (s *session) datastore(ctx context.Context, path string) (data *xmltree.Nod
 }
 
 func (s *session) encode(config *xmltree.Node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(s.stable(config)), Data: config.Bytes()}
-}
-
-func decode(states ...driver.State) (configs []*xmltree.Node, err error) {
-	for _, state := range states {
-		config, err := xmltree.ParseLenient(state.Data)
-		if err != nil {
-			return nil, fmt.Errorf("the journal's copy of the configuration is unreadable: %w", err)
-		}
-		configs = append(configs, config)
-	}
-	return configs, nil
+	return states.EncodeAs(config, s.stable(config))
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c, err := decode(change.Checkpoint, change.Intended, seen)
-	if err != nil {
-		return driver.Verdict{}, err
-	}
 	edits, err := s.edits()
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	var rewritten []xmldiff.Path
-	for _, r := range s.unrewrite(c[0], c[1], c[2]) {
-		rewritten = append(rewritten, r.Path)
-	}
-	before, now := s.stable(c[0]), s.stable(c[2])
-	missing := xmledit.Missing(before, now, edits)
-	if len(missing) == 0 && len(rewritten) > 0 {
-		s.warnings = append(s.warnings, xmledit.RewriteWarning(summary(rewritten)))
-	}
-	return driver.Verdict{Holds: len(missing) == 0, Ours: xmledit.Explains(before, now, edits), Missing: summary(missing)}, nil
+	return states.Rules{
+		Edits: edits, Predicted: true, Ignore: s.ignore, Accept: s.ourRewrite, Stable: s.stable, Named: 1,
+		Ours: func(checkpoint, _, seen *xmltree.Node) bool { return xmledit.Explains(checkpoint, seen, edits) },
+	}.Judge(change, seen, &s.warnings)
 }
 
 // Save is a step of its own only for some vendors: RFC 8040, 1.4, has the

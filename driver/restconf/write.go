@@ -71,7 +71,7 @@ func (s *session) send(ctx context.Context, script *script, w write, started boo
 		return nil, err
 	}
 	if started && script.intended != nil {
-		s.unrewrite(script.base, script.intended, now)
+		xmledit.Unrewrite(script.base, script.intended, now, s.ignore, s.ourRewrite)
 	}
 	base, seen := s.stable(script.base), s.stable(now)
 	if xmldiff.Digest(base) != xmldiff.Digest(seen) && (!started || !xmledit.Explains(base, seen, script.edits)) {

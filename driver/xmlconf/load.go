@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
@@ -42,7 +43,7 @@ func (s *session) Load(ctx context.Context) (none driver.Change, _ error) {
 			}
 		}
 	}
-	return driver.Change{Checkpoint: stateOf(before), Intended: stateOf(after), Diff: diff}, nil
+	return driver.Change{Checkpoint: states.Encode(before), Intended: states.Encode(after), Diff: diff}, nil
 }
 
 // intend returns what the edits make of running: the candidate, or else a prediction.

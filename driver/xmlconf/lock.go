@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -149,7 +150,7 @@ func (s *session) discardOurs(ctx context.Context, digests []string) error {
 		return err
 	}
 	edits, err := s.bound.parsed()
-	if err != nil || !slices.Contains(digests, stateOf(after).Digest) && !xmledit.Explains(before, after, edits) {
+	if err != nil || !slices.Contains(digests, states.Encode(after).Digest) && !xmledit.Explains(before, after, edits) {
 		return err
 	}
 	return s.discard(ctx)

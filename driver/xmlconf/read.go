@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -48,7 +48,7 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	return stateOf(config), nil
+	return states.Encode(config), nil
 }
 
 // Get joins get-config and get-state, as XMLCONF has no one request for both.
@@ -84,33 +84,12 @@ func (s *session) GetConfig(ctx context.Context, source string, filter []byte) (
 	return config.Bytes(), err
 }
 
-func stateOf(config *node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(config), Data: config.Bytes()}
-}
-
-func decode(state driver.State) (*node, error) {
-	config, err := xmltree.ParseLenient(state.Data)
+func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
+	edits, err := s.bound.parsed()
 	if err != nil {
-		return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
+		return driver.Verdict{}, err
 	}
-	return config, nil
-}
-
-func (s *session) Judge(change driver.Change, seen driver.State) (v driver.Verdict, _ error) {
-	before, err1 := decode(change.Checkpoint)
-	intended, err2 := decode(change.Intended)
-	now, err3 := decode(seen)
-	edits, err4 := s.bound.parsed()
-	if err := errors.Join(err1, err2, err3, err4); err != nil {
-		return v, err
-	}
-	if s.target == running { // where the intended state is only a prediction
-		v.Missing = firstPath(xmledit.Missing(before, now, edits))
-	} else if lacking := xmldiff.Holds(before, intended, now); len(lacking) > 0 {
-		v.Missing = lacking[0].Path.String()
-	}
-	v.Holds, v.Ours = v.Missing == "", xmledit.Explains(before, now, edits) || difference(intended, now) == ""
-	return v, nil
+	return states.Rules{Edits: edits, Predicted: s.target == running, Ignore: s.ignore, Accept: states.Written, Named: 1}.Judge(change, seen, &s.warnings)
 }
 
 // difference names the first place where two configurations differ, or is empty.

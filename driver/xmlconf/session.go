@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
 const (
@@ -25,6 +27,7 @@ type session struct {
 	*peer
 	info     driver.Info
 	bound    binding
+	ignore   xmldiff.Ignore
 	target   string // the datastore that is locked and edited
 	warnings []string
 	files    map[string]bool // our URLs, and whether this session wrote them
@@ -104,10 +107,11 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (none
 	if !s.locked {
 		return none, errNoLock
 	}
-	goal, err := decode(want)
+	kept, err := states.Decode(want)
 	if err != nil {
 		return none, err
 	}
+	goal := kept[0]
 	if err := s.discard(ctx); err != nil {
 		return none, err
 	}
@@ -115,7 +119,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (none
 	if err != nil {
 		return none, err
 	}
-	if stateOf(have).Digest != current.Digest {
+	if states.Encode(have).Digest != current.Digest {
 		return none, errors.New("the configuration has changed since it was read, so it is not restored")
 	}
 	// On failure there is no commit, which would end the device's own revert.
@@ -142,7 +146,7 @@ func (s *session) Save(ctx context.Context, want driver.State) error {
 		return err
 	}
 	saved, err := s.read(ctx, startup)
-	if err == nil && stateOf(saved).Digest != want.Digest {
+	if err == nil && states.Encode(saved).Digest != want.Digest {
 		err = errors.New("startup differs from running after copy-config")
 	}
 	return err

@@ -17,6 +17,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/beep"
 	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
 // The draft names no BEEP profiles, so these are Lockstep's own.
@@ -38,6 +39,9 @@ type Config struct {
 	// Username and Password log in with SASL PLAIN. Without a password, the client
 	// certificate is the login.
 	Username, Password string
+
+	// Ignore has the paths of values that the device rewrites.
+	Ignore []string
 
 	// ConnectTimeout bounds connecting, and then the login. It is 30 seconds when zero.
 	ConnectTimeout time.Duration
@@ -92,10 +96,17 @@ func New(c Config) (driver.Device, error) {
 	}
 	c.ManagementProfile, c.OperationProfile = cmp.Or(c.ManagementProfile, managementProfile), cmp.Or(c.OperationProfile, operationProfile)
 	c.ConnectTimeout, c.Timeout = cmp.Or(c.ConnectTimeout, 30*time.Second), cmp.Or(c.Timeout, 2*time.Minute)
-	return device{c}, nil
+	ignore, err := xmldiff.ParseIgnore(c.Ignore)
+	if err != nil {
+		return nil, err
+	}
+	return device{c, ignore}, nil
 }
 
-type device struct{ Config }
+type device struct {
+	Config
+	ignore xmldiff.Ignore
+}
 
 func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
 	stream, err := d.connect(ctx)
@@ -106,7 +117,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 	if err != nil {
 		return nil, unreachable(err)
 	}
-	s := &session{peer: p, files: map[string]bool{}}
+	s := &session{peer: p, ignore: d.ignore, files: map[string]bool{}}
 	if err := s.begin(ctx, req); err != nil {
 		p.beep.Close()
 		if errors.Is(err, driver.ErrLost) {

@@ -202,3 +202,35 @@ func TestNoPasswordWithoutVerifiedTLS(t *testing.T) {
 		}
 	}
 }
+
+func TestValuesThatTheDeviceRewrites(t *testing.T) {
+	ignore := []string{"/system/contact", "/system/location"}
+	for _, c := range []struct {
+		ignore            []string
+		contact, location string
+		holds, ours       bool
+	}{
+		{ignore, "NOC", "rack", true, true},
+		{nil, "NOC", "rack", false, false},
+		{ignore, "old", "rack", false, true},  // the write did not arrive
+		{ignore, "NOC", "shelf", true, false}, // a restore would undo someone's edit
+	} {
+		for _, device := range []sim.Config{{}, {NoCandidate: true}} {
+			r := newRig(t, device)
+			set := func(contact, location string) {
+				must(t, r.Configure(system("<contact>"+contact+"</contact><location>"+location+"</location>")))
+			}
+			set("old", "rack")
+			r.config.Ignore = c.ignore
+			s, change, err := r.load(driver.Request{}, system("<contact>noc</contact>"))
+			must(t, err)
+			set(c.contact, c.location)
+			seen, err := s.Read(t.Context())
+			must(t, err)
+			v, err := s.Judge(change, seen)
+			if warned := strings.Contains(strings.Join(s.Warnings(), ""), "rewrote"); err != nil || v.Holds != c.holds || v.Ours != c.ours || warned != c.holds {
+				t.Errorf("%+v on %+v: got %+v, warned %t, %v", c, device, v, warned, err)
+			}
+		}
+	}
+}
