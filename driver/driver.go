@@ -1,6 +1,11 @@
 // Package driver defines what a transaction needs of a device, whatever
 // protocol the device speaks.
 //
+// A driver provides a [Device], whose [Session] is locked, loaded, committed on
+// trial, confirmed, saved and released, in that order. Its errors match this
+// package's, so that a transaction knows which outcomes are in doubt. The
+// packages below this one are drivers.
+//
 // The interfaces here never grow: a new ability is a new optional interface.
 package driver
 
