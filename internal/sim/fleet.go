@@ -6,9 +6,7 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strconv"
 
@@ -16,6 +14,7 @@ import (
 	"golang.org/x/crypto/ssh/knownhosts"
 
 	"github.com/lockstep-netconf/lockstep/internal/openfiles"
+	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 )
 
 // Fleet is a set of running devices.
@@ -133,19 +132,7 @@ func (f *Fleet) writeFiles(dir string, key ed25519.PrivateKey) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	return errors.Join(
-		writePrivate(filepath.Join(dir, "id_ed25519"), pem.EncodeToMemory(block)),
-		writePrivate(filepath.Join(dir, "known_hosts"), hosts.Bytes()),
-		writePrivate(filepath.Join(dir, "inventory.yaml"), inventory.Bytes()),
-	)
-}
-
-// writePrivate removes an older file first, whose mode would otherwise stay.
-func writePrivate(path string, content []byte) error {
-	if err := os.Remove(path); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	return os.WriteFile(path, content, 0o600)
+	return certs.WritePrivate(dir, map[string]string{"id_ed25519": string(pem.EncodeToMemory(block)), "known_hosts": hosts.String(), "inventory.yaml": inventory.String()})
 }
 
 // Close stops every device and its timer, and waits for its sessions to end.

@@ -6,10 +6,10 @@ import (
 	"cmp"
 	"io"
 	"net"
-	"slices"
 	"sync"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -66,6 +66,8 @@ type Fault struct {
 
 // A Router is safe for concurrent use.
 type Router struct {
+	tap.Tap[Request, Fault]
+
 	config  Config
 	schema  *node
 	serving sync.WaitGroup
@@ -77,8 +79,6 @@ type Router struct {
 	holder    *session
 	trial     *trial
 	history   []string // the label of each commit, oldest first
-	requests  []Request
-	intercept func(Request) Fault
 	listeners []net.Listener
 	conns     map[io.Closer]bool
 	closed    bool
@@ -129,20 +129,6 @@ func (r *Router) Sessions() int {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return len(r.sessions)
-}
-
-// Requests returns what the router has been sent, in order.
-func (r *Router) Requests() []Request {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return slices.Clone(r.requests)
-}
-
-// Intercept has decide choose a fault for each request, one at a time. It must not call the router.
-func (r *Router) Intercept(decide func(Request) Fault) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.intercept = decide
 }
 
 // Expire fires the timer of a pending trial now.

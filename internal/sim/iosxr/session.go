@@ -213,5 +213,5 @@ func (s *session) cli(text string) (said string) {
 
 func (s *session) show(config *node) string {
 	text := strings.ReplaceAll(strings.Join(lines(config, ""), "\n"), cliOnly+"/Line = ", "")
-	return fmt.Sprintf("\nBuilding configuration...\n!! IOS XR Configuration, request %d\n%s\nend\n", len(s.requests), text)
+	return fmt.Sprintf("\nBuilding configuration...\n!! IOS XR Configuration, request %d\n%s\nend\n", len(s.Requests()), text)
 }

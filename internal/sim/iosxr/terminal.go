@@ -167,10 +167,5 @@ func (r *Router) admit(op *node) Fault {
 	if op.Local == "Commit" && attr(op, "Confirmed") != "" {
 		request.Op = "Trial"
 	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.requests = append(r.requests, request); r.intercept == nil {
-		return Fault{}
-	}
-	return r.intercept(request)
+	return r.Admit(request)
 }

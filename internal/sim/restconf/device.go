@@ -10,6 +10,7 @@ import (
 	"sync"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -71,6 +72,8 @@ type Fault struct {
 
 // A Device is one server. It is safe for concurrent use.
 type Device struct {
+	tap.Tap[Request, Fault]
+
 	Name string
 	Port int
 
@@ -81,8 +84,6 @@ type Device struct {
 	mu               sync.Mutex // guards all below
 	running, startup *xmltree.Node
 	version          int
-	requests         []Request
-	intercept        func(Request) Fault
 }
 
 // Running returns the running configuration as an XML fragment.
@@ -117,40 +118,13 @@ func (d *Device) Configure(fragment string) error {
 	return nil
 }
 
-// Intercept decides the fault of each later request. Calls to it take turns,
-// and must not use the device.
-func (d *Device) Intercept(decide func(Request) Fault) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.intercept = decide
-}
-
-// Requests returns the latest requests, oldest first.
-func (d *Device) Requests() []Request {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return slices.Clone(d.requests)
-}
-
-func (d *Device) admit(r *http.Request) Fault {
-	const kept = 1000
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	request := Request{r.Method, r.URL.EscapedPath(), r.Header, r.RemoteAddr}
-	d.requests = append(d.requests[max(0, len(d.requests)-kept):], request)
-	if d.intercept == nil {
-		return Fault{}
-	}
-	return d.intercept(request)
-}
-
 func (d *Device) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if err != nil {
 		w.WriteHeader(http.StatusRequestEntityTooLarge)
 		return
 	}
-	fault := d.admit(r)
+	fault := d.Admit(Request{r.Method, r.URL.EscapedPath(), r.Header, r.RemoteAddr})
 	pass := func(hook func(), drop bool) {
 		if hook != nil {
 			hook()

@@ -3,22 +3,18 @@
 package restconf
 
 import (
-	"crypto/ecdsa"
-	"crypto/elliptic"
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
-	"encoding/pem"
 	"fmt"
 	"io"
 	"log"
 	"net"
 	"net/http"
-	"os"
-	"path/filepath"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 )
 
@@ -48,15 +44,15 @@ func Start(dir string, configs ...Config) (*Fleet, error) {
 }
 
 func (f *Fleet) start(dir string, configs []Config) error {
-	ca, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "Lockstep lab"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}, nil)
+	ca, err := certs.Authority()
 	if err != nil {
 		return err
 	}
-	server, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "device"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
+	server, err := certs.Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "device"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
 	if err != nil {
 		return err
 	}
-	client, err := Issue(&x509.Certificate{Subject: pkix.Name{CommonName: User}}, ca)
+	client, err := certs.Issue(&x509.Certificate{Subject: pkix.Name{CommonName: User}}, ca)
 	if err != nil {
 		return err
 	}
@@ -73,7 +69,7 @@ func (f *Fleet) start(dir string, configs []Config) error {
 		if d.running, err = datastore.Parse(c.Running); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
-		d.startup = d.running
+		d.startup, d.Keep = d.running, 1000
 		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 		if err != nil {
 			return err
@@ -84,41 +80,15 @@ func (f *Fleet) start(dir string, configs []Config) error {
 		f.Devices = append(f.Devices, d)
 		inventory += fmt.Sprintf("  %s: {%s, write_grace: 1s}\n", d.Name, d.Keys())
 	}
-	encode := func(kind string, der []byte) string {
-		return string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der}))
-	}
-	for name, content := range map[string]string{
-		"inventory.yaml": inventory, PasswordFile: f.Password + "\n", CAFile: encode("CERTIFICATE", ca.Leaf.Raw),
-		ClientFile: encode("CERTIFICATE", client.Leaf.Raw) + encode("PRIVATE KEY", key),
-	} {
-		if err := os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600); err != nil {
-			return err
-		}
-	}
-	return nil
+	return certs.WritePrivate(dir, map[string]string{
+		"inventory.yaml": inventory, PasswordFile: f.Password + "\n", CAFile: certs.PEM("CERTIFICATE", ca.Leaf.Raw),
+		ClientFile: certs.PEM("CERTIFICATE", client.Leaf.Raw) + certs.PEM("PRIVATE KEY", key),
+	})
 }
 
 // Keys are the device's keys in a YAML flow map, for an inventory beside the fleet's files.
 func (d *Device) Keys() string {
 	return fmt.Sprintf("protocol: restconf, host: 127.0.0.1, port: %d, username: %s, password_file: %s, ca_file: %s", d.Port, User, PasswordFile, CAFile)
-}
-
-// Issue makes a certificate, which signs itself without an issuer.
-func Issue(template *x509.Certificate, issuer *tls.Certificate) (*tls.Certificate, error) {
-	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
-	if err != nil {
-		return nil, err
-	}
-	if issuer == nil {
-		issuer = &tls.Certificate{Leaf: template, PrivateKey: key}
-	}
-	template.NotBefore, template.NotAfter = time.Now().Add(-time.Hour), time.Now().AddDate(1, 0, 0)
-	der, err := x509.CreateCertificate(rand.Reader, template, issuer.Leaf, key.Public(), issuer.PrivateKey)
-	if err != nil {
-		return nil, err
-	}
-	leaf, err := x509.ParseCertificate(der)
-	return &tls.Certificate{Certificate: [][]byte{der}, PrivateKey: key, Leaf: leaf}, err
 }
 
 // Close stops every device.

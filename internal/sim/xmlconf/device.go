@@ -3,11 +3,11 @@ package xmlconf
 import (
 	"context"
 	"crypto/tls"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -43,6 +43,8 @@ type Fault struct {
 
 // A Device is safe for concurrent use.
 type Device struct {
+	tap.Tap[Request, Fault]
+
 	Name string
 	Port int
 
@@ -60,8 +62,6 @@ type Device struct {
 	holder           *session // of the lock, which covers every datastore
 	automatic        bool     // the candidate is discarded with the lock
 	trial            *trial
-	requests         []Request
-	intercept        func(Request) Fault
 }
 
 type trial struct {
@@ -82,20 +82,6 @@ func (d *Device) Snapshot() Snapshot {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	return Snapshot{datastore.String(d.running), datastore.String(d.startup), d.holder != nil, d.candidate != nil, d.trial != nil, len(d.sessions), len(d.files)}
-}
-
-// Requests returns all that the device has received.
-func (d *Device) Requests() []Request {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return slices.Clone(d.requests)
-}
-
-// Intercept has f choose the fault of each rpc, one at a time. It must not call the device.
-func (d *Device) Intercept(f func(Request) Fault) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.intercept = f
 }
 
 // Configure replaces running, as someone at the console would.

@@ -8,17 +8,13 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
-	"crypto/x509/pkix"
-	"encoding/pem"
 	"fmt"
 	"net"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/beep"
+	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/sim/restconf"
 )
 
 // User is the one user of every device.
@@ -47,7 +43,7 @@ func Start(dir string, configs ...Config) (*Fleet, error) {
 }
 
 func (f *Fleet) start(ctx context.Context, dir string, configs []Config) error {
-	ca, err := restconf.Issue(&x509.Certificate{Subject: pkix.Name{CommonName: "Lockstep lab"}, IsCA: true, BasicConstraintsValid: true, KeyUsage: x509.KeyUsageCertSign}, nil)
+	ca, err := certs.Authority()
 	if err != nil {
 		return err
 	}
@@ -58,7 +54,7 @@ func (f *Fleet) start(ctx context.Context, dir string, configs []Config) error {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
 		d.startup = d.running
-		cert, err := restconf.Issue(&x509.Certificate{DNSNames: []string{d.Name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
+		cert, err := certs.Issue(&x509.Certificate{DNSNames: []string{d.Name}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}, ca)
 		if err != nil {
 			return err
 		}
@@ -71,13 +67,7 @@ func (f *Fleet) start(ctx context.Context, dir string, configs []Config) error {
 		f.Devices = append(f.Devices, d)
 		inventory += fmt.Sprintf("  %s: {%s}\n", d.Name, d.Keys())
 	}
-	authority := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: ca.Leaf.Raw})
-	for name, content := range map[string][]byte{"inventory.yaml": []byte(inventory), "ca.pem": authority, "password": []byte(f.Password + "\n")} {
-		if err := os.WriteFile(filepath.Join(dir, name), content, 0o600); err != nil {
-			return err
-		}
-	}
-	return nil
+	return certs.WritePrivate(dir, map[string]string{"inventory.yaml": inventory, "ca.pem": certs.PEM("CERTIFICATE", ca.Leaf.Raw), "password": f.Password + "\n"})
 }
 
 // Close stops every device.

@@ -102,9 +102,7 @@ func (s *session) openManagement(c *beep.Channel) beep.Handler {
 			return
 		}
 		id, _ := abort.Attr("", "id")
-		s.mu.Lock()
-		s.requests = append(s.requests, Request{"rpc-abort", string(m.Body)})
-		s.mu.Unlock()
+		s.Note(Request{"rpc-abort", string(m.Body)})
 		select {
 		case s.aborts <- id:
 		default:
@@ -130,12 +128,7 @@ func (s *session) serve(m beep.Message) bool {
 	if op.Child("confirmed") != nil {
 		request.Op = "trial"
 	}
-	var fault Fault
-	s.mu.Lock()
-	if s.requests = append(s.requests, request); s.intercept != nil {
-		fault = s.intercept(request)
-	}
-	s.mu.Unlock()
+	fault := s.Admit(request)
 	if fault.Before != nil {
 		fault.Before()
 	}
