@@ -209,12 +209,6 @@ func TestThreeProtocols(t *testing.T) {
 	wantText(t, "the RESTCONF device", web.Devices[0].Running(), "<hostname>new</hostname>")
 }
 
-// xrPoint is one side of the nth request to the first router.
-type xrPoint struct {
-	nth          int
-	after, crash bool
-}
-
 // TestIOSXRSweep cuts the session, or kills the binary, on each side of each request
 // of a commit and of a rollback. From the trial on it does so on both kinds of router.
 func TestIOSXRSweep(t *testing.T) {
@@ -229,7 +223,7 @@ func TestIOSXRSweep(t *testing.T) {
 			if outcome == "rolled-back" && nth <= trial+1 {
 				continue // the same as in a commit
 			}
-			for i, at := range []xrPoint{{nth, false, false}, {nth, true, false}, {nth, true, true}, {nth, false, true}} {
+			for i, at := range cutsAround(nth) {
 				for _, outlives := range []bool{false, true} {
 					// By default only the commits get both; the other requests take turns.
 					if both := request.Op == "Trial" || request.Op == "Commit" || full && nth > trial; !both && outlives != (nth > trial && (nth+i)%2 == 0) {
@@ -248,7 +242,7 @@ func TestIOSXRSweep(t *testing.T) {
 	}
 }
 
-func (b *xrBed) sweep(at xrPoint, mustCommit, mustRollBack bool) {
+func (b *xrBed) sweep(at cutPoint, mustCommit, mustRollBack bool) {
 	stop := newBreakpoint(b.t)
 	for i, router := range b.fleet.Routers {
 		seen, commits := -1, 0
@@ -268,25 +262,13 @@ func (b *xrBed) sweep(at xrPoint, mustCommit, mustRollBack bool) {
 			return xr.Fault{Before: stop.hold, CutBefore: true}
 		})
 	}
-	p := b.apply()
-	stop.await(p)
-	if at.crash {
-		p.kill()
-	}
-	stop.release()
-	status := "rolled-back" // of a crash that leaves nothing in the journal
-	if at.crash {
+	status := b.outcomeAt(at, stop, func() {
 		for _, router := range b.fleet.Routers {
 			for deadline := time.Now().Add(patience); router.Sessions() > 0 && time.Now().Before(deadline); {
 				time.Sleep(time.Millisecond)
 			}
 		}
-		for _, r := range b.recover().wantRecovery("settled") {
-			status = r.Status
-		}
-	} else {
-		status = p.report().Status
-	}
+	})
 	switch {
 	case status == "committed" && !mustRollBack:
 		b.wantRouters(xrAfter)

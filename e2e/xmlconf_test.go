@@ -219,7 +219,7 @@ func TestXMLCONFSweep(t *testing.T) {
 			if outcome == "rolled-back" && nth <= trial+1 {
 				continue // the same as in a commit
 			}
-			for i, at := range []xrPoint{{nth, false, false}, {nth, true, false}, {nth, true, true}, {nth, false, true}} {
+			for i, at := range cutsAround(nth) {
 				for _, bound := range []bool{false, true} {
 					// By default only the commits get both kinds of trial, and netconfd; the other requests take turns.
 					thorough := nth == trial || nth == confirm || full
@@ -242,7 +242,7 @@ func TestXMLCONFSweep(t *testing.T) {
 	}
 }
 
-func xcSweep(t *testing.T, c xc.Config, mixed bool, keys string, at xrPoint, want string) {
+func xcSweep(t *testing.T, c xc.Config, mixed bool, keys string, at cutPoint, want string) {
 	var b *xcBed
 	if mixed {
 		netconf := newBed(t, rig.Netconfd, rig.Startup)
@@ -263,20 +263,7 @@ func xcSweep(t *testing.T, c xc.Config, mixed bool, keys string, at xrPoint, wan
 		}
 		return f
 	})
-	p := b.apply()
-	stop.await(p)
-	if at.crash {
-		p.kill()
-	}
-	stop.release()
-	status := "rolled-back" // of a crash that leaves nothing in the journal
-	if at.crash {
-		for _, r := range b.recover().wantRecovery("settled") {
-			status = r.Status
-		}
-	} else {
-		status = p.report().Status
-	}
+	status := b.outcomeAt(at, stop, func() {})
 	state, known := map[string]string{"committed": xcEdit, "rolled-back": xcBefore}[status]
 	if !known || want != either && status != want {
 		t.Fatalf("the transaction is %s, want %s", status, want)
