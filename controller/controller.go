@@ -1,19 +1,19 @@
-// Package controller turns an inventory and a change into a transaction.
+// Package controller embeds Lockstep: it runs a change file on an inventory's
+// devices as one transaction, as `lockstep apply` does.
+//
+// To run a transaction without those files, use package txn with a driver.
 package controller
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
 
-	"github.com/lockstep-netconf/lockstep/internal/pool"
-	"github.com/lockstep-netconf/lockstep/internal/reserve"
-	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -25,128 +25,77 @@ type Config struct {
 	Store store.Store
 	// RetryFor is how long a held lock or a refused connection is retried.
 	RetryFor time.Duration
-	Log      zerolog.Logger
-	// Observe, if set, hears of progress, from many goroutines at once.
-	Observe func(txn.Event)
 	// Actor is who the history says ran the transactions.
 	Actor string
-	// Reveal shows secrets in the diffs of reports. The history keeps them masked.
-	Reveal bool
-	// KeepSessions, if set, keeps an unused NETCONF session open this long, for
-	// the next transaction. Close ends them.
-	KeepSessions time.Duration
+	Log   zerolog.Logger
+	// Observe, if set, hears of progress, from many goroutines at once.
+	Observe func(txn.Event)
+	// Driver, if set, is asked for each device's driver, and must not contact
+	// the device. Returning nil picks the built-in one.
+	Driver func(Device) (driver.Device, error)
 }
 
-// A Controller runs transactions. Those that share a device take turns.
+// A Device is an entry of the inventory. Do not change its groups or variables.
+type Device struct {
+	Name, Host string
+	Port       int
+	Groups     []string
+	Vars       map[string]any
+}
+
+// A Controller runs transactions. It is safe for concurrent use: transactions
+// that share a device take turns.
 type Controller struct {
-	config     Config
-	transports sharedTransports
-	pool       *pool.Pool // nil without Config.KeepSessions
-	reserver   reserve.Reserver
-	// secrets are the passwords and named secrets that have been read.
-	secrets *secret.Scrubber
-	// lull is how long after one try at a recovery a change makes no other.
-	lull time.Duration
+	engine   *engine.Controller
+	hasStore bool
 }
-
-// sharedTransports lets the controllers of one service share connections.
-type sharedTransports struct{ *transports }
 
 // New returns a controller. The caller keeps the store, and closes it.
-func New(config Config) *Controller {
-	return &Controller{config: config, reserver: reserverOf(config.Store), transports: sharedTransports{&transports{}}, pool: newPool(config.KeepSessions), secrets: secret.NewScrubber()}
+func New(config Config) (*Controller, error) {
+	if config.Inventory == nil {
+		return nil, errors.New("a controller needs an inventory")
+	}
+	inner := engine.Config{
+		Inventory: config.Inventory.inner, Store: config.Store, RetryFor: config.RetryFor,
+		Actor: config.Actor, Log: config.Log, Observe: config.Observe,
+	}
+	if config.Driver != nil {
+		inner.Driver = func(d *inventory.Device) (driver.Device, error) {
+			return config.Driver(Device{Name: d.Name, Host: d.Host, Port: d.Port, Groups: d.Groups, Vars: d.Vars})
+		}
+	}
+	return &Controller{engine.New(inner), config.Store != nil}, nil
 }
 
-// Apply makes the change. An error means that no device was contacted; every
-// other outcome is in the report. Cancelling ctx before the decision aborts the
-// transaction, and after it has no effect.
+// Close ends the connections to bastions, and the listeners for devices that call home.
+func (c *Controller) Close() { c.engine.Close() }
+
+// Apply makes the change, after recovering any unsettled transaction on its
+// devices. An error means that no device was contacted; every other outcome is
+// in the report. Cancelling ctx before the decision aborts the transaction, and
+// after it has no effect.
 func (c *Controller) Apply(ctx context.Context, change *Change) (*Report, error) {
-	if c.config.Store == nil {
-		return nil, errors.New("applying a change needs a store")
-	}
-	plan, err := c.plan(change, c.config.Store)
-	if err != nil {
-		return nil, err
-	}
-	return c.run(ctx, plan)
-}
-
-// run settles what earlier transactions left on the plan's devices, then runs it.
-func (c *Controller) run(ctx context.Context, plan txn.Plan) (*Report, error) {
-	c, release, err := c.reserving(ctx, plan.ID, plan.Participants)
-	if err != nil {
-		return nil, err
-	}
-	defer release()
-	earlier, err := c.recoverFor(ctx, plan.Participants)
-	if err != nil {
-		return nil, err
-	}
-	if len(earlier.doubts) > 0 && !plan.BestEffort {
-		return earlier.refuse(plan), nil
-	}
-	earlier.exclude(plan.Participants)
-	report := c.report(ctx, c.config.Store, c.inherited(ctx, c.execute(ctx, c.config.Store, plan)))
-	report.Warnings = append(earlier.notes, report.Warnings...)
-	return report, nil
+	report, err := c.engine.Apply(ctx, change.inner)
+	return newReport(report), err
 }
 
 // Plan loads and validates the change on the devices, reports the differences,
-// and discards it. It runs no checks and leaves no trace, on the devices or in
-// the store.
+// and discards it. It runs no checks and writes nothing to the store.
 func (c *Controller) Plan(ctx context.Context, change *Change) (*Report, error) {
-	journal := &scratch{}
-	plan, err := c.plan(change, journal)
-	if err != nil {
-		return nil, err
-	}
-	return c.dryRun(ctx, journal, plan), nil
+	report, err := c.engine.Plan(ctx, change.inner)
+	return newReport(report), err
 }
 
-func (c *Controller) dryRun(ctx context.Context, journal txn.Journal, plan txn.Plan) *Report {
-	plan.DryRun, plan.Test = true, nil
-	record := c.execute(ctx, journal, plan)
-	report := c.report(ctx, journal, record)
-	if record.Status == txn.Planned || record.Status == txn.Unchanged {
-		report.reviewed = review(plan, record)
+// Recover settles what it can of the transactions that a crash or an absent
+// device left open. The report of one that is still unsettled has Next set.
+func (c *Controller) Recover(ctx context.Context) ([]*Report, error) {
+	if !c.hasStore {
+		return nil, errors.New("recovery needs a store")
 	}
-	return report
-}
-
-// newID sorts by time, and is short enough to read out.
-func newID() string {
-	return time.Now().UTC().Format("20060102-150405-") + strings.ToLower(rand.Text()[:8])
-}
-
-func (c *Controller) env(journal txn.Journal) txn.Env {
-	return txn.Env{Journal: journal, Clock: c.clock(), RetryFor: c.config.RetryFor, Observe: c.observe}
-}
-
-func (c *Controller) observe(e txn.Event) {
-	level := zerolog.DebugLevel
-	if e.Device == "" || e.Note != "" {
-		level = zerolog.InfoLevel
+	inner, err := c.engine.Recover(ctx, engine.RecoverOptions{})
+	var reports []*Report
+	for _, report := range inner {
+		reports = append(reports, newReport(report))
 	}
-	e.Note = c.secrets.Scrub(e.Note)
-	entry := c.config.Log.WithLevel(level).Str("transaction", e.Transaction).Str("phase", string(e.Phase))
-	if e.Device != "" {
-		entry.Str("device", e.Device).Bool("done", e.Done).Bool("failed", e.Failed)
-	}
-	entry.Msg(cmp.Or(e.Note, "progress"))
-	if c.config.Observe != nil {
-		c.config.Observe(e)
-	}
-}
-
-type wallClock struct{}
-
-func (wallClock) Now() time.Time { return time.Now() }
-
-func (wallClock) Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return reports, err
 }

@@ -1,109 +1,34 @@
 package controller
 
-import (
-	"errors"
-	"fmt"
-	"path/filepath"
-	"slices"
-	"strings"
-
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-)
+import "github.com/lockstep-netconf/lockstep/internal/engine"
 
 // An Inventory lists devices and how to log in to them.
-type Inventory struct{ file *inventory.Inventory }
+type Inventory struct{ inner *engine.Inventory }
 
-// LoadInventory reads an inventory file.
+// LoadInventory reads an inventory file, in any format that the command takes.
 func LoadInventory(path string) (*Inventory, error) {
-	file, err := inventory.Load(path)
+	inner, err := engine.LoadInventory(path)
 	if err != nil {
 		return nil, err
 	}
-	return &Inventory{file}, nil
+	return &Inventory{inner}, nil
 }
 
-// A Change says what to do to which devices. Its methods do not alter it.
-type Change struct {
-	file      *change.Change
-	overrides change.Overrides
-	// saved is set if the change comes from a saved plan.
-	saved *savedPlan
-}
+// A Change says what to do to which devices.
+type Change struct{ inner *engine.Change }
 
-// LoadChange reads a change file and the payload files that it names, or a plan
-// that SavePlan wrote.
-func LoadChange(path string) (*Change, error) {
-	data, err := textfile.Read(path)
-	if err != nil {
-		return nil, err
-	}
-	if isSavedPlan(data) {
-		return loadSavedPlan(path, data)
-	}
-	file, err := change.Parse(path, data, filepath.Dir(path))
-	if err != nil {
-		return nil, err
-	}
-	return &Change{file: file}, nil
-}
+// LoadChange reads a change file with the files that it names, or a saved plan.
+// A change can run commands and read files, so trust it as you would a script.
+func LoadChange(path string) (*Change, error) { return newChange(engine.LoadChange(path)) }
 
-// Check reports all that can be found wrong without contacting a device.
-func (c *Change) Check(inv *Inventory) error {
-	_, err := New(Config{Inventory: inv}).plan(c, nil)
-	return err
-}
-
-var errSaved = errors.New("a saved plan is applied as it was reviewed; limit it or set variables when you make it")
-
-// Limit returns the change for only those of its devices that the patterns select.
-func (c *Change) Limit(inv *Inventory, patterns []string) (*Change, error) {
-	if c.saved != nil {
-		return nil, errSaved
-	}
-	devices, err := inv.file.Select(patterns)
-	if err != nil {
-		return nil, fmt.Errorf("limit %w", err)
-	}
-	names := make([]string, len(devices))
-	for i, d := range devices {
-		names[i] = d.Name
-	}
-	return c.narrow(names), nil
-}
-
-// WithVar returns the change with a variable set on every device. A dot in the
-// name reaches into a map.
+// WithVar returns a copy of the change with a variable set on every device.
 func (c *Change) WithVar(name, value string) (*Change, error) {
-	if c.saved != nil {
-		return nil, errSaved
-	}
-	if slices.Contains(strings.Split(name, "."), "") {
-		return nil, fmt.Errorf("%q is not a variable's name", name)
-	}
-	set := *c
-	set.overrides.Vars = append(slices.Clip(c.overrides.Vars), change.Var{Name: name, Value: value})
-	return &set, nil
+	return newChange(c.inner.WithVar(name, value))
 }
 
-// narrow returns the change for only those of its devices that are named.
-func (c *Change) narrow(names []string) *Change {
-	narrowed := *c
-	narrowed.overrides.Only = map[string]bool{}
-	for _, name := range names {
-		narrowed.overrides.Only[name] = c.overrides.Only == nil || c.overrides.Only[name]
+func newChange(inner *engine.Change, err error) (*Change, error) {
+	if err != nil {
+		return nil, err
 	}
-	return &narrowed
-}
-
-func (c *Change) render(inv *Inventory) ([]change.Target, error) {
-	if inv == nil {
-		return nil, errors.New("a change needs an inventory")
-	}
-	targets, err := c.file.Render(inv.file, c.overrides)
-	if err == nil && len(targets) == 0 {
-		err = errors.New("the change targets none of the devices that it is limited to")
-	}
-	return targets, err
+	return &Change{inner}, nil
 }

@@ -4,10 +4,12 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// A Report tells what a transaction did. It holds no secrets.
+// A Report tells what a transaction did. It holds no secrets, and its JSON
+// form is what the command and the service give.
 type Report struct {
 	ID          string            `json:"id"`
 	Status      txn.Status        `json:"status"`
@@ -23,9 +25,6 @@ type Report struct {
 	Warnings []string     `json:"warnings,omitempty"`
 	// Next says what to run, when there is something to run.
 	Next string `json:"next,omitempty"`
-
-	// reviewed is set in the report of a plan that succeeded.
-	reviewed []reviewed
 }
 
 // A DeviceReport is one device's part of a Report.
@@ -48,20 +47,16 @@ type DeviceReport struct {
 	Closure *txn.Closure `json:"closure,omitempty"`
 }
 
-func newReport(r *txn.Record) *Report {
+func newReport(r *engine.Report) *Report {
+	if r == nil {
+		return nil
+	}
 	report := &Report{
-		ID: r.ID, Status: r.Status, Description: r.Description, Actor: r.Actor,
-		Started: r.Started, Finished: r.Finished, Checks: r.Checks, Timings: r.Timings,
-		Error: r.Error, Warnings: r.Warnings, Devices: make([]DeviceReport, len(r.Devices)),
+		ID: r.ID, Status: r.Status, Description: r.Description, Actor: r.Actor, Started: r.Started, Finished: r.Finished,
+		Checks: r.Checks, Timings: r.Timings, Error: r.Error, Warnings: r.Warnings, Next: r.Next,
 	}
-	for i, d := range r.Devices {
-		report.Devices[i] = DeviceReport{
-			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet, Choices: d.Choices,
-			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
-		}
-	}
-	if r.Status == txn.InDoubt {
-		report.Next = "lockstep recover"
+	for _, d := range r.Devices {
+		report.Devices = append(report.Devices, DeviceReport(d))
 	}
 	return report
 }

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
@@ -20,7 +20,7 @@ func TestChangesFitTheInventory(t *testing.T) {
 	}
 	defer fleet.Close()
 
-	inventory, err := controller.LoadInventory("inventory.yaml")
+	inventory, err := engine.LoadInventory("inventory.yaml")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,7 +30,7 @@ func TestChangesFitTheInventory(t *testing.T) {
 		t.Fatalf("no changes found: %v", err)
 	}
 	for _, file := range files {
-		change, err := controller.LoadChange(file)
+		change, err := engine.LoadChange(file)
 		if err == nil {
 			err = change.Check(inventory)
 		}

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/client"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -24,15 +24,15 @@ type backend interface {
 	// These show progress, take interrupts and set the exit code.
 	transact(context.Context, job) (*wire.Report, error)
 	undo(context.Context, undoJob) (*wire.Report, error)
-	drift(context.Context, controller.DriftScope, controller.DriftOptions) (*controller.DriftReport, error)
-	recover(context.Context, controller.RecoverOptions) ([]*controller.Report, error)
-	closeDevice(context.Context, controller.Closure) ([]*controller.Report, error)
+	drift(context.Context, engine.DriftScope, engine.DriftOptions) (*engine.DriftReport, error)
+	recover(context.Context, engine.RecoverOptions) ([]*engine.Report, error)
+	closeDevice(context.Context, engine.Closure) ([]*engine.Report, error)
 
 	// These only read.
-	devices(ctx context.Context, targets []string) ([]controller.DeviceInfo, error)
+	devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error)
 	history(context.Context, store.Query) (store.Page, error)
 	show(ctx context.Context, ref string, reveal bool) (*wire.Report, error)
-	checkpoint(ctx context.Context, ref, device string, reveal bool) (*controller.Checkpoint, error)
+	checkpoint(ctx context.Context, ref, device string, reveal bool) (*engine.Checkpoint, error)
 	// ids is for completion, and does not wait.
 	ids(ctx context.Context, prefix string) []string
 }

@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
@@ -55,8 +55,8 @@ var scenes = []scene{
 
 // A sceneResult is a scene's report, beside what the simulator says its devices hold.
 type sceneResult struct {
-	Report  *controller.Report `json:"report"`
-	Running map[string]string  `json:"running"`
+	Report  *engine.Report    `json:"report"`
+	Running map[string]string `json:"running"`
 }
 
 func (a *app) demoCommand() *cobra.Command {
@@ -154,7 +154,7 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 	}
 
 	a.narrate(s.title+"\n", render.Bold, render.Cyan)
-	if err := a.transact(ctx, job{file: file}, func(r *controller.Report, o render.Options) {
+	if err := a.transact(ctx, job{file: file}, func(r *engine.Report, o render.Options) {
 		result.Report = r
 		if a.output != "json" {
 			a.printReport(r, o)
@@ -167,7 +167,7 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 	if got := result.Report.Status; got != s.want {
 		errs = append(errs, fmt.Errorf("the transaction is %s, not %s", got, s.want))
 	}
-	if s.refuser != "" && !slices.ContainsFunc(result.Report.Devices, func(d controller.DeviceReport) bool {
+	if s.refuser != "" && !slices.ContainsFunc(result.Report.Devices, func(d engine.DeviceReport) bool {
 		return d.Name == s.refuser && d.Error != nil && d.Error.Phase == txn.PhaseTrial
 	}) {
 		errs = append(errs, fmt.Errorf("the report does not blame the trial on %s", s.refuser))

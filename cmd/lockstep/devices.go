@@ -11,8 +11,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 )
 
@@ -35,7 +35,7 @@ func (a *app) devices(ctx context.Context, targets []string) error {
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(infos, func(d controller.DeviceInfo) bool { return d.Error != "" }) {
+	if slices.ContainsFunc(infos, func(d engine.DeviceInfo) bool { return d.Error != "" }) {
 		a.code = exitUnanswered
 	}
 	if a.output == "json" {
@@ -46,7 +46,7 @@ func (a *app) devices(ctx context.Context, targets []string) error {
 	return nil
 }
 
-func printDevices(out io.Writer, infos []controller.DeviceInfo) error {
+func printDevices(out io.Writer, infos []engine.DeviceInfo) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
 		for i, cell := range cells {

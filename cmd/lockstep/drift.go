@@ -6,14 +6,14 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 )
 
 func (a *app) driftCommand() *cobra.Command {
 	var (
-		scope   controller.DriftScope
-		options controller.DriftOptions
+		scope   engine.DriftScope
+		options engine.DriftOptions
 		j       undoJob
 		restore bool
 	)
@@ -54,9 +54,9 @@ does, and 3 if one could not be read or is unsettled.`,
 	return cmd
 }
 
-var driftCodes = map[controller.DriftStatus]int{controller.Drifted: exitDiffers, controller.Unknown: exitInDoubt}
+var driftCodes = map[engine.DriftStatus]int{engine.Drifted: exitDiffers, engine.Unknown: exitInDoubt}
 
-func (a *app) drift(ctx context.Context, scope controller.DriftScope, options controller.DriftOptions, full bool) error {
+func (a *app) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions, full bool) error {
 	report, err := a.backend().drift(ctx, scope, options)
 	switch {
 	case err != nil:

@@ -8,7 +8,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 )
@@ -17,7 +17,7 @@ import (
 const exitDeviceFailed = 1
 
 func (a *app) getCommand() *cobra.Command {
-	var options controller.GetOptions
+	var options engine.GetOptions
 	cmd := &cobra.Command{
 		Use:   "get TARGET...",
 		Short: "Print the configuration or state of devices",
@@ -51,7 +51,7 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 	return cmd
 }
 
-func (a *app) printReadings(readings []controller.Reading) {
+func (a *app) printReadings(readings []engine.Reading) {
 	var err error
 	for _, r := range readings {
 		if r.Error != "" {
@@ -93,11 +93,11 @@ func filterFlag(cmd *cobra.Command) ([]byte, error) {
 }
 
 // observer returns a controller for a command that needs no store and shows no progress.
-func (a *app) observer() (*controller.Controller, error) {
-	inventory, err := controller.LoadInventory(a.inventory)
+func (a *app) observer() (*engine.Controller, error) {
+	inventory, err := engine.LoadInventory(a.inventory)
 	if err != nil {
 		return nil, err
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	return controller.New(controller.Config{Inventory: inventory, Log: log}), nil
+	return engine.New(engine.Config{Inventory: inventory, Log: log}), nil
 }

@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -56,11 +56,11 @@ func (g *guard) observe(e txn.Event) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if e.Device != "" {
-		g.bestEffort = !g.opened && e.Phase != controller.PhaseRecover
+		g.bestEffort = !g.opened && e.Phase != engine.PhaseRecover
 		return
 	}
 	// A best-effort change has these too, but opens no phase of its own.
-	g.opened = g.opened || e.Phase != txn.PhaseBefore && e.Phase != controller.PhaseRecover
+	g.opened = g.opened || e.Phase != txn.PhaseBefore && e.Phase != engine.PhaseRecover
 	if e.Phase == txn.PhaseConfirm && !g.decided {
 		g.decided = true
 		if g.interrupted {

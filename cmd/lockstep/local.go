@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -16,7 +16,7 @@ import (
 type local struct{ *app }
 
 func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
-	inventory, err := controller.LoadInventory(l.inventory)
+	inventory, err := engine.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
@@ -24,8 +24,8 @@ func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	var report *controller.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *controller.Controller) (int, error) {
+	var report *engine.Report
+	err = l.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *engine.Controller) (int, error) {
 		if report, err = j.run(ctx, c, change); err != nil {
 			return 0, err
 		}
@@ -39,8 +39,8 @@ func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
 }
 
 // load reads the change, and finds all that is wrong with it offline.
-func (j *job) load(inventory *controller.Inventory) (*controller.Change, error) {
-	change, err := controller.LoadChange(j.file)
+func (j *job) load(inventory *engine.Inventory) (*engine.Change, error) {
+	change, err := engine.LoadChange(j.file)
 	if err == nil && j.limit != nil {
 		change, err = change.Limit(inventory, j.limit)
 	}
@@ -56,7 +56,7 @@ func (j *job) load(inventory *controller.Inventory) (*controller.Change, error) 
 	return change, change.Check(inventory)
 }
 
-func (j *job) run(ctx context.Context, c *controller.Controller, change *controller.Change) (_ *controller.Report, err error) {
+func (j *job) run(ctx context.Context, c *engine.Controller, change *engine.Change) (_ *engine.Report, err error) {
 	if j.plan {
 		return c.Plan(ctx, change)
 	}
@@ -69,13 +69,13 @@ func (j *job) run(ctx context.Context, c *controller.Controller, change *control
 }
 
 func (l local) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
-	inventory, err := controller.LoadInventory(l.inventory)
+	inventory, err := engine.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
 	var report wire.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *controller.Controller) (int, error) {
-		var undo *controller.Undo
+	err = l.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *engine.Controller) (int, error) {
+		var undo *engine.Undo
 		if j.restore != nil {
 			undo, err = c.PrepareRestore(ctx, *j.restore, j.UndoOptions)
 		} else {
@@ -90,12 +90,12 @@ func (l local) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
 	return &report, err
 }
 
-func (l local) drift(ctx context.Context, scope controller.DriftScope, options controller.DriftOptions) (report *controller.DriftReport, err error) {
-	inventory, err := controller.LoadInventory(l.inventory)
+func (l local) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions) (report *engine.DriftReport, err error) {
+	inventory, err := engine.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
+	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
 		if report, err = c.Drift(ctx, scope, options); err != nil {
 			return 0, err
 		}
@@ -104,8 +104,8 @@ func (l local) drift(ctx context.Context, scope controller.DriftScope, options c
 	return report, err
 }
 
-func (l local) recover(ctx context.Context, options controller.RecoverOptions) (reports []*controller.Report, err error) {
-	inventory, err := controller.LoadInventory(l.inventory)
+func (l local) recover(ctx context.Context, options engine.RecoverOptions) (reports []*engine.Report, err error) {
+	inventory, err := engine.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
@@ -115,15 +115,15 @@ func (l local) recover(ctx context.Context, options controller.RecoverOptions) (
 			return nil, l.orEmpty(err)
 		}
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
+	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
 		reports, err = c.Recover(ctx, options)
 		return recoveryCode(reports), err
 	})
 	return reports, err
 }
 
-func (l local) closeDevice(ctx context.Context, closure controller.Closure) (reports []*controller.Report, err error) {
-	err = l.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *controller.Controller) (int, error) {
+func (l local) closeDevice(ctx context.Context, closure engine.Closure) (reports []*engine.Report, err error) {
+	err = l.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
 		report, err := c.CloseDevice(ctx, closure)
 		if err == nil {
 			reports = append(reports, report)
@@ -133,14 +133,14 @@ func (l local) closeDevice(ctx context.Context, closure controller.Closure) (rep
 	return reports, err
 }
 
-func (l local) devices(ctx context.Context, targets []string) ([]controller.DeviceInfo, error) {
-	inventory, err := controller.LoadInventory(l.inventory)
+func (l local) devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error) {
+	inventory, err := engine.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
 	progress := render.NewProgress(l.stderr, l.style(l.stderr))
 	defer progress.Close()
-	return controller.New(controller.Config{Inventory: inventory, Log: l.logger(progress)}).Devices(ctx, targets, len(targets) > 0)
+	return engine.New(engine.Config{Inventory: inventory, Log: l.logger(progress)}).Devices(ctx, targets, len(targets) > 0)
 }
 
 func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
@@ -154,7 +154,7 @@ func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
 
 func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.Report, err error) {
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) error {
-		report, err := controller.New(controller.Config{Store: s}).Show(ctx, ref, reveal)
+		report, err := engine.New(engine.Config{Store: s}).Show(ctx, ref, reveal)
 		if err == nil {
 			shown = &wire.Report{Report: *report}
 		}
@@ -163,9 +163,9 @@ func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.R
 	return shown, err
 }
 
-func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *controller.Checkpoint, err error) {
+func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *engine.Checkpoint, err error) {
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		checkpoint, err = controller.New(controller.Config{Store: s}).Checkpoint(ctx, ref, device, reveal)
+		checkpoint, err = engine.New(engine.Config{Store: s}).Checkpoint(ctx, ref, device, reveal)
 		return err
 	})
 	return checkpoint, err

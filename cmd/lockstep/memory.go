@@ -11,7 +11,7 @@ const (
 	// leastRoom spares a small run all its collections.
 	leastRoom = 32 << 20
 	// softLimit keeps the process within 1 GiB, for as long as what is live allows.
-	softLimit = 920 << 20
+	softLimit = 950 << 20
 	// goHeapMinimum is the heap at which Go first collects, with GOGC=100.
 	goHeapMinimum = 4 << 20
 	paceEvery     = 250 * time.Millisecond

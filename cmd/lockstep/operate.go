@@ -3,14 +3,14 @@ package main
 import (
 	"context"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // An operation is what a command needs of a controller.
 type operation struct {
-	inventory *controller.Inventory
+	inventory *engine.Inventory
 	store     bool
 	reveal    bool
 	// plan and recovery choose what an interrupt is said to do.
@@ -20,8 +20,8 @@ type operation struct {
 // operate runs do with progress and under a guard, and sets the exit code that
 // it returns. Print results afterwards: that can wait on a pager for ever, and
 // must not hold the store.
-func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *controller.Controller) (int, error)) error {
-	config := controller.Config{Inventory: o.inventory, RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
+func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *engine.Controller) (int, error)) error {
+	config := engine.Config{Inventory: o.inventory, RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
 	if o.store {
 		var err error
 		if config.Store, err = a.openStore(); err != nil {
@@ -30,7 +30,7 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 	}
 	return a.supervise(ctx, o, func(ctx context.Context, m monitor) (int, error) {
 		config.Log, config.Observe = a.logger(m.progress), m.observe
-		c := controller.New(config)
+		c := engine.New(config)
 		defer c.Close()
 		code, err := do(ctx, c)
 		m.finish(code, err)

@@ -11,7 +11,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -38,7 +38,7 @@ func (a *app) logger(progress *render.Progress) zerolog.Logger {
 	return zerolog.New(w).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 }
 
-func (a *app) printReport(report *controller.Report, options render.Options) {
+func (a *app) printReport(report *engine.Report, options render.Options) {
 	switch a.output {
 	case "json":
 		a.printed(render.JSON(a.stdout, report))

@@ -6,15 +6,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 func (a *app) recoverCommand() *cobra.Command {
 	var (
-		options controller.RecoverOptions
-		closure controller.Closure
+		options engine.RecoverOptions
+		closure engine.Closure
 	)
 	cmd := &cobra.Command{
 		Use:   "recover",
@@ -28,7 +28,7 @@ changed it since, can be closed by hand once you have looked at it.`,
   lockstep recover --close r2 --as rolled-back --reason "restored from the console"`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			var reports []*controller.Report
+			var reports []*engine.Report
 			switch {
 			case closure.Device != "":
 				reports, err = a.backend().closeDevice(cmd.Context(), closure)
@@ -56,14 +56,14 @@ changed it since, can be closed by hand once you have looked at it.`,
 
 const settled = "settled"
 
-func recoveryCode(reports []*controller.Report) int {
+func recoveryCode(reports []*engine.Report) int {
 	if inDoubt(reports) > 0 {
 		return exitInDoubt
 	}
 	return exitOK
 }
 
-func inDoubt(reports []*controller.Report) (n int) {
+func inDoubt(reports []*engine.Report) (n int) {
 	for _, r := range reports {
 		if r.Next != "" {
 			n++
@@ -72,7 +72,7 @@ func inDoubt(reports []*controller.Report) (n int) {
 	return n
 }
 
-func (a *app) printRecovery(reports []*controller.Report) {
+func (a *app) printRecovery(reports []*engine.Report) {
 	status, line := settled, "Settled: no transaction was left open."
 	if n := inDoubt(reports); n > 0 {
 		status = string(txn.InDoubt)
@@ -86,5 +86,5 @@ func (a *app) printRecovery(reports []*controller.Report) {
 			fmt.Fprintln(a.stdout)
 		}
 	}
-	a.printResult(map[string]any{"status": status, "transactions": append([]*controller.Report{}, reports...)}, line)
+	a.printResult(map[string]any{"status": status, "transactions": append([]*engine.Report{}, reports...)}, line)
 }

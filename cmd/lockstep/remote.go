@@ -1,20 +1,16 @@
 package main
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/url"
-	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/internal/client"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -63,7 +59,7 @@ func (r remote) transact(ctx context.Context, j job) (*wire.Report, error) {
 		if err := r.post(ctx, operation{plan: true}, request, &plan, func() int { return j.exitCode(plan.Status) }); err != nil {
 			return nil, err
 		}
-		r.savePlan(j, plan.Status, func() error { return writePlan(j.out, plan.Saved) })
+		r.savePlan(j, plan.Status, func() error { return engine.WritePlan(j.out, plan.Saved) })
 		return &wire.Report{Report: plan.Report}, nil
 	}
 	if j.reveal {
@@ -84,24 +80,6 @@ func (r remote) transact(ctx context.Context, j job) (*wire.Report, error) {
 		}
 	}
 	return report, err
-}
-
-// writePlan replaces the file whole or not at all.
-func writePlan(path string, saved json.RawMessage) error {
-	var text bytes.Buffer
-	if err := json.Indent(&text, saved, "", "  "); err != nil {
-		return errors.New("the service did not send it")
-	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".plan-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = fmt.Fprintln(f, &text)
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
 }
 
 // post is for what the service does while the client waits.
@@ -179,24 +157,24 @@ func (r remote) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
 
 var errNoID = errors.New("the transaction's ID is empty; `lockstep history` lists them")
 
-func (r remote) drift(ctx context.Context, scope controller.DriftScope, options controller.DriftOptions) (*controller.DriftReport, error) {
+func (r remote) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions) (*engine.DriftReport, error) {
 	request := client.Request{Path: "/drift/scan", Body: wire.Scan{Targets: scope.Targets, Ignore: scope.Ignore, Reveal: options.Reveal}, Devices: true}
 	if options.Adopt {
 		request.Path = "/drift/adopt"
 	}
-	report := &controller.DriftReport{Status: controller.Unknown}
+	report := &engine.DriftReport{Status: engine.Unknown}
 	return report, r.post(ctx, operation{recovery: true}, request, report, func() int { return driftCodes[report.Status] })
 }
 
-func (r remote) recover(ctx context.Context, options controller.RecoverOptions) ([]*controller.Report, error) {
+func (r remote) recover(ctx context.Context, options engine.RecoverOptions) ([]*engine.Report, error) {
 	return r.settle(ctx, client.Request{Path: "/recover", Query: query(map[string]any{"wait": options.Wait}), Devices: true})
 }
 
-func (r remote) closeDevice(ctx context.Context, c controller.Closure) ([]*controller.Report, error) {
+func (r remote) closeDevice(ctx context.Context, c engine.Closure) ([]*engine.Report, error) {
 	return r.settle(ctx, client.Request{Path: "/recover/close", Body: wire.Closure{Device: c.Device, ID: c.ID, As: c.As, Reason: c.Reason}})
 }
 
-func (r remote) settle(ctx context.Context, request client.Request) ([]*controller.Report, error) {
+func (r remote) settle(ctx context.Context, request client.Request) ([]*engine.Report, error) {
 	var recovery wire.Recovery
 	err := r.post(ctx, operation{recovery: true}, request, &recovery, func() int { return recoveryCode(recovery.Transactions) })
 	if err == nil && recovery.Status != settled && inDoubt(recovery.Transactions) == 0 {
@@ -205,7 +183,7 @@ func (r remote) settle(ctx context.Context, request client.Request) ([]*controll
 	return recovery.Transactions, err
 }
 
-func (r remote) devices(ctx context.Context, targets []string) ([]controller.DeviceInfo, error) {
+func (r remote) devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error) {
 	var answer wire.Devices
 	err := r.client.Get(ctx, client.Request{Path: "/devices", Query: query(map[string]any{"target": targets, "detail": len(targets) > 0}), Devices: true}, &answer)
 	return answer.Devices, err
@@ -223,8 +201,8 @@ func (r remote) show(ctx context.Context, ref string, reveal bool) (*wire.Report
 	return &report, r.read(ctx, reveal, &report, ref)
 }
 
-func (r remote) checkpoint(ctx context.Context, ref, device string, reveal bool) (*controller.Checkpoint, error) {
-	var checkpoint controller.Checkpoint
+func (r remote) checkpoint(ctx context.Context, ref, device string, reveal bool) (*engine.Checkpoint, error) {
+	var checkpoint engine.Checkpoint
 	return &checkpoint, r.read(ctx, reveal, &checkpoint, ref, "checkpoints", device)
 }
 

@@ -7,19 +7,19 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 )
 
 // An undoJob is a revert or a restore.
 type undoJob struct {
-	controller.UndoOptions
+	engine.UndoOptions
 	schedule
 	full bool
 	// id is the transaction to revert, unless there is a scope to restore.
 	id      string
-	restore *controller.DriftScope
+	restore *engine.DriftScope
 }
 
 // undoFlags are those that only a revert or a restore has a use for.

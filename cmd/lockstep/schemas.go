@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 )
 
@@ -24,7 +24,7 @@ func (a *app) schemasCommand() *cobra.Command {
 }
 
 func (a *app) pullCommand() *cobra.Command {
-	var options controller.PullOptions
+	var options engine.PullOptions
 	cmd := &cobra.Command{
 		Use:   "pull TARGET... --dir DIR",
 		Short: "Fetch the YANG modules of devices",
@@ -54,7 +54,7 @@ A module that cannot be fetched is a warning. It exits with 1 if a device gave n
 	return cmd
 }
 
-func (a *app) printPulled(pulled []controller.Pulled) {
+func (a *app) printPulled(pulled []engine.Pulled) {
 	var err error
 	for _, p := range pulled {
 		for _, warning := range p.Warnings {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -52,12 +52,12 @@ func (j *job) exitCode(status txn.Status) int {
 
 // transact runs the job with progress, hands its report to show and sets the
 // exit code.
-func (a *app) transact(ctx context.Context, j job, show func(*controller.Report, render.Options)) error {
+func (a *app) transact(ctx context.Context, j job, show func(*engine.Report, render.Options)) error {
 	if slices.ContainsFunc(j.vars, func(v string) bool { return !strings.Contains(v, "=") }) {
 		return errors.New("--var takes name=value")
 	}
 	if j.out != "" {
-		if err := controller.CheckPlanPath(j.out); err != nil {
+		if err := engine.CheckPlanPath(j.out); err != nil {
 			return err
 		}
 	}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 )
 
@@ -46,7 +46,7 @@ revert its confirmed commit. If the session is Lockstep's, run lockstep recover.
 	return cmd
 }
 
-func (a *app) printLocks(r *controller.LockReport) {
+func (a *app) printLocks(r *engine.LockReport) {
 	if a.output == "json" {
 		a.printed(render.JSON(a.stdout, r))
 	} else if r.Locks != nil {
@@ -63,7 +63,7 @@ func (a *app) printLocks(r *controller.LockReport) {
 	}
 }
 
-func lockLines(r *controller.LockReport) (lines []string) {
+func lockLines(r *engine.LockReport) (lines []string) {
 	if r.Killed != "" {
 		lines = append(lines, "killed session "+r.Killed)
 	}

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/models"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
@@ -24,7 +24,7 @@ const exitInvalid = 1
 
 // A validation is the flags of validate.
 type validation struct {
-	controller.ValidateOptions
+	engine.ValidateOptions
 	phase string
 	lint  bool
 	vars  []string
@@ -145,7 +145,7 @@ func unusable(file string, err error) render.Verdict {
 }
 
 func (v *validation) change(ctx context.Context, inventoryFile, file string) (verdicts []render.Verdict, _ error) {
-	change, err := controller.LoadChange(file)
+	change, err := engine.LoadChange(file)
 	if err != nil {
 		return nil, err
 	}
@@ -158,7 +158,7 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 			return nil, fmt.Errorf("--var: %w", err)
 		}
 	}
-	inventory, err := controller.LoadInventory(inventoryFile)
+	inventory, err := engine.LoadInventory(inventoryFile)
 	if err != nil {
 		return nil, err
 	}

@@ -15,12 +15,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/render"
 )
 
 type watchJob struct {
-	controller.WatchOptions
+	engine.WatchOptions
 	count int
 	limit span
 }
@@ -69,9 +69,9 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 		defer time.AfterFunc(time.Duration(job.limit), stop).Stop()
 	}
 	events, reached := 0, map[string]bool{}
-	err = c.Watch(ctx, targets, job.WatchOptions, func(n controller.Notice) {
-		reached[n.Device] = n.Kind != controller.NoticeFailed && (reached[n.Device] || n.Kind == controller.NoticeSubscribed)
-		if n.Kind == controller.NoticeEvent {
+	err = c.Watch(ctx, targets, job.WatchOptions, func(n engine.Notice) {
+		reached[n.Device] = n.Kind != engine.NoticeFailed && (reached[n.Device] || n.Kind == engine.NoticeSubscribed)
+		if n.Kind == engine.NoticeEvent {
 			events++
 		}
 		err := a.printNotice(n)
@@ -104,7 +104,7 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 }
 
 // printNotice puts gaps among the events in JSON, so that a program sees them in order.
-func (a *app) printNotice(n controller.Notice) error {
+func (a *app) printNotice(n engine.Notice) error {
 	if a.output == "json" {
 		var indented, line bytes.Buffer
 		if err := render.JSON(&indented, n); err != nil {
@@ -116,7 +116,7 @@ func (a *app) printNotice(n controller.Notice) error {
 		_, err := fmt.Fprintln(a.stdout, line.String())
 		return err
 	}
-	if n.Kind == controller.NoticeEvent {
+	if n.Kind == engine.NoticeEvent {
 		return render.XML(a.stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
 	}
 	fmt.Fprintln(a.stderr, render.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))

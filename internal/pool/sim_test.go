@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/pool"
@@ -200,17 +200,17 @@ func TestControllerKeepsSessions(t *testing.T) {
 				return filepath.Join(b.dir, name)
 			}
 			write("password", "one")
-			inventory, err := controller.LoadInventory(write("inventory.yaml", fmt.Sprintf(
+			inventory, err := engine.LoadInventory(write("inventory.yaml", fmt.Sprintf(
 				"devices: {r1: {host: 127.0.0.1, port: %d, username: ops, key_file: id_ed25519, password_file: password, known_hosts: known_hosts, ssh_config: none}}", b.Port())))
 			b.ok(err)
 			store, err := bolt.Open(filepath.Join(b.dir, "store.db"), bolt.Options{})
 			b.ok(err)
 			defer store.Close()
-			c := controller.New(controller.Config{Inventory: inventory, Store: store, KeepSessions: time.Hour, RetryFor: time.Minute})
+			c := engine.New(engine.Config{Inventory: inventory, Store: store, KeepSessions: time.Hour, RetryFor: time.Minute})
 			defer c.Close()
 			// apply returns the session that committed. The simulator numbers them by login.
 			apply := func(name string) (session int) {
-				change, err := controller.LoadChange(write("change.yaml", "edits: [{targets: [r1], config: '"+hostname(name)+"'}]"))
+				change, err := engine.LoadChange(write("change.yaml", "edits: [{targets: [r1], config: '"+hostname(name)+"'}]"))
 				b.ok(err)
 				report, err := c.Apply(t.Context(), change)
 				if b.ok(err); report.Status != txn.Committed || len(report.Devices[0].Warnings) > 0 || !strings.Contains(b.Running(), name) || b.Locked() {

@@ -5,24 +5,24 @@ import (
 	"io"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 )
 
 var driftWords = []struct {
-	status controller.DriftStatus
+	status engine.DriftStatus
 	words  string
 	color  Color
 }{
-	{controller.Unknown, "unknown", Red},
-	{controller.Drifted, "drifted", Yellow},
-	{controller.Adopted, "adopted", Green},
-	{controller.InSync, "in sync", Green},
-	{controller.NoBaseline, "with no baseline", Dim},
+	{engine.Unknown, "unknown", Red},
+	{engine.Drifted, "drifted", Yellow},
+	{engine.Adopted, "adopted", Green},
+	{engine.InSync, "in sync", Green},
+	{engine.NoBaseline, "with no baseline", Dim},
 }
 
 // Drift writes each device's diff from its baseline, then a last line that
 // counts the devices.
-func Drift(w io.Writer, r *controller.DriftReport, o Options) error {
+func Drift(w io.Writer, r *engine.DriftReport, o Options) error {
 	p := &page{Options: o}
 	var counts []string
 	var gravest Color
@@ -63,9 +63,9 @@ func Drift(w io.Writer, r *controller.DriftReport, o Options) error {
 	switch {
 	case r.ID != "":
 		last += " The adoption is recorded as " + Line(r.ID) + "."
-	case r.Status == controller.Drifted:
+	case r.Status == engine.Drifted:
 		last += " Keep the differences with --adopt, or undo them with --restore."
-	case r.Status == controller.NoBaseline:
+	case r.Status == engine.NoBaseline:
 		last += " Nothing was compared: check --store, or record baselines with --adopt."
 	}
 	p.gap()

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/controller"
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -30,7 +30,7 @@ type Options struct {
 
 // Report writes the diffs, then what went wrong, then a last line that says
 // what state the network is in.
-func Report(w io.Writer, r *controller.Report, o Options) error {
+func Report(w io.Writer, r *engine.Report, o Options) error {
 	p := &page{Options: o}
 	p.heading(r)
 	p.diffs(r)
@@ -97,7 +97,7 @@ func (g *groups[K]) show(p *page, noun string, each func(key K, names string)) {
 	}
 }
 
-func (p *page) heading(r *controller.Report) {
+func (p *page) heading(r *engine.Report) {
 	title := "Transaction " + Line(r.ID)
 	if p.Plan {
 		title = "Plan"
@@ -109,7 +109,7 @@ func (p *page) heading(r *controller.Report) {
 	p.gap()
 }
 
-func (p *page) diffs(r *controller.Report) {
+func (p *page) diffs(r *engine.Report) {
 	type outcome struct {
 		status      txn.Status
 		unprotected bool
@@ -154,7 +154,7 @@ func (p *page) diffs(r *controller.Report) {
 }
 
 // choices has a line for each variant that the device got.
-func choices(d controller.DeviceReport) (text string) {
+func choices(d engine.DeviceReport) (text string) {
 	for _, c := range d.Choices {
 		text += fmt.Sprintf("edit %d, variant %d: %s\n", c.Edit, c.Variant, Line(c.Why))
 	}
@@ -163,7 +163,7 @@ func choices(d controller.DeviceReport) (text string) {
 
 var diffColors = map[string]Color{"+ ": Green, "- ": Red, "~ ": Yellow}
 
-func (p *page) checks(r *controller.Report) {
+func (p *page) checks(r *engine.Report) {
 	var failed groups[string]
 	passed := 0
 	for _, c := range r.Checks {
@@ -185,7 +185,7 @@ func (p *page) checks(r *controller.Report) {
 	})
 }
 
-func (p *page) warnings(r *controller.Report) {
+func (p *page) warnings(r *engine.Report) {
 	for _, text := range r.Warnings {
 		p.line(p.Paint("warning:", Yellow) + " " + Line(text))
 	}
@@ -203,7 +203,7 @@ func (p *page) warnings(r *controller.Report) {
 	})
 }
 
-func (p *page) failures(r *controller.Report) {
+func (p *page) failures(r *engine.Report) {
 	failure := func(f txn.Failure, who string) {
 		p.line(p.Paint(who+" failed in "+Line(string(f.Phase))+":", Red) + " " + Line(f.Message))
 		if f.Tag != "" {
@@ -225,7 +225,7 @@ func (p *page) failures(r *controller.Report) {
 	}
 }
 
-func (p *page) doubts(r *controller.Report) {
+func (p *page) doubts(r *engine.Report) {
 	var doubted groups[string]
 	var all []string
 	for _, d := range r.Devices {
@@ -257,7 +257,7 @@ func statusColor(s txn.Status) Color {
 	return Red
 }
 
-func summary(r *controller.Report, plan bool) string {
+func summary(r *engine.Report, plan bool) string {
 	n := map[txn.Status]int{}
 	warnings := len(r.Warnings)
 	var failed []string

@@ -9,7 +9,7 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
@@ -90,7 +90,7 @@ func (s *Service) Identify(token string) (wire.Identity, bool) {
 type world struct {
 	*Config
 	devices   *inventory.Inventory
-	inventory *controller.Inventory
+	inventory *engine.Inventory
 }
 
 // Check refuses a configuration that admits nobody.

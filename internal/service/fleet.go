@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -83,7 +83,7 @@ func (s *Service) Scan(ctx context.Context, who wire.Identity, scan wire.Scan, a
 		t := s.ask(addresses(places))
 		return s.holding(ctx, t, func() error {
 			report, err := s.controller(w, who, t).Drift(ctx,
-				controller.DriftScope{Targets: names(places), Ignore: scan.Ignore}, controller.DriftOptions{Adopt: adopt, Reveal: scan.Reveal})
+				engine.DriftScope{Targets: names(places), Ignore: scan.Ignore}, engine.DriftOptions{Adopt: adopt, Reveal: scan.Reveal})
 			if err != nil {
 				return s.invalid(err)
 			}
@@ -127,8 +127,8 @@ func (s *Service) scanAll(w *world) {
 				return nil
 			}
 			return s.holding(s.open, t, func() error {
-				c := s.controller(w, itself, t, func(c *controller.Config) { c.RetryFor = 0 })
-				report, err := c.Drift(s.open, controller.DriftScope{Targets: []string{p.Name}}, controller.DriftOptions{})
+				c := s.controller(w, itself, t, func(c *engine.Config) { c.RetryFor = 0 })
+				report, err := c.Drift(s.open, engine.DriftScope{Targets: []string{p.Name}}, engine.DriftOptions{})
 				if err == nil && s.open.Err() == nil {
 					drifted[i] = s.drift.keep(places[i:i+1], report.Devices)
 				}
@@ -155,20 +155,20 @@ type driftCache struct {
 }
 
 type scanned struct {
-	controller.DeviceDrift
+	engine.DeviceDrift
 	address string
 	at      time.Time
 }
 
 // keep returns the places that have newly drifted.
-func (c *driftCache) keep(places []place, found []controller.DeviceDrift) (drifted []place) {
+func (c *driftCache) keep(places []place, found []engine.DeviceDrift) (drifted []place) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.devices == nil {
 		c.devices = map[string]scanned{}
 	}
 	for i, p := range places {
-		if found[i].Status == controller.Drifted && c.devices[p.Name].Status != controller.Drifted {
+		if found[i].Status == engine.Drifted && c.devices[p.Name].Status != engine.Drifted {
 			drifted = append(drifted, p)
 		}
 		c.devices[p.Name] = scanned{found[i], p.Address, time.Now()}
@@ -177,21 +177,21 @@ func (c *driftCache) keep(places []place, found []controller.DeviceDrift) (drift
 }
 
 // committed notes that a commit has made what it read the devices' baseline.
-func (c *driftCache) committed(r *controller.Report) {
+func (c *driftCache) committed(r *engine.Report) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, d := range r.Devices {
 		if old, ok := c.devices[d.Name]; ok && d.Status == txn.Committed {
-			c.devices[d.Name] = scanned{controller.DeviceDrift{Name: d.Name, Status: controller.InSync, Baseline: r.ID, BaselineAt: r.Finished}, old.address, r.Finished}
+			c.devices[d.Name] = scanned{engine.DeviceDrift{Name: d.Name, Status: engine.InSync, Baseline: r.ID, BaselineAt: r.Finished}, old.address, r.Finished}
 		}
 	}
 }
 
-var gravity = []controller.DriftStatus{controller.NoBaseline, controller.InSync, controller.Adopted, controller.Drifted, controller.Unknown}
+var gravity = []engine.DriftStatus{engine.NoBaseline, engine.InSync, engine.Adopted, engine.Drifted, engine.Unknown}
 
 // Drift returns the last scan of each of an identity's devices that has had one.
 func (s *Service) Drift(who wire.Identity) wire.Drift {
-	drift := wire.Drift{DriftReport: controller.DriftReport{Status: controller.NoBaseline, Devices: []controller.DeviceDrift{}}}
+	drift := wire.Drift{DriftReport: engine.DriftReport{Status: engine.NoBaseline, Devices: []engine.DeviceDrift{}}}
 	s.drift.mu.Lock()
 	defer s.drift.mu.Unlock()
 	for _, d := range s.world.Load().own(who) {

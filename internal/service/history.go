@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -40,7 +40,7 @@ func (s *Service) sees(ctx context.Context, who wire.Identity, id string) (bool,
 
 // entry returns store.ErrNotFound for a transaction that was not submitted here.
 // It returns the final report too if the job is still in memory.
-func (s *Service) entry(ctx context.Context, id string) (entry, *controller.Report, error) {
+func (s *Service) entry(ctx context.Context, id string) (entry, *engine.Report, error) {
 	if j := s.recent(id); j != nil {
 		e, result := j.snapshot()
 		return e, result, nil
@@ -182,7 +182,7 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 }
 
 // Checkpoint returns a device's configuration from before a transaction.
-func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device string, reveal bool) (*controller.Checkpoint, error) {
+func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device string, reveal bool) (*engine.Checkpoint, error) {
 	if err := mayReveal(who, reveal); err != nil {
 		return nil, err
 	}
@@ -200,7 +200,7 @@ func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device
 	return checkpoint, nil
 }
 
-func summarize(r *controller.Report) *store.Summary {
+func summarize(r *engine.Report) *store.Summary {
 	record := txn.Record{ID: r.ID, Status: r.Status, Description: r.Description, Actor: r.Actor, Started: r.Started, Finished: r.Finished}
 	for _, d := range r.Devices {
 		record.Devices = append(record.Devices, txn.DeviceRecord{Name: d.Name})

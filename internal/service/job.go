@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -31,12 +31,12 @@ type entry struct {
 	Actions     []wire.ActionRecord `json:"actions"`
 
 	// Review is the dry run's report, Reviewed what the run is held to, and Digest names that.
-	Review   *controller.Report `json:"review,omitempty"`
-	Reviewed json.RawMessage    `json:"reviewed,omitempty"`
-	Digest   string             `json:"digest,omitempty"`
+	Review   *engine.Report  `json:"review,omitempty"`
+	Reviewed json.RawMessage `json:"reviewed,omitempty"`
+	Digest   string          `json:"digest,omitempty"`
 
 	// Refusal is the report of a transaction that ended before it had a record of its own.
-	Refusal *controller.Report `json:"refusal,omitempty"`
+	Refusal *engine.Report `json:"refusal,omitempty"`
 	// Warnings are the final report's, which has more than the record.
 	Warnings []string `json:"warnings,omitempty"`
 	// Outcome is the final report's status.
@@ -51,20 +51,20 @@ func (e entry) with(action string, who wire.Identity, reason string) entry {
 }
 
 // waiting is the report so far of a transaction that has no record.
-func (e entry) waiting(id string) *controller.Report {
-	r := &controller.Report{ID: id, Status: e.Status, Description: e.Description, Actor: e.Who.Name, Started: e.Accepted}
+func (e entry) waiting(id string) *engine.Report {
+	r := &engine.Report{ID: id, Status: e.Status, Description: e.Description, Actor: e.Who.Name, Started: e.Accepted}
 	if e.Review != nil {
 		r.Devices, r.Warnings = slices.Clone(e.Review.Devices), e.Review.Warnings
 		return r
 	}
 	for _, d := range e.Devices {
-		r.Devices = append(r.Devices, controller.DeviceReport{Name: d.Name, Status: txn.Untouched})
+		r.Devices = append(r.Devices, engine.DeviceReport{Name: d.Name, Status: txn.Untouched})
 	}
 	return r
 }
 
 // unstarted is the report of a transaction that ends without touching a device.
-func (e entry) unstarted(id, why string) *controller.Report {
+func (e entry) unstarted(id, why string) *engine.Report {
 	e.Status, e.Review = txn.RolledBack, nil
 	r := e.waiting(id)
 	r.Finished, r.Error = time.Now(), &txn.Failure{Phase: "queue", Message: why}
@@ -84,7 +84,7 @@ type job struct {
 	mu     sync.Mutex // guards the fields below, and is held over their saves
 	saved  store.Submission
 	entry  entry
-	result *controller.Report // set when it is over
+	result *engine.Report // set when it is over
 	// current ends when entry is replaced.
 	current context.Context
 	outdate context.CancelFunc
@@ -109,7 +109,7 @@ func (s *Service) newJob(saved store.Submission, e entry) *job {
 	return j
 }
 
-func (j *job) snapshot() (entry, *controller.Report) {
+func (j *job) snapshot() (entry, *engine.Report) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.entry, j.result

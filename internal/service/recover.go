@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -71,7 +71,7 @@ func (s *Service) settle(id string, t *ticket, tried func()) {
 func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) error {
 	return s.holding(ctx, t, func() error {
 		defer s.revisit(t.recovers)
-		_, err := s.controller(s.world.Load(), who, t).Recover(ctx, controller.RecoverOptions{Wait: wait})
+		_, err := s.controller(s.world.Load(), who, t).Recover(ctx, engine.RecoverOptions{Wait: wait})
 		return err
 	})
 }
@@ -123,7 +123,7 @@ func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Reco
 
 // Recover tries now to settle every unsettled transaction that an identity can see.
 func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wire.Recovery, error) {
-	reports := []*controller.Report{}
+	reports := []*engine.Report{}
 	err := s.visit(ctx, func(ctx context.Context) error {
 		records, err := s.unsettled(ctx, who)
 		if err != nil {
@@ -165,7 +165,7 @@ func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wi
 		return s.holding(ctx, t, func() error {
 			defer s.revisit(t.recovers)
 			report, err := s.controller(s.world.Load(), who, t).CloseDevice(ctx,
-				controller.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
+				engine.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
 			if err != nil {
 				return problem(http.StatusConflict, "%v", err)
 			}
@@ -176,8 +176,8 @@ func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wi
 	return result, err
 }
 
-func recovery(reports ...*controller.Report) wire.Recovery {
-	if slices.ContainsFunc(reports, func(r *controller.Report) bool { return r.Status == txn.InDoubt }) {
+func recovery(reports ...*engine.Report) wire.Recovery {
+	if slices.ContainsFunc(reports, func(r *engine.Report) bool { return r.Status == txn.InDoubt }) {
 		return wire.Recovery{Status: string(txn.InDoubt), Transactions: reports}
 	}
 	return wire.Recovery{Status: "settled", Transactions: reports}

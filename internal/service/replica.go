@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -153,7 +153,7 @@ func (e entry) cancelled() bool {
 
 // outcome is as much of the report of a closed submission as can be had without
 // a read. Its status is all that the replica needs.
-func (e entry) outcome(id string) *controller.Report {
+func (e entry) outcome(id string) *engine.Report {
 	if e.Refusal != nil {
 		return e.Refusal
 	}

@@ -10,8 +10,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
-	"github.com/lockstep-netconf/lockstep/internal/hosted"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
@@ -40,8 +39,8 @@ type task struct {
 	description string
 	// It changes devices, and its checks read witnesses too.
 	devices, witnesses []place
-	change             *controller.Change // nil for an undo
-	run                func(context.Context, *controller.Controller, hosted.Run) (*controller.Report, error)
+	change             *engine.Change // nil for an undo
+	run                func(context.Context, *engine.Controller, engine.Run) (*engine.Report, error)
 }
 
 // bind contacts no device. It is done on acceptance and again before the run,
@@ -70,7 +69,7 @@ func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r
 	switch {
 	case err != nil:
 	case accepted != nil:
-		ch = engine.Narrow(ch, names(accepted))
+		ch = ch.Narrow(names(accepted))
 	case r.OnlyFailed != "":
 		ch, err = s.onlyFailed(ctx, c, who, ch, r.OnlyFailed)
 	}
@@ -82,14 +81,14 @@ func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r
 	if t.devices, t.witnesses, err = w.reach(who, ch); err != nil {
 		return nil, err
 	}
-	t.description, err = engine.Check(c, ch)
-	t.run = func(ctx context.Context, c *controller.Controller, run hosted.Run) (*controller.Report, error) {
-		return engine.Run(ctx, c, ch, run)
+	t.description, err = c.Check(ch)
+	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
+		return c.Run(ctx, ch, run)
 	}
 	return t, err
 }
 
-func parse(w *world, who wire.Identity, r Request) (*controller.Change, error) {
+func parse(w *world, who wire.Identity, r Request) (*engine.Change, error) {
 	ch, err := engine.Parse(cmp.Or(r.Name, "change"), r.Body, &w.policy)
 	if err != nil {
 		return nil, err
@@ -114,7 +113,7 @@ func parse(w *world, who wire.Identity, r Request) (*controller.Change, error) {
 	return ch, nil
 }
 
-func (s *Service) onlyFailed(ctx context.Context, c *controller.Controller, who wire.Identity, ch *controller.Change, ref string) (*controller.Change, error) {
+func (s *Service) onlyFailed(ctx context.Context, c *engine.Controller, who wire.Identity, ch *engine.Change, ref string) (*engine.Change, error) {
 	record, err := s.record(ctx, who, ref)
 	if err != nil {
 		return nil, err
@@ -123,8 +122,8 @@ func (s *Service) onlyFailed(ctx context.Context, c *controller.Controller, who 
 }
 
 // reach finds a change's devices, and holds it to the groups of its sender and of its secrets.
-func (w *world) reach(who wire.Identity, ch *controller.Change) (devices, witnesses []place, _ error) {
-	file, overrides := engine.Parts(ch)
+func (w *world) reach(who wire.Identity, ch *engine.Change) (devices, witnesses []place, _ error) {
+	file, overrides := ch.Parts()
 	changed, read := file.Reach()
 	var canaries []string
 	for _, n := range file.Rollout.Canaries {
@@ -150,14 +149,14 @@ func (w *world) reach(who wire.Identity, ch *controller.Change) (devices, witnes
 }
 
 func (s *Service) bindUndo(ctx context.Context, w *world, who wire.Identity, r Request, accepted []place) (t *task, err error) {
-	o := controller.UndoOptions{AllowUnprotected: r.Undo.AllowUnprotected, NoReconnectCheck: r.Undo.NoReconnectCheck}
+	o := engine.UndoOptions{AllowUnprotected: r.Undo.AllowUnprotected, NoReconnectCheck: r.Undo.NoReconnectCheck}
 	if text := r.Undo.ConfirmTimeout; text != "" {
 		o.ConfirmTimeout, err = time.ParseDuration(text)
 		if d := o.ConfirmTimeout; err != nil || d < time.Second || d%time.Second != 0 || d/time.Second >= 1<<32 {
 			return nil, fmt.Errorf("the confirm timeout takes whole seconds, from 1 up, not %.40s", text)
 		}
 	}
-	scope := controller.DriftScope{Targets: r.Undo.Targets, Ignore: r.Undo.Ignore}
+	scope := engine.DriftScope{Targets: r.Undo.Targets, Ignore: r.Undo.Ignore}
 	if accepted != nil {
 		scope.Targets = names(accepted)
 	}
@@ -170,8 +169,8 @@ func (s *Service) bindUndo(ctx context.Context, w *world, who wire.Identity, r R
 		return nil, err
 	}
 	scope.Targets = names(t.devices)
-	t.run = func(ctx context.Context, c *controller.Controller, run hosted.Run) (*controller.Report, error) {
-		var u *controller.Undo
+	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
+		var u *engine.Undo
 		var err error
 		if o.DryRun = run.DryRun; r.Revert != "" {
 			u, err = c.PrepareRevert(ctx, r.Revert, o)
@@ -181,7 +180,7 @@ func (s *Service) bindUndo(ctx context.Context, w *world, who wire.Identity, r R
 		if err != nil {
 			return nil, err
 		}
-		return engine.RunUndo(ctx, c, u, run)
+		return c.RunUndoAs(ctx, u, run)
 	}
 	return t, nil
 }
@@ -214,7 +213,7 @@ func (s *Service) bindRevert(ctx context.Context, w *world, who wire.Identity, i
 	return t, nil
 }
 
-func (s *Service) bindRestore(ctx context.Context, w *world, who wire.Identity, scope controller.DriftScope) (*task, error) {
+func (s *Service) bindRestore(ctx context.Context, w *world, who wire.Identity, scope engine.DriftScope) (*task, error) {
 	if _, err := xmldiff.ParseIgnore(scope.Ignore); err != nil {
 		return nil, err
 	}
@@ -243,13 +242,13 @@ func (s *Service) Plan(ctx context.Context, who wire.Identity, r Request, save, 
 		}
 		ticket := s.ask(addresses(t.devices))
 		return s.holding(ctx, ticket, func() error {
-			c := s.controller(w, who, ticket, func(c *controller.Config) { c.Reveal = reveal })
-			report, err := t.run(ctx, c, hosted.Run{ID: engine.NewID(), DryRun: true})
+			c := s.controller(w, who, ticket, func(c *engine.Config) { c.Reveal = reveal })
+			report, err := t.run(ctx, c, engine.Run{ID: engine.NewID(), DryRun: true})
 			if err != nil {
 				return s.invalid(err)
 			}
 			if plan.Report = *report; save {
-				plan.Saved, err = engine.Saved(t.change, report)
+				plan.Saved, err = t.change.Saved(report, ".")
 			}
 			return err
 		})

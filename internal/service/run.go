@@ -8,8 +8,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/controller"
-	"github.com/lockstep-netconf/lockstep/internal/hosted"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -143,16 +142,16 @@ func (s *Service) update(ctx context.Context, j *job, alter func(*entry), after 
 }
 
 // perform runs a job's request on the devices that it was accepted for.
-func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *controller.Report {
+func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *engine.Report {
 	e, _ := j.snapshot()
 	w := s.world.Load()
 	task, err := s.bind(ctx, w, e.Who, e.Request, e.Devices)
 	if err == nil && (!sameSet(task.devices, e.Devices) || !sameSet(task.witnesses, e.Witnesses)) {
 		err = errors.New("the inventory has changed for its devices since it was accepted; submit it again")
 	}
-	var report *controller.Report
+	var report *engine.Report
 	if err == nil {
-		c := s.controller(w, e.Who, t, func(c *controller.Config) {
+		c := s.controller(w, e.Who, t, func(c *engine.Config) {
 			c.Observe = func(event txn.Event) {
 				// An earlier transaction's recovery can name devices that this one's readers may not see.
 				if event.Transaction == j.id && !dryRun {
@@ -160,7 +159,7 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *
 				}
 			}
 		})
-		report, err = task.run(ctx, c, hosted.Run{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
+		report, err = task.run(ctx, c, engine.Run{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
 	}
 	if err != nil {
 		return e.unstarted(j.id, s.scrub(err.Error()))
@@ -179,7 +178,7 @@ func sameSet(a, b []place) bool {
 // review works out the diffs that an approver is to see.
 func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 	report := s.perform(ctx, j, t, true)
-	reviewed, err := engine.Reviewed(report)
+	reviewed, err := report.Reviewed()
 	if reviewed != nil && err == nil {
 		s.update(ctx, j, func(e *entry) {
 			e.Status, e.Review, e.Reviewed = wire.AwaitingApproval, report, reviewed
@@ -228,7 +227,7 @@ func (s *Service) execute(j *job, t *ticket) {
 
 // conclude ends a job, whatever a store of its own says. On a shared one, a job
 // that cannot be closed is left to the sweep. The caller holds j.mu.
-func (s *Service) conclude(j *job, report *controller.Report, recorded bool) {
+func (s *Service) conclude(j *job, report *engine.Report, recorded bool) {
 	var err error
 	if recorded {
 		err = s.finish(j, j.entry, report)
@@ -244,7 +243,7 @@ func (s *Service) conclude(j *job, report *controller.Report, recorded bool) {
 
 // refuse ends a job that touched no device, and gives it its line in the history.
 // The record says only that, whereas the report may tell of another's doubt.
-func (s *Service) refuse(j *job, next entry, report *controller.Report) error {
+func (s *Service) refuse(j *job, next entry, report *engine.Report) error {
 	record := &txn.Record{
 		ID: j.id, Description: report.Description, Actor: report.Actor, Status: txn.RolledBack,
 		Started: report.Started, Finished: report.Finished, Error: report.Error, Warnings: report.Warnings,
@@ -275,7 +274,7 @@ func (s *Service) refuse(j *job, next entry, report *controller.Report) error {
 
 // finish closes the submission. If that fails on a store of its own, the job ends
 // all the same, and the next start closes it from the record.
-func (s *Service) finish(j *job, next entry, report *controller.Report) error {
+func (s *Service) finish(j *job, next entry, report *engine.Report) error {
 	next.Status, next.Request, next.Warnings = "", Request{StartAt: next.Request.StartAt}, report.Warnings
 	next.Review, next.Reviewed, next.Outcome = nil, nil, report.Status
 	if err := s.save(j, next); err != nil && s.cluster != nil {
@@ -291,7 +290,7 @@ func (s *Service) finish(j *job, next entry, report *controller.Report) error {
 }
 
 // end releases those who wait for a job. The caller holds j.mu.
-func (s *Service) end(j *job, report *controller.Report) {
+func (s *Service) end(j *job, report *engine.Report) {
 	j.result = report
 	j.cancel()
 	j.outdate()

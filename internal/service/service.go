@@ -6,7 +6,6 @@ package service
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -17,9 +16,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/lockstep-netconf/lockstep/controller"
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/hosted"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
@@ -33,22 +30,6 @@ const (
 	maxVisits  = 64
 	pruneEvery = time.Hour
 )
-
-var engine = hosted.Engine.(interface {
-	Inventory(*inventory.Inventory) *controller.Inventory
-	NewID() string
-	Derive(c *controller.Controller, config controller.Config, lull time.Duration) *controller.Controller
-	Hide(c *controller.Controller, secret string)
-	Scrub(c *controller.Controller, text string) string
-	Parse(name string, data []byte, policy *change.Policy) (*controller.Change, error)
-	Parts(*controller.Change) (*change.Change, change.Overrides)
-	Narrow(c *controller.Change, names []string) *controller.Change
-	Check(*controller.Controller, *controller.Change) (description string, err error)
-	Run(context.Context, *controller.Controller, *controller.Change, hosted.Run) (*controller.Report, error)
-	RunUndo(context.Context, *controller.Controller, *controller.Undo, hosted.Run) (*controller.Report, error)
-	Reviewed(*controller.Report) (json.RawMessage, error)
-	Saved(*controller.Change, *controller.Report) (json.RawMessage, error)
-})
 
 // Options are what a Service works with until it stops.
 type Options struct {
@@ -66,7 +47,7 @@ type Options struct {
 // A Service runs transactions for many callers.
 type Service struct {
 	Options
-	base    *controller.Controller
+	base    *engine.Controller
 	world   atomic.Pointer[world]
 	desk    *desk
 	changes *feed // of every transaction's state
@@ -104,7 +85,7 @@ var errStopping = problem(http.StatusServiceUnavailable, "the service is stoppin
 // Start takes up what the store holds: it recovers what was running, and queues what was not.
 func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, error) {
 	s := &Service{
-		Options: o, base: controller.New(controller.Config{Log: o.Log, KeepSessions: o.KeepSessions}),
+		Options: o, base: engine.New(engine.Config{Log: o.Log, KeepSessions: o.KeepSessions}),
 		desk: newDesk(), changes: newFeed(maxChanges),
 		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
 	}
@@ -163,9 +144,9 @@ func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
 		return errors.New("turning tls on or off takes a restart")
 	}
 	for _, value := range config.policy.Secrets {
-		engine.Hide(s.base, value)
+		s.base.Hide(value)
 	}
-	s.world.Store(&world{config, devices, engine.Inventory(devices)})
+	s.world.Store(&world{config, devices, engine.NewInventory(devices)})
 	return nil
 }
 
@@ -282,18 +263,18 @@ func (s *Service) holding(ctx context.Context, t *ticket, f func() error) (err e
 
 // controller returns one for a single piece of work. It sees only those unsettled
 // transactions that t, which may be nil, has reserved, and so none that is live.
-func (s *Service) controller(w *world, who wire.Identity, t *ticket, adjust ...func(*controller.Config)) *controller.Controller {
-	config := controller.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+func (s *Service) controller(w *world, who wire.Identity, t *ticket, adjust ...func(*engine.Config)) *engine.Controller {
+	config := engine.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
 	if t != nil {
 		config.Store = t.view
 	}
 	for _, f := range adjust {
 		f(&config)
 	}
-	return engine.Derive(s.base, config, lull)
+	return s.base.Derive(config, lull)
 }
 
-func (s *Service) scrub(text string) string { return engine.Scrub(s.base, text) }
+func (s *Service) scrub(text string) string { return s.base.Scrub(text) }
 
 func (s *Service) keepPruning() {
 	for s.Retention != (store.Retention{}) {

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/controller"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -91,7 +91,7 @@ func (s *Service) inherit(id string, again bool) (done bool, _ error) {
 		if len(t.recovers) > 0 {
 			s.Log.Info().Str("transaction", id).Msg("taking over")
 		}
-		_, err := s.controller(s.world.Load(), itself, t).Recover(s.open, controller.RecoverOptions{})
+		_, err := s.controller(s.world.Load(), itself, t).Recover(s.open, engine.RecoverOptions{})
 		if s.revisit(t.recovers); err != nil {
 			return err
 		}

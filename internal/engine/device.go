@@ -1,0 +1,54 @@
+package engine
+
+import (
+	"fmt"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/netconf"
+	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/textfile"
+)
+
+// device returns the driver for an inventory entry, having checked its settings
+// and local files.
+func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
+	open := c.netconf
+	switch d.Protocol {
+	case "iosxr":
+		open = c.iosxr
+	case "restconf":
+		open = c.restconf
+	case "xmlconf":
+		open = c.xmlconf
+	}
+	var device driver.Device
+	var err error
+	if c.config.Driver != nil {
+		if device, err = c.config.Driver(d); device != nil && err == nil {
+			return device, nil
+		}
+	}
+	if err == nil {
+		device, err = open(d)
+	}
+	if err != nil {
+		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
+	}
+	return sharingCalls(d, device), nil
+}
+
+func (c *Controller) netconf(d *inventory.Device) (driver.Device, error) {
+	dial, err := c.dial(d)
+	if err != nil {
+		return nil, err
+	}
+	return netconf.New(c.pooled(d, netconf.Config{
+		Profile:   d.Profile,
+		Overrides: d.ProfileOverrides,
+		Ignore:    d.Ignore,
+		Selection: d.SchemaSelection,
+		Timeout:   d.RPCTimeout,
+		Log:       c.config.Log.With().Str("device", d.Name).Logger(),
+		Dial:      dial,
+	}))
+}

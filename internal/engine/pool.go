@@ -1,0 +1,53 @@
+package engine
+
+import (
+	"crypto/sha256"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/driver/netconf"
+	"github.com/lockstep-netconf/lockstep/internal/change"
+	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/pool"
+)
+
+func newPool(idle time.Duration) *pool.Pool {
+	if idle <= 0 {
+		return nil
+	}
+	// No device restarts within Warm, so a new login would fare no better.
+	return pool.New(pool.Limits{PerDevice: 2, Total: 2048, Idle: idle, Age: time.Hour, Warm: 2 * time.Second, Probe: 3 * time.Second})
+}
+
+// pooled adds what outlasts a transaction to a device's configuration.
+func (c *Controller) pooled(d *inventory.Device, config netconf.Config) netconf.Config {
+	if c.pool == nil {
+		return config
+	}
+	slot := c.pool.Slot(d.Name, d.Address(), loginSettings(d))
+	config.Cache = &slot.Cache
+	// A device that calls home may not call again while its last call is open.
+	if d.CallHome == "" {
+		config.Pool = slot
+	}
+	return config
+}
+
+// loginSettings is a digest of all that goes into a login, credentials included.
+func loginSettings(d *inventory.Device) string {
+	settings := *d
+	settings.Groups, settings.Ignore, settings.Vars, settings.Withheld, settings.File, settings.Line = nil, nil, nil, nil, "", 0
+	sum := sha256.New()
+	fmt.Fprintf(sum, "%#v", settings)
+	for _, from := range [][2]string{{d.PasswordEnv, d.PasswordFile}, {d.KeyPassphraseEnv, d.KeyPassphraseFile}} {
+		secret, _ := change.Secret(from[0], from[1]) // dial has refused one that is missing
+		fmt.Fprintf(sum, " %q", secret)
+	}
+	for _, path := range []string{d.KeyFile, d.KnownHosts, d.SSHConfig, d.CertFile, d.CertKeyFile, d.CAFile} {
+		if info, err := os.Stat(path); err == nil {
+			fmt.Fprintf(sum, " %q %d %d", path, info.Size(), info.ModTime().UnixNano())
+		}
+	}
+	return string(sum.Sum(nil))
+}

@@ -1,0 +1,67 @@
+package engine
+
+import (
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// A Report tells what a transaction did. It holds no secrets.
+type Report struct {
+	ID          string            `json:"id"`
+	Status      txn.Status        `json:"status"`
+	Description string            `json:"description,omitempty"`
+	Actor       string            `json:"actor,omitempty"`
+	Started     time.Time         `json:"started"`
+	Finished    time.Time         `json:"finished,omitzero"`
+	Devices     []DeviceReport    `json:"devices"`
+	Checks      []txn.CheckResult `json:"checks,omitempty"`
+	Timings     []txn.Timing      `json:"timings,omitempty"`
+	// Error is a failure that no single device is to blame for.
+	Error    *txn.Failure `json:"error,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
+	// Next says what to run, when there is something to run.
+	Next string `json:"next,omitempty"`
+
+	// reviewed is set in the report of a plan that succeeded.
+	reviewed []reviewed
+}
+
+// A DeviceReport is one device's part of a Report.
+type DeviceReport struct {
+	Name      string      `json:"name"`
+	Status    txn.Status  `json:"status"`
+	Mode      driver.Mode `json:"mode,omitempty"`
+	Profile   string      `json:"profile,omitempty"`
+	SchemaSet string      `json:"schema_set,omitempty"`
+	// Choices say which variants the device got, and why.
+	Choices []driver.Choice `json:"variants,omitempty"`
+	Diff    string          `json:"diff,omitempty"`
+	// Tried means that the change may have been live, if only for a while.
+	Tried    bool         `json:"tried,omitempty"`
+	Error    *txn.Failure `json:"error,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
+	// Doubt says why the device is in doubt.
+	Doubt string `json:"doubt,omitempty"`
+	// Closure is set if a person, not a read, gave the device its status.
+	Closure *txn.Closure `json:"closure,omitempty"`
+}
+
+func newReport(r *txn.Record) *Report {
+	report := &Report{
+		ID: r.ID, Status: r.Status, Description: r.Description, Actor: r.Actor,
+		Started: r.Started, Finished: r.Finished, Checks: r.Checks, Timings: r.Timings,
+		Error: r.Error, Warnings: r.Warnings, Devices: make([]DeviceReport, len(r.Devices)),
+	}
+	for i, d := range r.Devices {
+		report.Devices[i] = DeviceReport{
+			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet, Choices: d.Choices,
+			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
+		}
+	}
+	if r.Status == txn.InDoubt {
+		report.Next = "lockstep recover"
+	}
+	return report
+}

@@ -1,0 +1,87 @@
+package engine
+
+import (
+	"context"
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/internal/openfiles"
+	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+// Devices and checks echo what they were sent, so every text that they give
+// passes through here on its way to the journal, a log or a report.
+
+type scrubFunc func(string) string
+
+// scrubber hides the secrets that the controller has read, and those in the plan's payloads.
+func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
+	own := secret.NewScrubber()
+	shared := map[*byte]bool{}
+	for _, p := range plan.Participants {
+		for _, e := range p.Request.Edits {
+			for _, v := range e.Variants {
+				if len(v.Payload) > 0 && !shared[&v.Payload[0]] {
+					shared[&v.Payload[0]] = true
+					own.AddPayload(v.Payload)
+				}
+			}
+		}
+	}
+	return func(text string) string { return own.Scrub(c.secrets.Scrub(text)) }
+}
+
+// execute runs a plan, with its secrets kept out of everything but the checkpoints.
+func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.Plan) *txn.Record {
+	ctx, stop := whileHeld(ctx, c.fenced()) // ends the subscriptions of event checks
+	defer stop()
+	scrub := c.scrubber(plan)
+	env := c.env(scrubbed{journal, scrub})
+	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
+	env.MaxLogins = max(spare, 1)
+	env.Observe = func(e txn.Event) {
+		e.Note = scrub(e.Note)
+		c.observe(e)
+	}
+	plan.Participants = c.fenceAll(plan.Participants)
+	return scrub.record(txn.Run(ctx, env, plan))
+}
+
+type scrubbed struct {
+	txn.Journal
+	scrub scrubFunc
+}
+
+func (s scrubbed) Write(ctx context.Context, r *txn.Record) error {
+	return s.Journal.Write(ctx, s.scrub.record(r))
+}
+
+// record returns a scrubbed copy.
+func (scrub scrubFunc) record(from *txn.Record) *txn.Record {
+	r := *from
+	r.Description, r.Error, r.Warnings = scrub(r.Description), scrub.failure(r.Error), scrub.all(r.Warnings)
+	r.Devices, r.Checks = slices.Clone(r.Devices), slices.Clone(r.Checks)
+	for i := range r.Devices {
+		d := &r.Devices[i]
+		d.Diff, d.Doubt, d.Error, d.Warnings = scrub(d.Diff), scrub(d.Doubt), scrub.failure(d.Error), scrub.all(d.Warnings)
+	}
+	for i := range r.Checks {
+		r.Checks[i].Name, r.Checks[i].Seen = scrub(r.Checks[i].Name), scrub(r.Checks[i].Seen)
+	}
+	return &r
+}
+
+func (scrub scrubFunc) failure(f *txn.Failure) *txn.Failure {
+	if f == nil {
+		return nil
+	}
+	return &txn.Failure{Phase: f.Phase, Tag: f.Tag, Path: scrub(f.Path), Message: scrub(f.Message)}
+}
+
+func (scrub scrubFunc) all(texts []string) []string {
+	texts = slices.Clone(texts)
+	for i, text := range texts {
+		texts[i] = scrub(text)
+	}
+	return texts
+}
