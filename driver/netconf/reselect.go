@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -45,7 +46,7 @@ func (s *session) vetSelection(change driver.Change) error {
 	if len(s.catalog.selectable) == 0 || !slices.ContainsFunc(s.bound.Edits, func(e boundEdit) bool { return strings.Contains(e.Payload, helloRoot) }) {
 		return nil
 	}
-	c, err := decode(change.Checkpoint, change.Intended)
+	c, err := states.Decode(change.Checkpoint, change.Intended)
 	if err != nil || len(xmldiff.Diff(selectionOf(c[0]), selectionOf(c[1]))) == 0 {
 		return err
 	}
@@ -93,7 +94,7 @@ func (d *displaced) still(seen driver.State, err error) (driver.State, error) {
 	if err != nil && !errors.Is(err, driver.ErrNoTrial) {
 		return seen, err
 	}
-	c, failed := decode(seen)
+	c, failed := states.Decode(seen)
 	if failed != nil {
 		return driver.State{}, failed
 	}
@@ -114,7 +115,7 @@ func (d *displaced) Cancel(ctx context.Context, token string) (driver.State, err
 }
 
 func (d *displaced) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c, err := decode(change.Intended, seen)
+	c, err := states.Decode(change.Intended, seen)
 	if err != nil {
 		return driver.Verdict{}, err
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -19,7 +20,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}
-	c, err := decode(current, want)
+	c, err := states.Decode(current, want)
 	if err != nil {
 		return driver.State{}, err
 	}

@@ -2,11 +2,10 @@ package netconf
 
 import (
 	"context"
-	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
@@ -63,18 +62,7 @@ func (s *session) state(r ncrpc.Result) (driver.State, error) {
 }
 
 func (s *session) encode(config *xmltree.Node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(s.stable(config)), Data: config.Bytes()}
-}
-
-func decode(states ...driver.State) ([]*xmltree.Node, error) {
-	configs := make([]*xmltree.Node, len(states))
-	for i, state := range states {
-		var err error
-		if configs[i], err = xmltree.ParseLenient(state.Data); err != nil {
-			return nil, fmt.Errorf("a kept configuration is unreadable: %w", err)
-		}
-	}
-	return configs, nil
+	return states.EncodeAs(config, s.stable(config))
 }
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {
@@ -92,46 +80,17 @@ func (s *session) thenRead(ctx context.Context, writes ...ncrpc.Op) (driver.Stat
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c, err := decode(change.Checkpoint, change.Intended, seen)
-	if err != nil {
-		return driver.Verdict{}, err
-	}
 	edits, err := s.edits()
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	rewritten := xmledit.Unrewrite(c[0], c[1], c[2], s.ignore, func(xmledit.Rewrite) bool { return true })
-	for i := range c {
-		c[i] = s.stable(c[i])
-	}
-	v := driver.Verdict{Ours: xmledit.Explains(c[0], c[2], abstract(edits)) || len(xmldiff.Diff(c[1], c[2])) == 0}
-	if s.target == ncrpc.Running {
-		v.Missing = name(xmledit.Missing(c[0], c[2], abstract(edits)))
-	} else {
-		v.Missing = paths(xmldiff.Holds(c[0], c[1], c[2]))
-	}
-	if v.Holds = v.Missing == ""; v.Holds && len(rewritten) > 0 {
-		s.warn(xmledit.RewriteWarning(paths(rewritten)))
-	}
-	return v, nil
+	return states.Rules{
+		Edits: abstract(edits), Predicted: s.target == ncrpc.Running, Ignore: s.ignore, Stable: s.stable, Named: maxNamed,
+		Accept: func(xmledit.Rewrite) bool { return true },
+	}.Judge(change, seen, &s.warnings)
 }
 
 // paths names where changes are, without their values.
 func paths(changes []xmldiff.Change) string {
-	places := make([]xmldiff.Path, len(changes))
-	for i, c := range changes {
-		places[i] = c.Path
-	}
-	return name(places)
-}
-
-func name(places []xmldiff.Path) string {
-	var named []string
-	for _, p := range places[:min(len(places), maxNamed)] {
-		named = append(named, p.String())
-	}
-	if more := len(places) - len(named); more > 0 {
-		named = append(named, fmt.Sprintf("and %d more", more))
-	}
-	return strings.Join(named, ", ")
+	return xmldiff.NameSome(xmldiff.Places(changes), maxNamed)
 }
