@@ -39,6 +39,10 @@ func (g *group) phase(phase Phase, members []*member, step func(*member) error) 
 		if err != nil {
 			e.Failed, e.Note = true, err.Error()
 		}
+		// Locking is a part of loading, so the device still has to leave that phase.
+		if at, ok := errors.AsType[*groupError](err); ok && phase == PhaseLoad && at.phase == PhaseLock && !errors.Is(err, errStopped) {
+			g.emit(Event{Device: m.Name, Phase: PhaseLock, Failed: true, Note: e.Note})
+		}
 		g.emit(e)
 	})
 }

@@ -36,6 +36,7 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 			if err != nil {
 				return err
 			}
+			defer c.Close()
 			readings, err := c.Get(cmd.Context(), targets, options)
 			if err == nil {
 				a.printReadings(readings)

@@ -140,7 +140,9 @@ func (l local) devices(ctx context.Context, targets []string) ([]engine.DeviceIn
 	}
 	progress := render.NewProgress(l.stderr, l.style(l.stderr))
 	defer progress.Close()
-	return engine.New(engine.Config{Inventory: inventory, Log: l.logger(progress)}).Devices(ctx, targets, len(targets) > 0)
+	c := engine.New(engine.Config{Inventory: inventory, Log: l.logger(progress)})
+	defer c.Close()
+	return c.Devices(ctx, targets, len(targets) > 0)
 }
 
 func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
@@ -153,8 +155,15 @@ func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
 }
 
 func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.Report, err error) {
+	var inventory *engine.Inventory
+	if reveal {
+		// It only lends its models to the diffs: history is readable without one.
+		inventory, _ = engine.LoadInventory(l.inventory)
+	}
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) error {
-		report, err := engine.New(engine.Config{Store: s}).Show(ctx, ref, reveal)
+		c := engine.New(engine.Config{Inventory: inventory, Store: s})
+		defer c.Close()
+		report, err := c.Show(ctx, ref, reveal)
 		if err == nil {
 			shown = &wire.Report{Report: *report}
 		}
@@ -165,7 +174,9 @@ func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.R
 
 func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *engine.Checkpoint, err error) {
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		checkpoint, err = engine.New(engine.Config{Store: s}).Checkpoint(ctx, ref, device, reveal)
+		c := engine.New(engine.Config{Store: s})
+		defer c.Close()
+		checkpoint, err = c.Checkpoint(ctx, ref, device, reveal)
 		return err
 	})
 	return checkpoint, err

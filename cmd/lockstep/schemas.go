@@ -42,6 +42,7 @@ A module that cannot be fetched is a warning. It exits with 1 if a device gave n
 			if err != nil {
 				return err
 			}
+			defer c.Close()
 			pulled, err := c.PullSchemas(cmd.Context(), targets, options)
 			if err == nil {
 				a.printPulled(pulled)

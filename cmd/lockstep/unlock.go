@@ -35,6 +35,7 @@ revert its confirmed commit. If the session is Lockstep's, run lockstep recover.
 			if err != nil {
 				return err
 			}
+			defer c.Close()
 			report, err := c.Unlock(cmd.Context(), args[0], kill)
 			if err == nil {
 				a.printLocks(report)

@@ -62,6 +62,7 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 	if err != nil {
 		return err
 	}
+	defer c.Close()
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends a process that a full pipe holds up

@@ -65,7 +65,7 @@ func (c *Controller) Show(ctx context.Context, ref string, reveal bool) (*Report
 		return nil, err
 	}
 	if reveal {
-		if err := revealDiffs(ctx, c.config.Store, record); err != nil {
+		if err := c.revealDiffs(ctx, c.config.Store, record); err != nil {
 			return nil, err
 		}
 	}
@@ -120,7 +120,7 @@ func keptConfig(ctx context.Context, journal txn.Journal, s txn.Snapshot) (*xmlt
 }
 
 // revealDiffs works the record's diffs out anew, with their secrets.
-func revealDiffs(ctx context.Context, journal txn.Journal, record *txn.Record) error {
+func (c *Controller) revealDiffs(ctx context.Context, journal txn.Journal, record *txn.Record) error {
 	for i := range record.Devices {
 		d := &record.Devices[i]
 		if d.Checkpoint.Key == "" || d.Intended.Key == "" {
@@ -131,7 +131,14 @@ func revealDiffs(ctx context.Context, journal txn.Journal, record *txn.Record) e
 		if err := errors.Join(errBefore, errAfter); err != nil {
 			return fmt.Errorf("device %s: %w", d.Name, err)
 		}
-		d.Diff = xmldiff.FormatRevealed(xmldiff.Diff(before, after))
+		changes := xmldiff.Diff(before, after)
+		if set := c.recordedModels(d); len(set) > 0 && len(changes) > 0 {
+			if changes = (xmldiff.Ignore{}).With(set.Shape).Diff(before, after); len(changes) == 0 {
+				d.Diff = reorderedDiff
+				continue
+			}
+		}
+		d.Diff = xmldiff.FormatRevealed(changes)
 	}
 	return nil
 }
@@ -143,7 +150,7 @@ func (c *Controller) report(ctx context.Context, journal txn.Journal, record *tx
 	}
 	revealed := *record
 	revealed.Devices = slices.Clone(record.Devices)
-	if err := revealDiffs(context.WithoutCancel(ctx), journal, &revealed); err != nil {
+	if err := c.revealDiffs(context.WithoutCancel(ctx), journal, &revealed); err != nil {
 		revealed.Warnings = append(slices.Clip(revealed.Warnings), fmt.Sprintf("secrets are still masked: %v", err))
 	}
 	return newReport(&revealed)

@@ -15,6 +15,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // maxTold bounds the findings of one kind in a device's report.
@@ -50,6 +51,28 @@ func (c *Controller) shape(s *subject, info driver.Info) {
 	own, _ := xmldiff.ParseIgnore(s.entry.Ignore) // subject has refused a bad path
 	s.ignore = s.ignore.With(set.Shape)
 	s.Device = &modelledDevice{Device: s.Device, ignore: own, set: set, undoing: true}
+}
+
+// recordedModels returns the models of a record's device, if the inventory still
+// has the device and they load.
+func (c *Controller) recordedModels(r *txn.DeviceRecord) models.Set {
+	if c.config.Inventory == nil {
+		return nil
+	}
+	d := c.config.Inventory.file.Device(r.Name)
+	if d == nil || d.Address() != r.Address {
+		return nil
+	}
+	bound, ok := models.For(c.config.Inventory.file, d)
+	if !ok {
+		return nil
+	}
+	set, err := bound.Session(strings.Split(r.SchemaSet, ","), false)
+	if err != nil {
+		c.config.Log.Warn().Str("device", r.Name).Err(err).Msg("comparing without the device's models")
+		return nil
+	}
+	return set
 }
 
 type modelledDevice struct {
