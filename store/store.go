@@ -1,5 +1,8 @@
 // Package store defines the durable journal and history of transactions.
-// Package bolt keeps them in one file.
+// Package bolt keeps them in one file, and package etcd in a cluster.
+//
+// A new store implements [Store], with [Summarize] for its history and
+// [NextBaseline] for its baselines. The interface never grows.
 package store
 
 import (

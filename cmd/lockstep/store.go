@@ -10,6 +10,7 @@ import (
 	"filippo.io/age"
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/store/etcd"
@@ -18,7 +19,7 @@ import (
 var errNoStore = errors.New("there is no store")
 
 // openStore opens the store for a command that writes, and creates it if need be.
-func (a *app) openStore() (store.Queue, error) {
+func (a *app) openStore() (queue.Store, error) {
 	path, err := a.storePath()
 	if err != nil {
 		return nil, err
@@ -27,20 +28,24 @@ func (a *app) openStore() (store.Queue, error) {
 }
 
 // openAt opens a file or a URL.
-func (a *app) openAt(path string, o bolt.Options) (store.Queue, error) {
+func (a *app) openAt(path string, o bolt.Options) (queue.Store, error) {
 	if !isURL(path) {
-		s, err := bolt.Open(path, o)
-		if err != nil {
-			return nil, err
-		}
-		return s, nil
+		return withQueue(bolt.Open(path, o))
 	}
 	options, err := a.etcd.options(path)
 	if err != nil {
 		return nil, err
 	}
 	options.KeyFile, options.ReadOnly = o.KeyFile, o.ReadOnly
-	return etcd.Open(path, options)
+	return withQueue(etcd.Open(path, options))
+}
+
+// withQueue shows the queue that both kinds of store have, and do not export.
+func withQueue(s store.Store, err error) (queue.Store, error) {
+	if err != nil {
+		return nil, err
+	}
+	return s.(queue.Store), nil
 }
 
 // wantStore returns errNoStore where opening would create one.
@@ -60,7 +65,7 @@ func (a *app) wantStore(path string) error {
 	return fmt.Errorf("%w at %s; if the transactions used another, name it with --store", errNoStore, path)
 }
 
-func (a *app) openExisting(path string, o bolt.Options) (store.Queue, error) {
+func (a *app) openExisting(path string, o bolt.Options) (queue.Store, error) {
 	if err := a.wantStore(path); err != nil {
 		return nil, err
 	}

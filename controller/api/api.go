@@ -1,4 +1,6 @@
-// Package api serves the service over HTTP. The package internal/wire lists the routes.
+// Package api serves the REST API of "lockstep serve". It exists for that
+// command: a program outside this module cannot make the service that it takes.
+// Such a program calls the API over HTTP, or embeds package controller.
 package api
 
 import (

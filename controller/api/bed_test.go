@@ -19,6 +19,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
@@ -37,7 +38,7 @@ type bed struct {
 	*testing.T
 	dir     string
 	devices []*sim.Device
-	store   *bolt.Store
+	store   queue.Store
 	service *service.Service
 	server  *httptest.Server
 }
@@ -83,9 +84,9 @@ func (b *bed) load() (*service.Config, *inventory.Inventory) {
 }
 
 func (b *bed) start() {
-	var err error
-	b.store, err = bolt.Open(filepath.Join(b.dir, "store.db"), bolt.Options{})
+	opened, err := bolt.Open(filepath.Join(b.dir, "store.db"), bolt.Options{})
 	b.must(err)
+	b.store = opened.(queue.Store)
 	config, devices := b.load()
 	b.service, err = service.Start(service.Options{Store: b.store, Log: zerolog.Nop()}, config, devices)
 	b.must(err)

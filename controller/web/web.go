@@ -1,5 +1,6 @@
 // Package web serves the console, a page that works through the REST API. The
-// files hold no data, so they need no token.
+// files hold no data, so they need no token. The package exists for the command
+// "lockstep serve", whose API the page needs beside it.
 package web
 
 import (

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -39,7 +40,7 @@ type Hold interface {
 
 // A Cluster is a store that several processes share.
 type Cluster interface {
-	store.Queue
+	queue.Store
 	Reserver
 	// Orphans returns the IDs of the unsettled transactions that are not Wanted.
 	Orphans(ctx context.Context) ([]string, error)
@@ -53,7 +54,7 @@ type Cluster interface {
 type Follower struct {
 	// Reset comes first, and again after any gap. It reads the state afresh.
 	Reset func() error
-	Saved func(*store.Submission)
+	Saved func(*queue.Submission)
 	Told  func(news []byte)
 }
 

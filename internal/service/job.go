@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
-	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// An entry is the State of a store.Submission, so fields are only ever added.
+// An entry is the State of a queue.Submission, so fields are only ever added.
 // Its slices are shared between versions: replace them, or append to a clip.
 type entry struct {
 	// Status goes from Reviewing through AwaitingApproval and Queued to Running,
@@ -82,7 +82,7 @@ type job struct {
 	home   bool // this replica was sent it
 
 	mu     sync.Mutex // guards the fields below, and is held over their saves
-	saved  store.Submission
+	saved  queue.Submission
 	entry  entry
 	result *engine.Report // set when it is over
 	// current ends when entry is replaced.
@@ -94,14 +94,14 @@ type job struct {
 }
 
 // set takes in a version that is in the store. The caller holds j.mu.
-func (j *job) set(saved store.Submission, e entry) {
+func (j *job) set(saved queue.Submission, e entry) {
 	saved.State = nil
 	j.saved, j.entry = saved, e
 	j.outdate()
 	j.current, j.outdate = context.WithCancel(context.Background())
 }
 
-func (s *Service) newJob(saved store.Submission, e entry) *job {
+func (s *Service) newJob(saved queue.Submission, e entry) *job {
 	saved.State = nil
 	j := &job{id: saved.ID, size: len(e.Request.Body), saved: saved, entry: e, events: newFeed(maxSteps), over: make(chan struct{})}
 	j.ctx, j.cancel = context.WithCancel(s.alive)
@@ -129,7 +129,7 @@ func (s *Service) save(j *job, next entry) (err error) {
 	return nil
 }
 
-func decode(saved *store.Submission) (e entry, err error) {
+func decode(saved *queue.Submission) (e entry, err error) {
 	if err := json.Unmarshal(saved.State, &e); err != nil {
 		return e, fmt.Errorf("submission %s is unreadable: %w", saved.ID, err)
 	}

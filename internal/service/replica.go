@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -37,7 +38,7 @@ func (s *Service) follow() {
 	s.following.Go(func() {
 		s.cluster.Follow(ctx, reserve.Follower{
 			Reset: func() error { return s.mirrorAll(ctx) },
-			Saved: func(saved *store.Submission) { s.logUnread(saved.ID, s.mirror(saved, true)) },
+			Saved: func(saved *queue.Submission) { s.logUnread(saved.ID, s.mirror(saved, true)) },
 			Told:  s.hear,
 		})
 	})
@@ -96,7 +97,7 @@ func (s *Service) refresh(ctx context.Context, id string) error {
 
 // mirror takes in a submission as some replica saved it. Only one that comes in
 // the store's order lets its job join the queue.
-func (s *Service) mirror(saved *store.Submission, inOrder bool) error {
+func (s *Service) mirror(saved *queue.Submission, inOrder bool) error {
 	j := s.recent(saved.ID)
 	if j != nil && !j.behind(saved, inOrder) {
 		return nil
@@ -141,7 +142,7 @@ func (s *Service) mirror(saved *store.Submission, inOrder bool) error {
 	return nil
 }
 
-func (j *job) behind(saved *store.Submission, inOrder bool) bool {
+func (j *job) behind(saved *queue.Submission, inOrder bool) bool {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.result == nil && (saved.Version > j.saved.Version || inOrder && !j.ordered)
@@ -199,7 +200,7 @@ func (s *Service) pursue(j *job, t *ticket) {
 			<-ctx.Done()
 		} else if t.wait(ctx) == nil && sleep(ctx, s.hesitation(j)) {
 			pause := sweepEvery
-			if err := s.claim(ctx, j, e); errors.Is(err, store.ErrConflict) {
+			if err := s.claim(ctx, j, e); errors.Is(err, queue.ErrConflict) {
 				s.logUnread(j.id, s.refresh(ctx, j.id))
 			} else if err != nil && ctx.Err() == nil {
 				s.Log.Error().Err(err).Str("transaction", j.id).Msg("it cannot be claimed; trying again")

@@ -18,6 +18,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -34,7 +35,7 @@ const (
 // Options are what a Service works with until it stops.
 type Options struct {
 	// The caller closes Store, after Stop.
-	Store    store.Queue
+	Store    queue.Store
 	RetryFor time.Duration
 	// KeepSessions is how long an unused NETCONF session stays open.
 	KeepSessions time.Duration

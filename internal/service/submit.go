@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -61,13 +62,13 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	if w.approval {
 		e.Status = wire.Reviewing
 	}
-	j := s.newJob(store.Submission{ID: engine.NewID(), Key: key}, e)
+	j := s.newJob(queue.Submission{ID: engine.NewID(), Key: key}, e)
 	j.home = true
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if err := s.save(j, e); err != nil {
 		j.cancel()
-		if errors.Is(err, store.ErrConflict) {
+		if errors.Is(err, queue.ErrConflict) {
 			return s.acceptedElsewhere(ctx, j.id, key, sum)
 		}
 		return "", err
@@ -171,7 +172,7 @@ func (s *Service) act(ctx context.Context, who wire.Identity, ref string, f func
 		return wire.Report{}, err
 	}
 	// After a conflict with another replica, f judges what that one has saved.
-	for err = store.ErrConflict; errors.Is(err, store.ErrConflict); {
+	for err = queue.ErrConflict; errors.Is(err, queue.ErrConflict); {
 		if err := s.refresh(ctx, id); err != nil {
 			return wire.Report{}, err
 		}

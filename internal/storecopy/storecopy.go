@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
@@ -17,7 +18,7 @@ const workers = 16
 
 // A Store can be copied from and to.
 type Store interface {
-	store.Queue
+	queue.Store
 	ExportBaselines(context.Context) (map[string]*store.Baseline, error)
 	ImportBaselines(context.Context, map[string]*store.Baseline) error
 }

@@ -8,11 +8,12 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
-func (s *suite) queue() store.Queue {
-	q, ok := s.store.(store.Queue)
+func (s *suite) queue() queue.Store {
+	q, ok := s.store.(queue.Store)
 	if !ok {
 		s.Skip("the store has no queue")
 	}
@@ -21,14 +22,14 @@ func (s *suite) queue() store.Queue {
 
 func queueComparesAndSwaps(s *suite) {
 	ctx := context.Background()
-	first := &store.Submission{ID: "z", Key: "k", Open: true, State: []byte(`"one"`)}
-	second := &store.Submission{ID: "a", Open: true, State: []byte(`"two"`)}
-	third := &store.Submission{ID: "m", Open: true, State: []byte(`"three"`)}
-	for _, sub := range []*store.Submission{first, second, third} {
+	first := &queue.Submission{ID: "z", Key: "k", Open: true, State: []byte(`"one"`)}
+	second := &queue.Submission{ID: "a", Open: true, State: []byte(`"two"`)}
+	third := &queue.Submission{ID: "m", Open: true, State: []byte(`"three"`)}
+	for _, sub := range []*queue.Submission{first, second, third} {
 		s.must(s.queue().Save(ctx, sub))
 	}
-	for _, rival := range []store.Submission{{ID: "z"}, {ID: "new", Key: "k"}, {ID: "absent", Version: 1}} {
-		if err := s.queue().Save(ctx, &rival); !errors.Is(err, store.ErrConflict) {
+	for _, rival := range []queue.Submission{{ID: "z"}, {ID: "new", Key: "k"}, {ID: "absent", Version: 1}} {
+		if err := s.queue().Save(ctx, &rival); !errors.Is(err, queue.ErrConflict) {
 			s.Errorf("saving %+v: got %v, want a conflict", rival, err)
 		}
 	}
@@ -56,7 +57,7 @@ func queueComparesAndSwaps(s *suite) {
 	s.must(err)
 	closed, err := s.queue().Submission(ctx, "m")
 	s.must(err)
-	if diff := cmp.Diff([]*store.Submission{first, second, first, third}, append(open, byKey, closed)); diff != "" {
+	if diff := cmp.Diff([]*queue.Submission{first, second, first, third}, append(open, byKey, closed)); diff != "" {
 		s.Error(diff)
 	}
 	if _, err := s.queue().Submission(ctx, "new"); !errors.Is(err, store.ErrNotFound) {
@@ -69,7 +70,7 @@ func pruneDropsSubmissions(s *suite) {
 	for n, key := range []string{"old", "open", "newest"} {
 		record := Settle(Record(n, 1))
 		s.must(s.store.Write(ctx, record))
-		s.must(s.queue().Save(ctx, &store.Submission{ID: record.ID, Key: key, Open: key == "open"}))
+		s.must(s.queue().Save(ctx, &queue.Submission{ID: record.ID, Key: key, Open: key == "open"}))
 	}
 	for _, dryRun := range []bool{true, false} {
 		pruned, err := s.store.Prune(ctx, store.Retention{Count: 1, DryRun: dryRun})
@@ -82,5 +83,5 @@ func pruneDropsSubmissions(s *suite) {
 			s.Errorf("%s: got %v, want %v", key, err, want)
 		}
 	}
-	s.must(s.queue().Save(ctx, &store.Submission{ID: "again", Key: "old"}))
+	s.must(s.queue().Save(ctx, &queue.Submission{ID: "again", Key: "old"}))
 }

@@ -77,7 +77,7 @@ func BenchmarkOpen(b *testing.B) {
 			must(b, group.Wait())
 			must(b, s.Close())
 			for b.Loop() {
-				s, err := Open(s.path, Options{})
+				s, err := openFile(s.path, Options{})
 				must(b, err)
 				_, err = s.Unsettled(b.Context())
 				must(b, err)

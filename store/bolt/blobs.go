@@ -18,7 +18,7 @@ type digest = codec.Digest
 
 // Put keeps data, once per content, and returns its digest in hex. The data
 // is durable when the next Write returns.
-func (s *Store) Put(ctx context.Context, data []byte) (string, error) {
+func (s *fileStore) Put(ctx context.Context, data []byte) (string, error) {
 	if err := ctx.Err(); err != nil {
 		return "", err
 	}
@@ -35,7 +35,7 @@ func (s *Store) Put(ctx context.Context, data []byte) (string, error) {
 	return hex.EncodeToString(sum[:]), nil
 }
 
-func (s *Store) keep(sum digest, data []byte) error {
+func (s *fileStore) keep(sum digest, data []byte) error {
 	s.mu.Lock()
 	s.pinned[sum] = time.Now()
 	have, full := s.buffer[sum] != nil, s.buffered >= s.spillAt
@@ -63,7 +63,7 @@ func (s *Store) keep(sum digest, data []byte) error {
 }
 
 // Get returns the data for a key from Put.
-func (s *Store) Get(ctx context.Context, key string) ([]byte, error) {
+func (s *fileStore) Get(ctx context.Context, key string) ([]byte, error) {
 	missing := fmt.Errorf("data %q is %w", key, store.ErrNotFound)
 	sum, err := hex.DecodeString(key)
 	if err != nil || len(sum) != sha256.Size {

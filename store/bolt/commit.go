@@ -33,7 +33,7 @@ const (
 )
 
 // submit returns once the revisions and the buffer are durable.
-func (s *Store) submit(revisions ...revision) error {
+func (s *fileStore) submit(revisions ...revision) error {
 	return s.join(func(b *batch) {
 		for _, r := range revisions {
 			b.revisions[r.record.ID] = r
@@ -42,7 +42,7 @@ func (s *Store) submit(revisions ...revision) error {
 }
 
 // join adds to the next batch, and returns once that and the buffer are durable.
-func (s *Store) join(add func(*batch)) error {
+func (s *fileStore) join(add func(*batch)) error {
 	s.mu.Lock()
 	if s.next == nil {
 		s.next = &batch{revisions: map[string]revision{}, done: make(chan struct{})}
@@ -86,7 +86,7 @@ func (s *Store) join(add func(*batch)) error {
 }
 
 // commit makes what prepare puts durable, all or nothing.
-func (s *Store) commit(prepare func(change) error) error {
+func (s *fileStore) commit(prepare func(change) error) error {
 	s.disk.Lock()
 	defer s.disk.Unlock()
 	if s.closed {
@@ -124,13 +124,13 @@ func (s *Store) commit(prepare func(change) error) error {
 	return nil
 }
 
-func (s *Store) fail(cause error) error {
+func (s *fileStore) fail(cause error) error {
 	s.broken = fmt.Errorf("a write may or may not have reached the disk: %w; check the disk, then run lockstep recover", cause)
 	return s.broken
 }
 
 // snapshotAt reads the file, which must be at that commit.
-func (s *Store) snapshotAt(commit uint64) (*snapshot, error) {
+func (s *fileStore) snapshotAt(commit uint64) (*snapshot, error) {
 	snap, err := readSnapshot(s.file)
 	if err == nil && snap.commit != commit {
 		return nil, damaged("it was overwritten while in use")
@@ -139,7 +139,7 @@ func (s *Store) snapshotAt(commit uint64) (*snapshot, error) {
 }
 
 // apply runs one bbolt transaction.
-func (s *Store) apply(puts []put) (err error) {
+func (s *fileStore) apply(puts []put) (err error) {
 	// The pages have been checked, but the disk can still fail under the mapping.
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {

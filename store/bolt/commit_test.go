@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storetest"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -18,7 +19,7 @@ import (
 
 var errInjected = errors.New("injected failure")
 
-func failAt(s *Store, at step, err error) {
+func failAt(s *fileStore, at step, err error) {
 	s.failpoint = func(now step) error {
 		if now == at {
 			return err
@@ -27,14 +28,14 @@ func failAt(s *Store, at step, err error) {
 	}
 }
 
-func putData(t testing.TB, s *Store, data []byte) string {
+func putData(t testing.TB, s *fileStore, data []byte) string {
 	t.Helper()
 	key, err := s.Put(t.Context(), data)
 	must(t, err)
 	return key
 }
 
-func wantData(t testing.TB, s *Store, want []byte) {
+func wantData(t testing.TB, s *fileStore, want []byte) {
 	t.Helper()
 	got, err := s.Get(t.Context(), keyOf(want))
 	must(t, err)
@@ -130,9 +131,9 @@ func TestWaitingSavesShareOneCommitAndConflictAlone(t *testing.T) {
 		failAt(s, beforeCommit, injected)
 		s.turn <- struct{}{}
 		var group errgroup.Group
-		subs, errs := make([]store.Submission, savers), make([]error, savers+1)
+		subs, errs := make([]queue.Submission, savers), make([]error, savers+1)
 		for i := range savers {
-			subs[i] = store.Submission{ID: fmt.Sprint(i), Key: fmt.Sprint(i % keys), Open: true}
+			subs[i] = queue.Submission{ID: fmt.Sprint(i), Key: fmt.Sprint(i % keys), Open: true}
 			group.Go(func() error { errs[i] = s.Save(t.Context(), &subs[i]); return nil })
 		}
 		group.Go(func() error { errs[savers] = s.Write(t.Context(), storetest.Record(1, 1)); return nil })
@@ -149,7 +150,7 @@ func TestWaitingSavesShareOneCommitAndConflictAlone(t *testing.T) {
 			saved := i < savers && subs[i].Version > 0
 			want := injected
 			if injected == nil && i < savers && !saved {
-				want = store.ErrConflict
+				want = queue.ErrConflict
 			}
 			if !errors.Is(err, want) || saved && injected != nil {
 				t.Errorf("call %d: saved %t with %v, want %v", i, saved, err, want)

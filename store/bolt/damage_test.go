@@ -66,7 +66,7 @@ func (m *sample) check(t testing.TB, file []byte) (reports int) {
 		}
 	}
 	must(t, os.WriteFile(m.path, file, 0o600))
-	s, err := Open(m.path, Options{Wait: -1})
+	s, err := openFile(m.path, Options{Wait: -1})
 	if err != nil {
 		judge(err, false)
 		if !bytes.Equal(file, readFile(t, m.path)) {
@@ -241,12 +241,12 @@ func TestBranchThatSkipsALevelHidesNothing(t *testing.T) {
 func TestTornLastWriteIsToldFromLaterDamage(t *testing.T) {
 	s, r := open(t, tempPath(t)), storetest.Record(1, 1)
 	must(t, s.Write(t.Context(), r))
-	reopen := func(s *Store, commit uint64) (*Store, error) {
+	reopen := func(s *fileStore, commit uint64) (*fileStore, error) {
 		must(t, s.Close())
 		file, path := readFile(t, s.path), tempPath(t)
 		file[commit%2*pageSize+headerSize+20] ^= 1
 		must(t, os.WriteFile(path, file, 0o600))
-		return Open(path, Options{})
+		return openFile(path, Options{})
 	}
 	r.Devices[0].Decided = true
 	failAt(s, afterCommit, errInjected)

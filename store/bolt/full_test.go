@@ -34,7 +34,7 @@ func TestFullDisk(t *testing.T) {
 	path := tempPath(t)
 	for _, size := range []uint64{0, 5000, 4 * pageSize} {
 		limit(size)
-		_, err := Open(path, Options{})
+		_, err := openFile(path, Options{})
 		wantError(t, err, path, "free space")
 		if left, _ := os.ReadDir(filepath.Dir(path)); len(left) != 0 {
 			t.Fatalf("a failed creation left %v", left)

@@ -25,7 +25,7 @@ func indexKeys(key []byte, r *txn.Record) [][]byte {
 }
 
 // List returns a page of the history, newest first.
-func (s *Store) List(ctx context.Context, q store.Query) (page store.Page, err error) {
+func (s *fileStore) List(ctx context.Context, q store.Query) (page store.Page, err error) {
 	from, to, err := bounds(q)
 	if err != nil {
 		return page, err
@@ -125,7 +125,7 @@ func (v *view) unsettledSummaries(q store.Query, from, to []byte, limit int) (ma
 }
 
 // IDs returns up to limit IDs that begin with prefix, greatest first.
-func (s *Store) IDs(ctx context.Context, prefix string, limit int) (ids []string, err error) {
+func (s *fileStore) IDs(ctx context.Context, prefix string, limit int) (ids []string, err error) {
 	err = s.readJournal(ctx, func(v *view) error {
 		// No UTF-8 text has the byte 0xff.
 		keys, err := v.keys(idsBucket, []byte(prefix), []byte(prefix+"\xff"), limit)
@@ -138,7 +138,7 @@ func (s *Store) IDs(ctx context.Context, prefix string, limit int) (ids []string
 }
 
 // Baseline returns the state last committed on the device at that address.
-func (s *Store) Baseline(ctx context.Context, address string) (b *store.Baseline, err error) {
+func (s *fileStore) Baseline(ctx context.Context, address string) (b *store.Baseline, err error) {
 	err = s.readJournal(ctx, func(v *view) (err error) {
 		if b, err = v.baseline(address); b == nil && err == nil {
 			err = fmt.Errorf("a committed state of %s is %w", address, store.ErrNotFound)

@@ -32,7 +32,7 @@ func TestTurningEncryptionOn(t *testing.T) {
 	path, key := tempPath(t), newKeyFile(t)
 	// Noise does not compress, so what is in clear shows in the file.
 	write := func(n int, o Options) (string, []byte) {
-		s, err := Open(path, o)
+		s, err := openFile(path, o)
 		must(t, err)
 		data, r := storetest.Noise(n, 200), storetest.Settle(storetest.Record(n, 1))
 		name, err := s.Put(t.Context(), data)
@@ -51,12 +51,12 @@ func TestTurningEncryptionOn(t *testing.T) {
 	}
 
 	for _, readOnly := range []bool{false, true} {
-		_, err = Open(path, Options{ReadOnly: readOnly})
+		_, err = openFile(path, Options{ReadOnly: readOnly})
 		wantError(t, err, path, "encrypted", "--store-key")
-		_, err = Open(path, Options{ReadOnly: readOnly, KeyFile: newKeyFile(t)})
+		_, err = openFile(path, Options{ReadOnly: readOnly, KeyFile: newKeyFile(t)})
 		wantError(t, err, path, "another key")
 	}
-	s, err := Open(path, Options{KeyFile: key})
+	s, err := openFile(path, Options{KeyFile: key})
 	must(t, err)
 	defer s.Close()
 	for name, want := range map[string][]byte{oldName: oldData, newName: newData} {
@@ -76,10 +76,10 @@ func TestTurningEncryptionOn(t *testing.T) {
 
 func TestBadKeyFileCreatesNoStore(t *testing.T) {
 	path, key := tempPath(t), tempPath(t)
-	_, err := Open(path, Options{KeyFile: key})
+	_, err := openFile(path, Options{KeyFile: key})
 	wantError(t, err, key, "cannot read the key")
 	must(t, os.WriteFile(key, []byte("hunter2\n"), 0o600))
-	_, err = Open(path, Options{KeyFile: key})
+	_, err = openFile(path, Options{KeyFile: key})
 	wantError(t, err, key, "not an age identity file")
 	if _, err := os.Stat(path); err == nil {
 		t.Error("a store was created")
@@ -90,7 +90,7 @@ func TestReadOnlyChangesNothing(t *testing.T) {
 	path := tempPath(t)
 	must(t, open(t, path).Close())
 	before := readFile(t, path)
-	s, err := Open(path, Options{ReadOnly: true, KeyFile: newKeyFile(t)})
+	s, err := openFile(path, Options{ReadOnly: true, KeyFile: newKeyFile(t)})
 	must(t, err)
 	wantError(t, s.Write(t.Context(), storetest.Record(1, 1)), "reading only")
 	must(t, s.Close())

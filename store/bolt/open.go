@@ -14,6 +14,7 @@ import (
 	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
@@ -31,11 +32,19 @@ type Options struct {
 
 // Open opens the store at path for this process alone. It creates the file and
 // its directories, for their owner only, if they are missing.
-func Open(path string, o Options) (*Store, error) {
+func Open(path string, o Options) (store.Store, error) {
+	s, err := openFile(path, o)
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func openFile(path string, o Options) (*fileStore, error) {
 	if path == "" {
 		return nil, errors.New("the store's path is empty; name a file")
 	}
-	s := &Store{
+	s := &fileStore{
 		path:      path,
 		putting:   make(chan struct{}, codec.Workers()),
 		turn:      make(chan struct{}, 1),
@@ -59,7 +68,7 @@ func Open(path string, o Options) (*Store, error) {
 }
 
 // unlock checks the key of an encrypted store, or begins to encrypt with it.
-func (s *Store) unlock(key *codec.Key) error {
+func (s *fileStore) unlock(key *codec.Key) error {
 	envelope, err := newView(s.current, s.codec).get(mainBucket, envelopeKey)
 	if err == nil && envelope == nil {
 		if key == nil || s.readOnly {
@@ -75,7 +84,7 @@ func (s *Store) unlock(key *codec.Key) error {
 	return s.codec.Unlock(key, envelope)
 }
 
-func (s *Store) open(deadline time.Time) (err error) {
+func (s *fileStore) open(deadline time.Time) (err error) {
 	if s.codec, err = codec.New(); err != nil {
 		return err
 	}
@@ -118,7 +127,7 @@ func unusable(err error) error {
 }
 
 // attach locks the file and checks it.
-func (s *Store) attach(deadline time.Time, readOnly bool) (err error) {
+func (s *fileStore) attach(deadline time.Time, readOnly bool) (err error) {
 	s.db, err = bbolt.Open(s.path, 0o600, &bbolt.Options{
 		ReadOnly:     readOnly,
 		Timeout:      max(time.Until(deadline), 1), // 0 would wait for ever
@@ -158,7 +167,7 @@ func diagnose(path string, refusal error) error {
 
 // adopt makes the file private, and what it shows durable: recovery is about
 // to act on it.
-func (s *Store) adopt(dir string) error {
+func (s *fileStore) adopt(dir string) error {
 	info, err := s.file.Stat()
 	if err != nil {
 		return err

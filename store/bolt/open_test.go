@@ -90,14 +90,14 @@ func TestOpenRefusesOtherFilesAndLeavesThem(t *testing.T) {
 			path := tempPath(t)
 			c.make(t, path)
 			before := readFile(t, path)
-			_, err := Open(path, Options{})
+			_, err := openFile(path, Options{})
 			wantError(t, err, path, c.want)
 			if !bytes.Equal(before, readFile(t, path)) {
 				t.Error("the file was changed")
 			}
 		})
 	}
-	_, err := Open(t.TempDir(), Options{})
+	_, err := openFile(t.TempDir(), Options{})
 	wantError(t, err, "not a regular file")
 }
 
@@ -106,14 +106,14 @@ func TestSecondJobNamesTheHolder(t *testing.T) {
 	s := open(t, path)
 	host, _ := os.Hostname()
 	for _, wait := range []time.Duration{-1, 60 * time.Millisecond} {
-		_, err := Open(path, Options{Wait: wait})
+		_, err := openFile(path, Options{Wait: wait})
 		wantError(t, err, path, fmt.Sprint("pid ", os.Getpid()), host, filepath.Base(os.Args[0]), "user ", "since 2")
 		if !errors.Is(err, ErrBusy) || strings.Contains(err.Error(), "-test.") {
 			t.Errorf("want ErrBusy without arguments, got %v", err)
 		}
 	}
 	must(t, os.WriteFile(s.holder, []byte("{"), 0o600))
-	_, err := Open(path, Options{Wait: -1})
+	_, err := openFile(path, Options{Wait: -1})
 	wantError(t, err, "in use by another process")
 }
 
@@ -123,7 +123,7 @@ func TestJobsRacingToCreateShareOneStore(t *testing.T) {
 	var group errgroup.Group
 	for i := range jobs {
 		group.Go(func() error {
-			s, err := Open(path, Options{Wait: time.Minute})
+			s, err := openFile(path, Options{Wait: time.Minute})
 			if err != nil {
 				return err
 			}

@@ -23,7 +23,7 @@ const (
 
 // Prune drops the settled transactions that r does not keep, and the data that
 // nothing needs. The file does not shrink, but reuses the room.
-func (s *Store) Prune(ctx context.Context, r store.Retention) (done store.Pruned, err error) {
+func (s *fileStore) Prune(ctx context.Context, r store.Retention) (done store.Pruned, err error) {
 	if r.Age < 0 || r.Count < 0 {
 		return done, fmt.Errorf("cannot keep a negative age or count (%s, %d)", r.Age, r.Count)
 	}
@@ -97,7 +97,7 @@ func (c change) dropRecords(before []byte, done *store.Pruned) (more bool, err e
 }
 
 // dropBlobs drops loose blobs below *swept, and moves it down.
-func (s *Store) dropBlobs(c change, swept *[]byte, done *store.Pruned) (more bool, err error) {
+func (s *fileStore) dropBlobs(c change, swept *[]byte, done *store.Pruned) (more bool, err error) {
 	inUse, err := s.inUse(c.view)
 	if err != nil {
 		return false, err
@@ -119,7 +119,7 @@ func (s *Store) dropBlobs(c change, swept *[]byte, done *store.Pruned) (more boo
 
 // inUse returns the blobs that are needed though no use of them is counted. A
 // Put that comes after it buffers its data, and so stores it anew.
-func (s *Store) inUse(v *view) (map[digest]bool, error) {
+func (s *fileStore) inUse(v *view) (map[digest]bool, error) {
 	h, err := v.head()
 	if err != nil {
 		return nil, err
@@ -153,7 +153,7 @@ func (v *view) countBlob(sum digest, done *store.Pruned) ([]byte, error) {
 }
 
 // forecast counts what Prune would drop.
-func (s *Store) forecast(v *view, before []byte) (done store.Pruned, err error) {
+func (s *fileStore) forecast(v *view, before []byte) (done store.Pruned, err error) {
 	inUse, err := s.inUse(v)
 	if err != nil {
 		return done, err

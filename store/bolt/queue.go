@@ -8,10 +8,11 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
-var _ store.Queue = (*Store)(nil)
+var _ queue.Store = (*fileStore)(nil)
 
 // The queue's head is a single value, for the same reason as the store's.
 type queueHead struct {
@@ -34,7 +35,7 @@ func queued[T any](v *view, key []byte) (value T, err error) {
 }
 
 // Save makes sub durable, if the stored version is the one that it was read at.
-func (s *Store) Save(ctx context.Context, sub *store.Submission) error {
+func (s *fileStore) Save(ctx context.Context, sub *queue.Submission) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -53,7 +54,7 @@ func (s *Store) Save(ctx context.Context, sub *store.Submission) error {
 
 // A saving is one Save in a batch.
 type saving struct {
-	sub store.Submission
+	sub queue.Submission
 	err error
 }
 
@@ -68,14 +69,14 @@ func (c change) saveAll(saves []*saving) {
 	}
 }
 
-func (c change) save(sub *store.Submission) error {
-	old, errOld := queued[store.Submission](c.view, submissionKey(sub.ID))
+func (c change) save(sub *queue.Submission) error {
+	old, errOld := queued[queue.Submission](c.view, submissionKey(sub.ID))
 	h, errHead := queued[queueHead](c.view, headKey)
 	if err := cmp.Or(errOld, errHead); err != nil {
 		return err
 	}
 	if old.Version != sub.Version {
-		return fmt.Errorf("submission %s was %w", sub.ID, store.ErrConflict)
+		return fmt.Errorf("submission %s was %w", sub.ID, queue.ErrConflict)
 	}
 	if sub.Version++; old.Version > 0 {
 		sub.Order, sub.Key = old.Order, old.Key
@@ -92,7 +93,7 @@ func (c change) save(sub *store.Submission) error {
 	return cmp.Or(c.putJSON(queueBucket, submissionKey(sub.ID), sub), c.putJSON(queueBucket, headKey, h))
 }
 
-func (c change) claimKey(sub *store.Submission) error {
+func (c change) claimKey(sub *queue.Submission) error {
 	if sub.Key == "" {
 		return nil
 	}
@@ -100,19 +101,19 @@ func (c change) claimKey(sub *store.Submission) error {
 	case err != nil:
 		return err
 	case id != "":
-		return fmt.Errorf("the key of submission %s was %w", sub.ID, store.ErrConflict)
+		return fmt.Errorf("the key of submission %s was %w", sub.ID, queue.ErrConflict)
 	}
 	return c.putJSON(queueBucket, keyKey(sub.Key), sub.ID)
 }
 
 func (v *view) isOpen(id string) (bool, error) {
-	sub, err := queued[store.Submission](v, submissionKey(id))
+	sub, err := queued[queue.Submission](v, submissionKey(id))
 	return sub.Open, err
 }
 
 // dropSubmission removes the submission of a record, if it has one.
 func (c change) dropSubmission(id string) error {
-	sub, err := queued[*store.Submission](c.view, submissionKey(id))
+	sub, err := queued[*queue.Submission](c.view, submissionKey(id))
 	if sub == nil || err != nil {
 		return err
 	}
@@ -124,8 +125,8 @@ func (c change) dropSubmission(id string) error {
 	return c.remove(queueBucket, submissionKey(id))
 }
 
-func (v *view) submission(id string) (*store.Submission, error) {
-	sub, err := queued[*store.Submission](v, submissionKey(id))
+func (v *view) submission(id string) (*queue.Submission, error) {
+	sub, err := queued[*queue.Submission](v, submissionKey(id))
 	if sub == nil && err == nil {
 		err = fmt.Errorf("the submission is %w", store.ErrNotFound)
 	}
@@ -133,7 +134,7 @@ func (v *view) submission(id string) (*store.Submission, error) {
 }
 
 // Submission returns the submission with that ID.
-func (s *Store) Submission(ctx context.Context, id string) (sub *store.Submission, err error) {
+func (s *fileStore) Submission(ctx context.Context, id string) (sub *queue.Submission, err error) {
 	err = s.readJournal(ctx, func(v *view) (err error) {
 		sub, err = v.submission(id)
 		return err
@@ -142,7 +143,7 @@ func (s *Store) Submission(ctx context.Context, id string) (sub *store.Submissio
 }
 
 // SubmissionByKey returns the submission with that key.
-func (s *Store) SubmissionByKey(ctx context.Context, key string) (sub *store.Submission, err error) {
+func (s *fileStore) SubmissionByKey(ctx context.Context, key string) (sub *queue.Submission, err error) {
 	err = s.readJournal(ctx, func(v *view) error {
 		id, err := queued[string](v, keyKey(key))
 		if err == nil {
@@ -154,14 +155,14 @@ func (s *Store) SubmissionByKey(ctx context.Context, key string) (sub *store.Sub
 }
 
 // OpenSubmissions returns the open submissions in the order of their first saves.
-func (s *Store) OpenSubmissions(ctx context.Context) (subs []*store.Submission, err error) {
+func (s *fileStore) OpenSubmissions(ctx context.Context) (subs []*queue.Submission, err error) {
 	err = s.readJournal(ctx, func(v *view) error {
 		h, err := queued[queueHead](v, headKey)
 		if err != nil {
 			return err
 		}
 		for _, id := range h.Open {
-			sub, err := load[store.Submission](v, queueBucket, submissionKey(id))
+			sub, err := load[queue.Submission](v, queueBucket, submissionKey(id))
 			if err != nil {
 				return err
 			}
@@ -172,6 +173,6 @@ func (s *Store) OpenSubmissions(ctx context.Context) (subs []*store.Submission, 
 	if err != nil {
 		return nil, err
 	}
-	slices.SortFunc(subs, func(a, b *store.Submission) int { return cmp.Compare(a.Order, b.Order) })
+	slices.SortFunc(subs, func(a, b *queue.Submission) int { return cmp.Compare(a.Order, b.Order) })
 	return subs, nil
 }

@@ -33,8 +33,8 @@ var (
 	errForeign  = errors.New("a bbolt file, but not a Lockstep store; choose another path")
 )
 
-// A Store is a store.Store in one file, which it holds exclusively.
-type Store struct {
+// A fileStore is a store.Store in one file, which it holds exclusively.
+type fileStore struct {
 	path     string
 	holder   string // the file that names this process to other jobs
 	db       *bbolt.DB
@@ -67,10 +67,8 @@ type Store struct {
 	wedged bool
 }
 
-var _ store.Store = (*Store)(nil)
-
 // Record returns the transaction with that ID.
-func (s *Store) Record(ctx context.Context, id string) (record *txn.Record, err error) {
+func (s *fileStore) Record(ctx context.Context, id string) (record *txn.Record, err error) {
 	err = s.readJournal(ctx, func(v *view) error {
 		key, err := v.get(idsBucket, []byte(id))
 		if err != nil {
@@ -86,7 +84,7 @@ func (s *Store) Record(ctx context.Context, id string) (record *txn.Record, err 
 }
 
 // Unsettled returns the records that recovery has work for, oldest first.
-func (s *Store) Unsettled(ctx context.Context) ([]*txn.Record, error) {
+func (s *fileStore) Unsettled(ctx context.Context) ([]*txn.Record, error) {
 	var records []*txn.Record
 	err := s.readJournal(ctx, func(v *view) error {
 		h, err := v.head()
@@ -111,7 +109,7 @@ func (s *Store) Unsettled(ctx context.Context) ([]*txn.Record, error) {
 // Write replaces the record of that ID, and returns once it and the data of
 // all earlier Puts are durable. The first Write of an ID fixes its place in
 // the history, by Started.
-func (s *Store) Write(ctx context.Context, record *txn.Record) error {
+func (s *fileStore) Write(ctx context.Context, record *txn.Record) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -126,7 +124,7 @@ func (s *Store) Write(ctx context.Context, record *txn.Record) error {
 }
 
 // Close releases the file. Data that was Put since the last Write is dropped.
-func (s *Store) Close() error {
+func (s *fileStore) Close() error {
 	s.disk.Lock()
 	defer s.disk.Unlock()
 	if s.closed {
@@ -145,7 +143,7 @@ func (s *Store) Close() error {
 }
 
 // read shows fn the last commit that is known to be durable.
-func (s *Store) read(ctx context.Context, fn func(*view) error) error {
+func (s *fileStore) read(ctx context.Context, fn func(*view) error) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -160,7 +158,7 @@ func (s *Store) read(ctx context.Context, fn func(*view) error) error {
 // readJournal is read for records. Nobody may act on one while another version
 // of it may be the one that lasts. Blobs never change, so a rollback can still
 // get its checkpoints.
-func (s *Store) readJournal(ctx context.Context, fn func(*view) error) error {
+func (s *fileStore) readJournal(ctx context.Context, fn func(*view) error) error {
 	return s.read(ctx, func(v *view) error {
 		if s.broken != nil {
 			return s.broken
@@ -174,7 +172,7 @@ func damaged(format string, args ...any) error {
 }
 
 // explain names the file in an error, and says what to do about damage.
-func (s *Store) explain(err error) error {
+func (s *fileStore) explain(err error) error {
 	switch {
 	case err == nil:
 		return nil

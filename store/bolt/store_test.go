@@ -25,9 +25,9 @@ func must(t testing.TB, err error) {
 	}
 }
 
-func open(t testing.TB, path string) *Store {
+func open(t testing.TB, path string) *fileStore {
 	t.Helper()
-	s, err := Open(path, Options{})
+	s, err := openFile(path, Options{})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	return s

@@ -9,7 +9,7 @@ import (
 
 // ExportBaselines returns every baseline, under a key that stands for its
 // address in any store's ImportBaselines. A copy needs them, since they outlive their records.
-func (s *Store) ExportBaselines(ctx context.Context) (map[string]*store.Baseline, error) {
+func (s *fileStore) ExportBaselines(ctx context.Context) (map[string]*store.Baseline, error) {
 	all := map[string]*store.Baseline{}
 	err := s.readJournal(ctx, func(v *view) error {
 		return v.scan(baselinesBucket, nil, nil, func(key, _ []byte) (_ bool, err error) {
@@ -21,7 +21,7 @@ func (s *Store) ExportBaselines(ctx context.Context) (map[string]*store.Baseline
 }
 
 // ImportBaselines sets baselines, whose data has been Put.
-func (s *Store) ImportBaselines(ctx context.Context, all map[string]*store.Baseline) error {
+func (s *fileStore) ImportBaselines(ctx context.Context, all map[string]*store.Baseline) error {
 	if err := cmp.Or(ctx.Err(), s.submit()); err != nil {
 		return s.explain(err)
 	}

@@ -95,7 +95,7 @@ func parseURL(url string) (endpoints []string, name string, err error) {
 
 // Open connects to etcd://HOST:PORT,…[/NAME], and creates the store if need be.
 // All its keys begin with /NAME/, by default /lockstep/.
-func Open(url string, o Options) (store.Queue, error) {
+func Open(url string, o Options) (store.Store, error) {
 	endpoints, name, err := parseURL(url)
 	if err != nil {
 		return nil, err

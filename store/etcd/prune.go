@@ -14,6 +14,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"golang.org/x/sync/errgroup"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -107,9 +108,9 @@ func (p *pruner) transaction(ctx context.Context, h *head, revision int64, kept 
 	if errors.Is(err, store.ErrNotFound) {
 		record, err = &txn.Record{}, nil // another Prune has begun on it
 	}
-	var sub *store.Submission
+	var sub *queue.Submission
 	if err == nil && !kept {
-		sub, _, err = load[store.Submission](ctx, p.shared, p.savedKey(h.ID))
+		sub, _, err = load[queue.Submission](ctx, p.shared, p.savedKey(h.ID))
 	}
 	if err != nil {
 		return err

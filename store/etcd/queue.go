@@ -12,13 +12,14 @@ import (
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
 // A saved submission has the revision of its key's creation for its Order.
 type saved struct {
-	store.Submission
+	queue.Submission
 	// Write is as in a head.
 	Write string `json:"write"`
 }
@@ -28,7 +29,7 @@ func (s *shared) savedKey(id string) string {
 }
 
 // Save makes sub durable, if the stored version is the one that it was read at.
-func (s *shared) Save(ctx context.Context, sub *store.Submission) error {
+func (s *shared) Save(ctx context.Context, sub *queue.Submission) error {
 	if err := checkID(sub.ID); err != nil {
 		return s.explain(err)
 	}
@@ -45,7 +46,7 @@ func (s *shared) Save(ctx context.Context, sub *store.Submission) error {
 			}
 		}
 		if old == nil && sub.Version != 0 || old != nil && old.Version != sub.Version {
-			return fmt.Errorf("submission %s was %w", sub.ID, store.ErrConflict)
+			return fmt.Errorf("submission %s was %w", sub.ID, queue.ErrConflict)
 		}
 		return s.save(ctx, &next, revisionOf(kv))
 	})
@@ -69,7 +70,7 @@ func (s *shared) save(ctx context.Context, next *saved, revision int64) error {
 		case len(got.Kvs) > 0 && string(got.Kvs[0].Value) == next.ID:
 			return errRaced
 		case len(got.Kvs) > 0:
-			return fmt.Errorf("the key of submission %s was %w", next.ID, store.ErrConflict)
+			return fmt.Errorf("the key of submission %s was %w", next.ID, queue.ErrConflict)
 		}
 		conditions, ops = append(conditions, modifiedAt(at, 0)), append(ops, clientv3.OpPut(at, next.ID))
 	}
@@ -89,8 +90,8 @@ func (s *shared) save(ctx context.Context, next *saved, revision int64) error {
 }
 
 // Submission returns the submission with that ID.
-func (s *shared) Submission(ctx context.Context, id string) (*store.Submission, error) {
-	sub, kv, err := load[store.Submission](ctx, s, s.savedKey(id))
+func (s *shared) Submission(ctx context.Context, id string) (*queue.Submission, error) {
+	sub, kv, err := load[queue.Submission](ctx, s, s.savedKey(id))
 	if err == nil && sub == nil {
 		err = fmt.Errorf("the submission is %w", store.ErrNotFound)
 	}
@@ -102,7 +103,7 @@ func (s *shared) Submission(ctx context.Context, id string) (*store.Submission, 
 }
 
 // SubmissionByKey returns the submission with that key.
-func (s *shared) SubmissionByKey(ctx context.Context, key string) (*store.Submission, error) {
+func (s *shared) SubmissionByKey(ctx context.Context, key string) (*queue.Submission, error) {
 	var id string
 	err := s.retry(ctx, func(ctx context.Context) error {
 		got, err := s.get(ctx, s.root+keysTable+tag(key))
@@ -118,7 +119,7 @@ func (s *shared) SubmissionByKey(ctx context.Context, key string) (*store.Submis
 }
 
 // OpenSubmissions returns the open submissions in the order of their first saves.
-func (s *shared) OpenSubmissions(ctx context.Context) (subs []*store.Submission, _ error) {
+func (s *shared) OpenSubmissions(ctx context.Context) (subs []*queue.Submission, _ error) {
 	var ids []string
 	err := s.each(ctx, queueTable, func(id string, _ *mvccpb.KeyValue) error {
 		ids = append(ids, id)
@@ -134,7 +135,7 @@ func (s *shared) OpenSubmissions(ctx context.Context) (subs []*store.Submission,
 			return nil, err
 		}
 	}
-	slices.SortFunc(subs, func(a, b *store.Submission) int { return cmp.Compare(a.Order, b.Order) })
+	slices.SortFunc(subs, func(a, b *queue.Submission) int { return cmp.Compare(a.Order, b.Order) })
 	return subs, nil
 }
 
@@ -167,7 +168,7 @@ func (s *shared) Follow(ctx context.Context, f reserve.Follower) {
 			}
 			return err
 		}
-		sub, err := parse[store.Submission](ctx, s, e.Kv)
+		sub, err := parse[queue.Submission](ctx, s, e.Kv)
 		if err == nil {
 			sub.Order = uint64(e.Kv.CreateRevision)
 			f.Saved(sub)

@@ -20,6 +20,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/lockstep-netconf/lockstep/internal/etcdtest"
+	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/internal/storecopy"
 	"github.com/lockstep-netconf/lockstep/internal/storetest"
@@ -135,7 +136,7 @@ func (l lossyTxn) Commit() (*clientv3.TxnResponse, error) {
 func lostReplies(t *testing.T, c *etcdtest.Cluster) {
 	s, ctx, commits := open(t, c.URL(), Options{}), t.Context(), new(atomic.Int32)
 	s.client.KV = lossy{s.client.KV, commits}
-	r, sub := storetest.Record(1, 2), &store.Submission{ID: "a", Key: "k", Open: true}
+	r, sub := storetest.Record(1, 2), &queue.Submission{ID: "a", Key: "k", Open: true}
 	h, err := s.Reserve(ctx, reserve.Needs(r))
 	must(t, err)
 	must(t, h.Write(ctx, r))
@@ -215,7 +216,7 @@ func encryption(t *testing.T, c *etcdtest.Cluster) {
 	name, err := s.Put(ctx, secret)
 	must(t, err)
 	must(t, s.Write(ctx, &txn.Record{ID: "t", Description: string(secret)}))
-	must(t, s.Save(ctx, &store.Submission{ID: "t", Key: string(secret)}))
+	must(t, s.Save(ctx, &queue.Submission{ID: "t", Key: string(secret)}))
 	must(t, s.Tell(ctx, secret))
 	all, err := c.Client.Get(ctx, s.root, clientv3.WithPrefix())
 	must(t, err)
@@ -265,11 +266,11 @@ func followSurvivesCompaction(t *testing.T, c *etcdtest.Cluster) {
 		Reset: func() error {
 			// The first watch starts at a revision that is gone by then.
 			if resets++; resets == 1 {
-				return errors.Join(s.Save(ctx, &store.Submission{ID: "a"}), s.Save(ctx, &store.Submission{ID: "b"}), c.Compact(ctx))
+				return errors.Join(s.Save(ctx, &queue.Submission{ID: "a"}), s.Save(ctx, &queue.Submission{ID: "b"}), c.Compact(ctx))
 			}
-			return s.Save(ctx, &store.Submission{ID: "after"})
+			return s.Save(ctx, &queue.Submission{ID: "after"})
 		},
-		Saved: func(sub *store.Submission) {
+		Saved: func(sub *queue.Submission) {
 			if heard = append(heard, sub.ID); sub.ID == "after" {
 				cancel()
 			}
@@ -313,11 +314,11 @@ func contents(t *testing.T, s storecopy.Store) (all []any) {
 
 func copyBothWays(t *testing.T, c *etcdtest.Cluster) {
 	ctx := t.Context()
-	file := func() *bolt.Store {
+	file := func() storecopy.Store {
 		s, err := bolt.Open(filepath.Join(t.TempDir(), "store.db"), bolt.Options{})
 		must(t, err)
 		t.Cleanup(func() { must(t, s.Close()) })
-		return s
+		return s.(storecopy.Store)
 	}
 	source, back, url, key := file(), file(), c.URL(), newKey(t)
 	for n := range 6 {
@@ -330,7 +331,7 @@ func copyBothWays(t *testing.T, c *etcdtest.Cluster) {
 		}
 		var err error
 		r.Devices[0].Intended.Key, err = source.Put(ctx, storetest.Noise(n, 100))
-		must(t, errors.Join(err, source.Write(ctx, r), source.Save(ctx, &store.Submission{ID: r.ID, Key: r.Token, Open: n >= 4, State: fmt.Append(nil, n)})))
+		must(t, errors.Join(err, source.Write(ctx, r), source.Save(ctx, &queue.Submission{ID: r.ID, Key: r.Token, Open: n >= 4, State: fmt.Append(nil, n)})))
 	}
 	_, err := source.Prune(ctx, store.Retention{Count: 3})
 	must(t, err)

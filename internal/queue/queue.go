@@ -1,9 +1,12 @@
-package store
+// Package queue is what the service needs of a store, beyond the history.
+package queue
 
 import (
 	"context"
 	"encoding/json"
 	"errors"
+
+	"github.com/lockstep-netconf/lockstep/store"
 )
 
 // ErrConflict means that a submission is not as its writer last saw it.
@@ -24,13 +27,13 @@ type Submission struct {
 	State json.RawMessage `json:"state"`
 }
 
-// A Queue is a Store that a service can run on.
-type Queue interface {
-	Store
+// A Store is one that a service can run on. Each of Lockstep's own is.
+type Store interface {
+	store.Store
 	// Save makes s durable and sets its Version and Order. It returns ErrConflict
 	// unless the stored Version is that of s, or s is new in both ID and Key.
 	Save(ctx context.Context, s *Submission) error
-	// Submission and SubmissionByKey return ErrNotFound if there is none.
+	// Submission and SubmissionByKey return store.ErrNotFound if there is none.
 	Submission(ctx context.Context, id string) (*Submission, error)
 	SubmissionByKey(ctx context.Context, key string) (*Submission, error)
 	// OpenSubmissions returns those that are open, by Order.
