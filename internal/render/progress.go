@@ -135,7 +135,7 @@ func (p *Progress) advance(e txn.Event) {
 	_, waited := s.waiting[e.Device]
 	delete(s.waiting, e.Device)
 	switch {
-	case s.left[e.Device] && !e.Done && e.Note != "":
+	case s.left[e.Device] && !e.Done && !e.Failed && e.Note != "":
 		p.note(s, fmt.Sprintf("%s: %s", e.Device, e.Note))
 	case s.left[e.Device]:
 	case e.Failed:
