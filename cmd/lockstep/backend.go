@@ -66,6 +66,8 @@ var (
 	eitherWay   = []string{"apply", "plan", "revert", "recover", "drift", "devices", "history", "show"}
 	// standalone commands work on no fleet of a service's, so LOCKSTEP_SERVER is nothing to them.
 	standalone = []string{"demo", "lab", "serve", "token", "keygen", "store", "validate", "version", "help", "completion", cobra.ShellCompRequestCmd}
+	// reporting commands can print Markdown and JUnit.
+	reporting = []string{"apply", "plan", "revert", "recover", "drift", "show", "validate", "approve", "reject", "cancel"}
 
 	localFlags = []string{"inventory", "store", "store-key", "keep-for", "keep-last", "trace"}
 	queueFlags = []string{"start-at", "no-wait"}
@@ -80,6 +82,8 @@ func (a *app) prepare(cmd *cobra.Command, _ []string) error {
 	}
 	name, _, _ := strings.Cut(strings.TrimPrefix(cmd.CommandPath(), cmd.Root().Name()+" "), " ")
 	switch {
+	case (a.output == "markdown" || a.output == "junit") && global.Changed("output") && !slices.Contains(reporting, name):
+		return fmt.Errorf("%s prints text or json, not %s", name, a.output)
 	case slices.Contains(standalone, name) && !global.Changed("server"):
 		return nil
 	case a.server.URL == "" && slices.Contains(needService, name):
@@ -92,8 +96,14 @@ func (a *app) prepare(cmd *cobra.Command, _ []string) error {
 	case !slices.Contains(eitherWay, name) && !slices.Contains(needService, name):
 		return fmt.Errorf("%s does not work through a service; run it without --server and LOCKSTEP_SERVER", name)
 	}
-	if i := slices.IndexFunc(localFlags, global.Changed); i >= 0 {
-		return fmt.Errorf("--%s does not go with --server or LOCKSTEP_SERVER: the service has its own", localFlags[i])
+	var local string
+	global.VisitAll(func(f *pflag.Flag) {
+		if f.Changed && (slices.Contains(localFlags, f.Name) || strings.HasPrefix(f.Name, "etcd-")) {
+			local = f.Name
+		}
+	})
+	if local != "" {
+		return fmt.Errorf("--%s does not go with --server or LOCKSTEP_SERVER: the service has its own", local)
 	}
 	return a.connect()
 }

@@ -52,3 +52,29 @@ func TestCompletion(t *testing.T) {
 	}
 	contains(t, out.String(), "junit\n")
 }
+
+func TestAFormatIsHonouredOrRefused(t *testing.T) {
+	b := newBench(t)
+	out, _ := b.expect(0, "recover", "--output", "junit")
+	if !strings.HasPrefix(out, "<?xml") || !strings.HasSuffix(out, "</testsuites>\n") {
+		t.Errorf("recover prints %q", out)
+	}
+	_, complaint := b.expect(2, "history", "--output", "junit")
+	contains(t, complaint, "history prints text or json")
+}
+
+func TestAnAbsentModelIsBadInput(t *testing.T) {
+	b := newBench(t)
+	path := b.env["LOCKSTEP_INVENTORY"]
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, model := range []string{"absent.json", "absent.rnc"} {
+		write(t, path, strings.Replace(string(text), "defaults: {", "defaults: {models: "+model+", ", 1))
+		for _, command := range []string{"plan", "validate"} {
+			_, complaint := b.expect(2, command, b.change)
+			contains(t, complaint, model)
+		}
+	}
+}

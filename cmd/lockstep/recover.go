@@ -80,6 +80,10 @@ func (a *app) printRecovery(reports []*engine.Report) {
 	} else if len(reports) > 0 {
 		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", render.Count(len(reports), "transaction"))
 	}
+	if a.output == "junit" {
+		a.printed(render.JUnit(a.stdout, false, reports...))
+		return
+	}
 	if a.output != "json" {
 		for _, report := range reports {
 			a.printReport(report, render.Options{})

@@ -90,7 +90,10 @@ func Load(spec Spec, cache *sync.Map) (Set, error) {
 			return set, nil
 		}
 		m, err := loadYANG(modules, spec, cache)
-		return append(set, m), err
+		if err != nil {
+			return nil, err
+		}
+		return append(set, m), nil
 	}, spec)
 }
 
