@@ -26,9 +26,9 @@ const houseModel = `module house {
 `
 
 // bind gives every device models, and adds lines to the inventory.
-func (b *bed) bind(models, more string) {
+func (b *bed) bind(models string) {
 	b.writeInventory()
-	b.write("inventory.yaml", strings.Replace(b.read("inventory.yaml"), "defaults: {", "defaults: {models: "+models+", ", 1)+more)
+	b.write("inventory.yaml", strings.Replace(b.read("inventory.yaml"), "defaults: {", "defaults: {models: "+models+", ", 1))
 }
 
 func editOf(payload string) string {
@@ -110,7 +110,7 @@ func TestModelsGuardATransaction(t *testing.T) {
 		d := b.devices[0]
 		b.write("house.yang", houseModel)
 		b.write("vendor.yang", "module vendor { oops")
-		b.bind("[house.yang, vendor.yang]", "")
+		b.bind("[house.yang, vendor.yang]")
 
 		b.write("change.yaml", editOf(system("\n<hostname>far-too-long</hostname>")))
 		wantText(t, "the refusal", b.run("apply", "change.yaml").wantExit(2).stderr.String(), "change.yaml:5: device r1: /house:system/hostname")
@@ -137,7 +137,7 @@ func TestModelsGuardATransaction(t *testing.T) {
 		wantText(t, "the plan", b.asJSON("plan", "change.yaml").wantExit(0).stdout.String(),
 			"running already breaks its model", "contact", "vendor.yang is not checked", "search[.='a.example']", "search[.='b.example']")
 
-		b.bind("{files: [house.yang, vendor.yang], waive: [vend*]}", "")
+		b.bind("{files: [house.yang, vendor.yang], waive: [vend*]}")
 		p := b.apply()
 		id := b.wantStatus(p, "committed").ID
 		if strings.Contains(p.stdout.String(), "vendor.yang") {
@@ -157,7 +157,7 @@ func TestDSDLGuardsATransaction(t *testing.T) {
 element system { element hostname { xsd:string { maxLength = "8" } } & element location { text } }`)
 		b.write("rules.sch", `<schema xmlns="http://purl.oclc.org/dsdl/schematron"><ns prefix="i" uri="urn:ietf:params:xml:ns:yang:ietf-interfaces"/>
 <pattern><rule context="i:interfaces"><assert test="count(i:interface) = 1">one interface</assert></rule></pattern></schema>`)
-		b.bind("[house.rnc, rules.sch]", "")
+		b.bind("[house.rnc, rules.sch]")
 		for payload, want := range map[string]struct {
 			exit int
 			text string
@@ -190,7 +190,7 @@ func TestPullThenValidate(t *testing.T) {
 
 		b.write("running.xml", b.run("get", "r1").wantExit(0).stdout.String())
 		b.run("validate", "--schema", "models/r1.json", "running.xml").wantExit(0)
-		b.bind(`"models/{name}.json"`, "")
+		b.bind(`"models/{name}.json"`)
 		wantText(t, "the verdict", b.run("validate", "change.yaml").wantExit(0).stdout.String(), "r1: valid", "r2: valid")
 		b.wantStatus(b.apply(), "committed")
 		b.write("change.yaml", editOf(system("<hostname>not a name</hostname>")))
