@@ -25,7 +25,7 @@ const houseModel = `module house {
 }
 `
 
-// bind gives every device models, and adds lines to the inventory.
+// bind gives every device models.
 func (b *bed) bind(models string) {
 	b.writeInventory()
 	b.write("inventory.yaml", strings.Replace(b.read("inventory.yaml"), "defaults: {", "defaults: {models: "+models+", ", 1))

@@ -209,7 +209,8 @@ func (m *member) seize(ctx context.Context) error {
 }
 
 // retry repeats step while its failure may pass, for Env.RetryFor from the
-// first one. It returns errStopped if ctx ends meanwhile.
+// first one; a lost connection is always mended once. It returns errStopped if
+// ctx ends meanwhile.
 func (m *member) retry(ctx context.Context, phase Phase, step func() error) error {
 	var until time.Time
 	for pause := shortestPause; ; pause = min(2*pause, longestPause) {
@@ -224,7 +225,9 @@ func (m *member) retry(ctx context.Context, phase Phase, step func() error) erro
 			return err
 		case until.IsZero():
 			until = m.now().Add(m.env.RetryFor)
-			m.note(phase, err.Error())
+			if m.note(phase, err.Error()); lost(err) {
+				continue // a session that was kept open may have been dead all along
+			}
 		}
 		left := until.Sub(m.now())
 		if left <= 0 {
