@@ -171,8 +171,10 @@ func (s *Service) contend(j *job) {
 		return // the sweep comes back to it
 	}
 	t := s.desk.ask(j.saved.Order, addresses(j.entry.places()))
+	// Read with the lock: a job that has moved on since may be unapproved, or not yet due.
+	reviewing := j.entry.Status == wire.Reviewing
 	j.contending = s.spawn(func() {
-		s.pursue(j, t)
+		s.pursue(j, t, reviewing)
 		s.desk.release(t)
 		j.mu.Lock()
 		defer j.mu.Unlock()
@@ -185,9 +187,8 @@ func (s *Service) contend(j *job) {
 }
 
 // pursue tries to claim a job whenever it is free, until its review or its run is over.
-func (s *Service) pursue(j *job, t *ticket) {
-	e, _ := j.snapshot()
-	for reviewing := e.Status == wire.Reviewing; s.open.Err() == nil; {
+func (s *Service) pursue(j *job, t *ticket, reviewing bool) {
+	for s.open.Err() == nil {
 		j.mu.Lock()
 		e, over, current := j.entry, j.result != nil, j.current
 		j.mu.Unlock()

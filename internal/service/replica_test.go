@@ -1,0 +1,53 @@
+package service
+
+import (
+	"context"
+	"testing"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/queue"
+	"github.com/lockstep-netconf/lockstep/internal/reserve"
+	"github.com/lockstep-netconf/lockstep/internal/wire"
+)
+
+// claims is a cluster that tells of an attempt at a claim, and turns it away.
+type claims struct {
+	reserve.Cluster
+	tried func()
+}
+
+func (c claims) Wanted(string) (time.Duration, bool) {
+	c.tried()
+	return 0, true
+}
+
+// A watch that lags delivers a job's versions together, so another replica's
+// review can be in before the pursuit of that review has begun.
+func TestPursuitOfAReviewNeverBecomesARun(t *testing.T) {
+	for name, c := range map[string]struct {
+		next entry
+		want bool
+	}{
+		"awaiting approval":  {entry{Status: wire.AwaitingApproval}, false},
+		"approved for later": {entry{Status: wire.Queued, Request: Request{StartAt: time.Now().Add(time.Hour)}}, false},
+		"approved":           {entry{Status: wire.Queued}, true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, claimed := &Service{desk: newDesk(), alive: t.Context()}, false
+			s.open, s.shut = context.WithCancel(s.alive)
+			s.cluster = claims{tried: func() { claimed = true; s.shut() }}
+			s.world.Store(&world{})
+			j := s.newJob(queue.Submission{ID: "a", Version: 1}, entry{Status: wire.Reviewing})
+			j.home, j.ordered = true, true
+
+			j.mu.Lock()
+			s.contend(j)
+			j.set(queue.Submission{ID: "a", Version: 2}, c.next)
+			j.mu.Unlock()
+			s.work.Wait()
+			if claimed != c.want {
+				t.Errorf("claimed is %t, want %t", claimed, c.want)
+			}
+		})
+	}
+}
