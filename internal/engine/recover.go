@@ -85,7 +85,7 @@ func (c *Controller) recoverOne(ctx context.Context, id string, o RecoverOptions
 	if record.Settled() {
 		return newReport(record), nil
 	}
-	report := newReport(c.inherited(ctx, txn.Recover(ctx, c.env(c.config.Store), txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait})))
+	report := newReport(c.inherited(ctx, c.settle(ctx, record, o, false)))
 	if kept, err := c.config.Store.Record(context.WithoutCancel(ctx), id); err != nil || !kept.Settled() {
 		report.Next = "lockstep recover"
 	}
@@ -128,11 +128,9 @@ func (c *Controller) recoverFor(ctx context.Context, participants []txn.Particip
 		if !slices.ContainsFunc(record.Devices, func(d txn.DeviceRecord) bool { return needed[d.Address] && !d.Settled() }) {
 			continue
 		}
-		env := c.env(c.config.Store)
-		env.Observe = nil
 		c.observe(txn.Event{Transaction: record.ID, Phase: PhaseRecover, Total: len(record.Devices)})
 		if record.Status == txn.Running || time.Since(record.Finished).Abs() >= c.lull {
-			record = txn.Recover(ctx, env, txn.Recovery{Record: record, Device: c.finder()})
+			record = c.settle(ctx, record, RecoverOptions{}, true)
 		}
 		left.notes = append(left.notes, fmt.Sprintf("transaction %s was unsettled, and after recovery is %s", record.ID, record.Status))
 		for _, d := range record.Devices {

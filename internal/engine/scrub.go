@@ -14,9 +14,11 @@ import (
 
 type scrubFunc func(string) string
 
-// scrubber hides the secrets that the controller has read, and those in the plan's payloads.
+// scrubber hides the secrets that the controller has read, those in the plan's
+// payloads, and its token, with which anyone could confirm or cancel the trial.
 func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
 	own := secret.NewScrubber()
+	own.Add(plan.Token)
 	shared := map[*byte]bool{}
 	for _, p := range plan.Participants {
 		for _, e := range p.Request.Edits {
@@ -36,15 +38,30 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 	ctx, stop := whileHeld(ctx, c.fenced()) // ends the subscriptions of event checks
 	defer stop()
 	scrub := c.scrubber(plan)
-	env := c.env(scrubbed{journal, scrub})
+	env := c.scrubbedEnv(journal, scrub)
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)
+	plan.Participants = c.fenceAll(plan.Participants)
+	return scrub.record(txn.Run(ctx, env, plan))
+}
+
+// settle is to a recovery what execute is to a plan. A quiet one tells of no progress.
+func (c *Controller) settle(ctx context.Context, record *txn.Record, o RecoverOptions, quiet bool) *txn.Record {
+	scrub := c.scrubber(txn.Plan{Token: record.Token})
+	env := c.scrubbedEnv(c.config.Store, scrub)
+	if quiet {
+		env.Observe = nil
+	}
+	return scrub.record(txn.Recover(ctx, env, txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait}))
+}
+
+func (c *Controller) scrubbedEnv(journal txn.Journal, scrub scrubFunc) txn.Env {
+	env := c.env(scrubbed{journal, scrub})
 	env.Observe = func(e txn.Event) {
 		e.Note = scrub(e.Note)
 		c.observe(e)
 	}
-	plan.Participants = c.fenceAll(plan.Participants)
-	return scrub.record(txn.Run(ctx, env, plan))
+	return env
 }
 
 type scrubbed struct {

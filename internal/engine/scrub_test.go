@@ -1,0 +1,69 @@
+package engine
+
+import (
+	"encoding/json"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/store/bolt"
+	"github.com/lockstep-netconf/lockstep/txn"
+)
+
+func TestEchoedTokenAndSecretsAreHidden(t *testing.T) {
+	const token, password = "PERSISTTOKEN234567", "a-known-secret"
+	echo := barred("the device says " + token + " and " + password)
+	for name, run := range map[string]func(*Controller, txn.Participant) (any, error){
+		"run": func(c *Controller, p txn.Participant) (any, error) {
+			return newReport(c.execute(t.Context(), c.config.Store, txn.Plan{ID: "a", Token: token, Participants: []txn.Participant{p}})), nil
+		},
+		"recover": func(c *Controller, _ txn.Participant) (any, error) { return c.Recover(t.Context(), RecoverOptions{}) },
+		"recover ahead of a change": func(c *Controller, p txn.Participant) (any, error) {
+			return c.run(t.Context(), txn.Plan{ID: "b", Participants: []txn.Participant{p}})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			must := func(err error) {
+				t.Helper()
+				if err != nil {
+					t.Fatal(err)
+				}
+			}
+			dir := t.TempDir()
+			must(os.WriteFile(filepath.Join(dir, "inventory.yaml"), []byte("devices: {r1: {host: 127.0.0.1, username: ops}}"), 0o600))
+			devices, err := LoadInventory(filepath.Join(dir, "inventory.yaml"))
+			must(err)
+			journal, err := bolt.Open(filepath.Join(dir, "store.db"), bolt.Options{})
+			must(err)
+			defer journal.Close()
+			p := txn.Participant{Name: "r1", Address: devices.file.Devices[0].Address(), Device: echo}
+			must(journal.Write(t.Context(), &txn.Record{ID: "a", Token: token, Status: txn.Running, Started: time.Now(), Devices: []txn.DeviceRecord{
+				{Name: p.Name, Address: p.Address, Status: txn.Running, Mode: driver.Unprotected, Tried: time.Now()},
+			}}))
+			var notes []string
+			c := New(Config{
+				Inventory: devices, Store: journal,
+				Driver:  func(*inventory.Device) (driver.Device, error) { return echo, nil },
+				Observe: func(e txn.Event) { notes = append(notes, e.Note) },
+			})
+			defer c.Close()
+			c.Hide(password)
+
+			report, err := run(c, p)
+			must(err)
+			kept, err := c.Show(t.Context(), "a", false)
+			must(err)
+			for what, value := range map[string]any{"report": report, "history": kept, "events": notes} {
+				data, err := json.Marshal(value)
+				must(err)
+				if text := string(data); !strings.Contains(text, "the device says") || strings.Contains(text, token) || strings.Contains(text, password) {
+					t.Errorf("want the device's words without the secrets in the %s: %s", what, text)
+				}
+			}
+		})
+	}
+}
