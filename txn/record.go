@@ -197,7 +197,7 @@ func (r *Record) outcome() Status {
 		return Partial
 	case has[Committed]:
 		return Committed
-	case failed && r.BestEffort && has[Unchanged]:
+	case failed && r.BestEffort && has[Unchanged] && !has[Planned]:
 		return Partial
 	case failed:
 		return RolledBack
