@@ -110,10 +110,10 @@ func TestBestEffortRetriesOnceByDefault(t *testing.T) {
 		broken.proxy.Intercept(rig.Every("edit-config", rig.Fault{Cut: rig.CutBefore}))
 		busy.proxy.Intercept(rig.First("lock", rig.Fault{Answer: rig.Refusal("lock-denied", "busy")}))
 		b.amend("mode: best-effort")
-		// Within an attempt, nothing is tried twice.
+		// Within an attempt a lost connection is mended once, and nothing else is tried twice.
 		b.wantStatuses(b.wantOutcome(b.apply("--retry-for", "1ns"), "partial"), "untouched", "committed")
-		if n := broken.count("edit-config"); n != 2 {
-			t.Errorf("%d attempts, want 2", n)
+		if n := broken.count("edit-config"); n != 4 {
+			t.Errorf("%d loads, want two in each of two attempts", n)
 		}
 	})
 }
