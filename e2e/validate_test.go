@@ -175,7 +175,10 @@ element system { element hostname { xsd:string { maxLength = "8" } } & element l
 }
 
 func TestPullThenValidate(t *testing.T) {
-	onNetconfd(t, pair, func(t *testing.T, b *bed) {
+	t.Parallel()
+	// Never on the simulator, which has no get-schema.
+	t.Run("netconfd", func(t *testing.T) {
+		b := newBed(t, rig.Netconfd, pair...)
 		b.run("schemas", "pull", "all", "--dir", "models").wantExit(0)
 		var manifest struct {
 			Modules []struct{ Name, File string }
