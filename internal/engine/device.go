@@ -12,6 +12,19 @@ import (
 // device returns the driver for an inventory entry, having checked its settings
 // and local files.
 func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
+	device, err := c.driverFor(d)
+	if err != nil {
+		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
+	}
+	return device, nil
+}
+
+func (c *Controller) driverFor(d *inventory.Device) (driver.Device, error) {
+	if c.config.Driver != nil {
+		if device, err := c.config.Driver(d); device != nil || err != nil {
+			return device, err
+		}
+	}
 	open := c.netconf
 	switch d.Protocol {
 	case "iosxr":
@@ -21,18 +34,9 @@ func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
 	case "xmlconf":
 		open = c.xmlconf
 	}
-	var device driver.Device
-	var err error
-	if c.config.Driver != nil {
-		if device, err = c.config.Driver(d); device != nil && err == nil {
-			return device, nil
-		}
-	}
-	if err == nil {
-		device, err = open(d)
-	}
+	device, err := open(d)
 	if err != nil {
-		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
+		return nil, err
 	}
 	return sharingCalls(d, device), nil
 }

@@ -24,6 +24,15 @@ func LoadInventory(path string) (*Inventory, error) {
 	return &Inventory{file}, nil
 }
 
+// byAddress indexes the devices as the journal knows them.
+func (inv *Inventory) byAddress() map[string]*inventory.Device {
+	index := map[string]*inventory.Device{}
+	for _, d := range inv.file.Devices {
+		index[d.Address()] = d
+	}
+	return index
+}
+
 // A Change says what to do to which devices. Its methods do not alter it.
 type Change struct {
 	file      *change.Change

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -94,10 +93,7 @@ func (c *Controller) recoverOne(ctx context.Context, id string, o RecoverOptions
 
 // finder finds devices by address, since a name can come to mean another.
 func (c *Controller) finder() func(txn.DeviceRecord) (driver.Device, error) {
-	byAddress := map[string]*inventory.Device{}
-	for _, d := range c.config.Inventory.file.Devices {
-		byAddress[d.Address()] = d
-	}
+	byAddress := c.config.Inventory.byAddress()
 	return func(rec txn.DeviceRecord) (driver.Device, error) {
 		d := byAddress[rec.Address]
 		if d == nil {

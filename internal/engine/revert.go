@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -69,10 +68,7 @@ func (c *Controller) PrepareRevert(ctx context.Context, id string, o UndoOptions
 	if !record.Status.Known() {
 		return nil, fmt.Errorf("transaction %s is %s; run `lockstep recover` first", id, record.Status)
 	}
-	byAddress := map[string]*inventory.Device{}
-	for _, d := range c.config.Inventory.file.Devices {
-		byAddress[d.Address()] = d
-	}
+	byAddress := c.config.Inventory.byAddress()
 	var subjects []*subject
 	for _, rec := range record.Devices {
 		if rec.Status != txn.Committed {
