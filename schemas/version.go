@@ -4,11 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/majorminor"
 )
 
@@ -23,7 +23,7 @@ type semver struct {
 }
 
 // The modifiers m and M are the early drafts' _compatible and _non_compatible.
-var semverSyntax = regexp.MustCompile(`^(\d{1,9})(?:\.(\d{1,9})(?:\.(\d{1,9})(_compatible|_non_compatible|\(?[mM]\)?)?(-[0-9A-Za-z.-]+)?(?:\+[0-9A-Za-z.-]+)?)?)?$`)
+var semverSyntax = lazyre.New(`^(\d{1,9})(?:\.(\d{1,9})(?:\.(\d{1,9})(_compatible|_non_compatible|\(?[mM]\)?)?(-[0-9A-Za-z.-]+)?(?:\+[0-9A-Za-z.-]+)?)?)?$`)
 
 func parseSemver(text string) (v semver, ok bool) {
 	m := semverSyntax.FindStringSubmatch(text)
@@ -72,7 +72,7 @@ type pattern struct {
 }
 
 // plain excludes what would break the list in a capability, and other tools' range syntax.
-var plain = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.:+()/-]*$`)
+var plain = lazyre.New(`^[\pL\pN_][\pL\pN_.:+()/-]*$`)
 
 func parsePattern(text string) (pattern, error) {
 	family, label, versioned := strings.Cut(text, "@")

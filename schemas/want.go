@@ -5,10 +5,11 @@ package schemas
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 // maxLength is that of a schema-set's name in ietf-schema-version-selection.
@@ -89,7 +90,7 @@ type Module struct {
 func (m Module) String() string { return strings.TrimSuffix(m.Name+"@"+m.Revision, "@") }
 
 // identifier is that of RFC 7950, section 6.2.
-var identifier = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.-]*$`)
+var identifier = lazyre.New(`^[A-Za-z_][A-Za-z0-9_.-]*$`)
 
 // A requirement is an entry of Want.Requires. An empty bound is open.
 type requirement struct {

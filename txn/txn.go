@@ -153,7 +153,15 @@ func (t *transaction) emit(e Event) {
 func each(members []*member, f func(*member)) {
 	var all errgroup.Group
 	for _, m := range members {
-		all.Go(func() error { f(m); return nil })
+		all.Go(func() error { growStack(m.index); f(m); return nil })
 	}
 	_ = all.Wait() // members keep their own errors
+}
+
+// growStack takes the stack that a step needs in one move, while there is little to copy.
+//
+//go:noinline
+func growStack(i int) byte {
+	var frame [8 << 10]byte
+	return frame[i%len(frame)]
 }

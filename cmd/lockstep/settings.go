@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
@@ -59,7 +59,7 @@ func (s *settings) retention() store.Retention {
 // A span is a duration that is not negative, and may begin with days: 7d, 1d12h.
 type span time.Duration
 
-var leadingDays = regexp.MustCompile(`^([0-9.]+)d([0-9].*)?$`)
+var leadingDays = lazyre.New(`^([0-9.]+)d([0-9].*)?$`)
 
 func (s *span) Set(text string) error {
 	if m := leadingDays.FindStringSubmatch(text); m != nil {

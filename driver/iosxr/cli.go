@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -23,8 +23,8 @@ const (
 var escapes = strings.Fields("abort admin alias clear commit configure do end exit load logout quit rollback run save show xml")
 
 var (
-	firstWord = regexp.MustCompile(`^[\s"'\\]*([\w-]+)`)
-	aliasLine = regexp.MustCompile(`(?m)^alias (?:config |exec )?([\w-]+)`)
+	firstWord = lazyre.New(`^[\s"'\\]*([\w-]+)`)
+	aliasLine = lazyre.New(`(?m)^alias (?:config |exec )?([\w-]+)`)
 )
 
 // vetCLI refuses text that is more than configuration. The router takes any

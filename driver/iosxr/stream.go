@@ -5,8 +5,9 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 const (
@@ -22,8 +23,8 @@ var (
 	errLeftAgent = errors.New("the router left the XML agent for the exec prompt")
 	errTooLarge  = fmt.Errorf("the reply is larger than %d MiB", maxReply>>20)
 
-	execPrompt = regexp.MustCompile(`^(XML> ?)?\w[\w/.:()-]*[\w)]# ?$`)
-	errorCode  = regexp.MustCompile(`0x[0-9a-fA-F]+`)
+	execPrompt = lazyre.New(`^(XML> ?)?\w[\w/.:()-]*[\w)]# ?$`)
+	errorCode  = lazyre.New(`0x[0-9a-fA-F]+`)
 )
 
 // A bareError is a failure that the agent reports without any XML.

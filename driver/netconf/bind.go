@@ -115,6 +115,9 @@ func (s *session) edits() (edits []ncrpc.EditConfig, err error) {
 
 func (s *session) edit(nodes []*xmltree.Node) ncrpc.EditConfig {
 	edit := ncrpc.EditConfig{Target: s.target, Config: nodes}
+	if s.editsValidate() {
+		edit.TestOption = "test-then-set"
+	}
 	if s.target == ncrpc.Running && s.can.Has("rollback-on-error") {
 		edit.ErrorOption = "rollback-on-error"
 	}

@@ -55,9 +55,31 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 			return s.dirty(edits, &driver.Error{})
 		}
 	}
-	err := noTrial(s.do(ctx, ncrpc.Commit{PersistID: token}))
-	s.confirmed = err == nil && s.locked && !s.info.Shared
+	defer s.hold()()
+	own := s.locked && !s.info.Shared
+	ops := []ncrpc.Op{ncrpc.Commit{PersistID: token}}
+	// Elsewhere a refusal can pass, and the cancel would revert a device that only
+	// needed asking again.
+	if own && s.tried && s.profile.SureConfirm {
+		ops = append(ops, s.cancelAndRead(token)...)
+	}
+	results := s.send(ctx, ops...)
+	err := noTrial(results[0].Err)
+	if s.confirmed = err == nil && own; s.confirmed && len(results) > 1 {
+		s.proof = &proof{token, results[1:]}
+	}
 	return err
+}
+
+// A proof has the replies to a Cancel that was sent behind the confirm. It is
+// stale once anything else has been sent.
+type proof struct {
+	token   string
+	results []ncrpc.Result
+}
+
+func (s *session) cancelAndRead(token string) []ncrpc.Op {
+	return []ncrpc.Op{ncrpc.CancelCommit{PersistID: token}, s.get(ncrpc.Running)}
 }
 
 // noTrial marks the answers that servers give to a token they do not know.
@@ -70,7 +92,12 @@ func noTrial(err error) error {
 
 func (s *session) Cancel(ctx context.Context, token string) (driver.State, error) {
 	defer s.hold()()
-	results := s.send(ctx, ncrpc.CancelCommit{PersistID: token}, s.get(ncrpc.Running))
+	var results []ncrpc.Result
+	if s.proof != nil && s.proof.token == token {
+		results, s.proof = s.proof.results, nil
+	} else {
+		results = s.send(ctx, s.cancelAndRead(token)...)
+	}
 	seen, err := s.state(results[1])
 	if err != nil {
 		return seen, err

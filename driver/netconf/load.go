@@ -94,6 +94,10 @@ func (s *session) validates() bool {
 	return s.can.Has("validate") && s.profile.Validate != profile.ValidateNever
 }
 
+func (s *session) editsValidate() bool {
+	return s.profile.Validate == profile.ValidateEdit && s.target == ncrpc.Candidate && s.validates() && !s.bound.opaque()
+}
+
 // loadCandidate takes one round trip. All of it stays within the candidate that
 // we have locked, so nothing is harmed if an early step is refused.
 func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.Op) (st stores, err error) {
@@ -104,7 +108,7 @@ func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.Op) (st store
 	s.edited = true
 	ops = append(ops, edits...)
 	validate := -1
-	if s.validates() {
+	if s.validates() && !s.editsValidate() {
 		validate = len(ops)
 		ops = append(ops, ncrpc.Validate{Source: ncrpc.Location{Datastore: ncrpc.Candidate}})
 		if s.profile.Validate == profile.ValidateReload {

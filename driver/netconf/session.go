@@ -44,7 +44,8 @@ type session struct {
 	confirmed  bool // and confirmed, which leaves nothing in the candidate
 	woken      bool // a first request has been sent
 	locked     bool
-	edited     bool            // the candidate may hold edits of ours
+	edited     bool // the candidate may hold edits of ours
+	proof      *proof
 	refusal    refusal         // why the last Lock failed
 	script     *script         // without a candidate, what Commit is to send
 	files      map[string]bool // those to delete, and whether each is known to exist
@@ -71,6 +72,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		// A probe has sent nothing since its hello. A loss shows in the results.
 		_ = s.identify(ctx)
 	}
+	s.proof = nil
 	results := s.exchange(ctx, ops)
 	for i, r := range results {
 		if r.Reply != nil {

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -31,7 +31,7 @@ type lastCommit struct {
 	timed   bool // the entry names its timer
 }
 
-var rollbackIn = regexp.MustCompile(`commit confirmed, rollback in (\d{1,6}) ?min`)
+var rollbackIn = lazyre.New(`commit confirmed, rollback in (\d{1,6}) ?min`)
 
 // clockSlack allows for a device's clock being behind ours.
 const clockSlack = 5 * time.Minute

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,6 +14,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/beep"
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -42,7 +42,7 @@ func withID(n *node, id string) *node {
 }
 
 // The writer escapes < and > in every value, so only a tag can match.
-var emptyElement = regexp.MustCompile(`<([^\s<>/]+)([^<>]*)/>`)
+var emptyElement = lazyre.New(`<([^\s<>/]+)([^<>]*)/>`)
 
 // encode writes empty elements as two tags (section 7.1).
 func encode(n *node) []byte { return emptyElement.ReplaceAll(n.Bytes(), []byte("<$1$2></$1>")) }

@@ -4,10 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 	"text/template"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 // functions adds has, and replaces the built-in functions that would let
@@ -121,7 +122,7 @@ func (t *payloadTemplate) admit(args []any, count int) error {
 	return nil
 }
 
-var wideVerb = regexp.MustCompile(`%[-+# .\d\[\]]*(\*|\d{4})`)
+var wideVerb = lazyre.New(`%[-+# .\d\[\]]*(\*|\d{4})`)
 
 func (t *payloadTemplate) printf(format string, args ...any) (string, error) {
 	const maxVerbs = 1000

@@ -4,12 +4,12 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -20,8 +20,8 @@ const (
 )
 
 var (
-	declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*\?>`)
-	elementLine = regexp.MustCompile(`of line (\d+)`)
+	declaration = lazyre.New(`^\s*<\?xml\s[^>]*\?>`)
+	elementLine = lazyre.New(`of line (\d+)`)
 )
 
 // readPayload turns XML into a Payload. origin maps an offset in text to one in src.

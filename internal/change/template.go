@@ -3,12 +3,12 @@ package change
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
 	"text/template"
 	"text/template/parse"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 )
 
@@ -225,9 +225,9 @@ func action(pos parse.Pos, name string, arg int) parse.Node {
 
 // text/template gives an error's place only in its message.
 var (
-	errorParts = regexp.MustCompile(`(?s)^template: ` + templateName + `:(\d+)(?::(\d+))?: (?:executing ".*?" at <(.*?)>: )?(?:error calling \w+: )?(.*)$`)
-	missingKey = regexp.MustCompile(`^(?:map has no entry for key|nil pointer evaluating) `)
-	startedAt  = regexp.MustCompile(` started at ` + templateName + `:(\d+)`)
+	errorParts = lazyre.New(`(?s)^template: ` + templateName + `:(\d+)(?::(\d+))?: (?:executing ".*?" at <(.*?)>: )?(?:error calling \w+: )?(.*)$`)
+	missingKey = lazyre.New(`^(?:map has no entry for key|nil pointer evaluating) `)
+	startedAt  = lazyre.New(` started at ` + templateName + `:(\d+)`)
 )
 
 func (t *payloadTemplate) explain(err error) *textfile.Error {

@@ -3,10 +3,10 @@ package check
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"sync"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
@@ -16,7 +16,7 @@ const defaultEventWait = 30 * time.Second
 
 // namesEnvelope finds a path that steps through <notification>. Without that
 // root it would match nothing, and a forbid would always pass.
-var namesEnvelope = regexp.MustCompile(`(?:^|[\s(/:|])notification\s*(?:[/\[)|]|$)`)
+var namesEnvelope = lazyre.New(`(?:^|[\s(/:|])notification\s*(?:[/\[)|]|$)`)
 
 // eventProbe waits for a notification of which an expression is true, or forbids one.
 type eventProbe struct {

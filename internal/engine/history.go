@@ -16,45 +16,37 @@ import (
 // maxCandidates is how many IDs the refusal of an ambiguous prefix names.
 const maxCandidates = 5
 
-// ResolveID returns the ID that ref stands for: an ID, a prefix of just one, or
-// "last" for the newest transaction.
-func (c *Controller) ResolveID(ctx context.Context, ref string) (string, error) {
+// recordOf returns the record that ref stands for: an ID, a prefix of just one,
+// or "last" for the newest transaction.
+func (c *Controller) recordOf(ctx context.Context, ref string) (*txn.Record, error) {
 	if ref == "" {
-		return "", errors.New("the transaction's ID is empty; `lockstep history` lists them")
+		return nil, errors.New("the transaction's ID is empty; `lockstep history` lists them")
 	}
 	if ref == "last" {
 		page, err := c.config.Store.List(ctx, store.Query{Limit: 1})
 		if err != nil {
-			return "", err
+			return nil, err
 		}
 		if len(page.Transactions) == 0 {
-			return "", fmt.Errorf("the history is empty, so a last transaction is %w", store.ErrNotFound)
+			return nil, fmt.Errorf("the history is empty, so a last transaction is %w", store.ErrNotFound)
 		}
-		return page.Transactions[0].ID, nil
+		return c.config.Store.Record(ctx, page.Transactions[0].ID)
 	}
-	if _, err := c.config.Store.Record(ctx, ref); !errors.Is(err, store.ErrNotFound) {
-		return ref, err
+	if record, err := c.config.Store.Record(ctx, ref); !errors.Is(err, store.ErrNotFound) {
+		return record, err
 	}
 	ids, err := c.config.Store.IDs(ctx, ref, maxCandidates+1)
 	switch {
 	case err != nil:
-		return "", err
+		return nil, err
 	case len(ids) == 0:
-		return "", fmt.Errorf("transaction %q is %w; `lockstep history` lists those that are", ref, store.ErrNotFound)
+		return nil, fmt.Errorf("transaction %q is %w; `lockstep history` lists those that are", ref, store.ErrNotFound)
 	case len(ids) == 1:
-		return ids[0], nil
+		return c.config.Store.Record(ctx, ids[0])
 	case len(ids) > maxCandidates:
 		ids[maxCandidates] = "..."
 	}
-	return "", fmt.Errorf("%q begins several IDs (%s); give more of it", ref, strings.Join(ids, ", "))
-}
-
-func (c *Controller) recordOf(ctx context.Context, ref string) (*txn.Record, error) {
-	id, err := c.ResolveID(ctx, ref)
-	if err != nil {
-		return nil, err
-	}
-	return c.config.Store.Record(ctx, id)
+	return nil, fmt.Errorf("%q begins several IDs (%s); give more of it", ref, strings.Join(ids, ", "))
 }
 
 // Show returns the report of a stored transaction. With reveal, its diffs are

@@ -55,7 +55,9 @@ func (c *Change) Parts() (*change.Change, change.Overrides) { return c.file, c.o
 
 // Check finds what is wrong with a change, and returns its description without secrets.
 func (c *Controller) Check(ch *Change) (string, error) {
-	plan, err := c.plan(ch, nil)
+	unpooled := *c // the run is what decides which logins are still of use
+	unpooled.pool = nil
+	plan, err := unpooled.plan(ch, nil)
 	if err != nil {
 		return "", err
 	}

@@ -57,14 +57,11 @@ func (c *Controller) PrepareRevert(ctx context.Context, id string, o UndoOptions
 	if c.config.Store == nil || c.config.Inventory == nil {
 		return nil, errors.New("a revert needs a store and an inventory")
 	}
-	id, err := c.ResolveID(ctx, id)
+	record, err := c.recordOf(ctx, id)
 	if err != nil {
 		return nil, err
 	}
-	record, err := c.config.Store.Record(ctx, id)
-	if err != nil {
-		return nil, fmt.Errorf("transaction %s: %w", id, err)
-	}
+	id = record.ID
 	if !record.Status.Known() {
 		return nil, fmt.Errorf("transaction %s is %s; run `lockstep recover` first", id, record.Status)
 	}

@@ -5,7 +5,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -84,7 +84,7 @@ func (l *wireLog) mask(message []byte, c *Controller) string {
 	return l.learned.Scrub(c.secrets.Scrub(string(c.mask(root).Bytes())))
 }
 
-var anyTag = regexp.MustCompile(`<(/?)([\w:.-]+)(?:\s[^<>]*)?>`)
+var anyTag = lazyre.New(`<(/?)([\w:.-]+)(?:\s[^<>]*)?>`)
 
 // skeleton keeps only the names of elements that are seen to end. With the
 // structure in doubt, any value may be a secret, even one that looks like a tag.

@@ -1,17 +1,17 @@
 package inventory
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
 var (
-	iniSection = regexp.MustCompile(`^\[([^:\]\s]+)(?::(hosts|children|vars))?\]\s*(?:#.*)?$`)
-	iniComment = regexp.MustCompile(`\s[#;]`)
-	iniChild   = regexp.MustCompile(`^([^:\]\s=]+)\s*(?:#.*)?$`)
+	iniSection = lazyre.New(`^\[([^:\]\s]+)(?::(hosts|children|vars))?\]\s*(?:#.*)?$`)
+	iniComment = lazyre.New(`\s[#;]`)
+	iniChild   = lazyre.New(`^([^:\]\s=]+)\s*(?:#.*)?$`)
 )
 
 // ini reads Ansible's INI format. Its errors quote no line, since any may hold a password.
@@ -142,9 +142,9 @@ func iniValue(raw *node) *node {
 }
 
 var (
-	pythonWord   = regexp.MustCompile(`^(?:True|False|None|[-+]?(?:\d+\.\d+|0x[[:xdigit:]]+|[1-9]\d*|0+))`)
-	pythonString = regexp.MustCompile(`^(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")`)
-	pythonEscape = regexp.MustCompile(`\\(?:x[[:xdigit:]]{2}|u[[:xdigit:]]{4}|U[[:xdigit:]]{8}|[0-7]{3}|.)`)
+	pythonWord   = lazyre.New(`^(?:True|False|None|[-+]?(?:\d+\.\d+|0x[[:xdigit:]]+|[1-9]\d*|0+))`)
+	pythonString = lazyre.New(`^(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")`)
+	pythonEscape = lazyre.New(`\\(?:x[[:xdigit:]]{2}|u[[:xdigit:]]{4}|U[[:xdigit:]]{8}|[0-7]{3}|.)`)
 )
 
 // literal is a Python literal being read.

@@ -3,9 +3,10 @@ package inventory
 import (
 	"cmp"
 	"fmt"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 const (
@@ -15,9 +16,9 @@ const (
 )
 
 var (
-	bracketedPort = regexp.MustCompile(`^\[(.+)\]:(\d+)$`)
-	plainPort     = regexp.MustCompile(`^((?:[^:\[\]]|\[[^\]]*\])+):(\d+)$`)
-	hostRange     = regexp.MustCompile(`^(?:(\d{0,9}):(\d{1,9})|([a-zA-Z]):([a-zA-Z]))(?::([1-9]\d{0,8}))?$`)
+	bracketedPort = lazyre.New(`^\[(.+)\]:(\d+)$`)
+	plainPort     = lazyre.New(`^((?:[^:\[\]]|\[[^\]]*\])+):(\d+)$`)
+	hostRange     = lazyre.New(`^(?:(\d{0,9}):(\d{1,9})|([a-zA-Z]):([a-zA-Z]))(?::([1-9]\d{0,8}))?$`)
 )
 
 // expand returns the names and the port in a pattern such as edge[01:20].example.net:830.

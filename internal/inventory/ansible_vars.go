@@ -7,10 +7,10 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
@@ -31,7 +31,7 @@ var connectionVars = []struct{ name, key string }{
 	{"ansible_private_key_file", "key_file"}, {"ansible_ssh_private_key_file", "key_file"},
 }
 
-var secretVar = regexp.MustCompile(`(?i)^(password|(vault_)?ansible_(\w+_)?(pass|passwd|password|passphrase|private_key|secret|token|session_key))$`)
+var secretVar = lazyre.New(`(?i)^(password|(vault_)?ansible_(\w+_)?(pass|passwd|password|passphrase|private_key|secret|token|session_key))$`)
 
 // device applies Ansible's precedence: a variable replaces one of the same name, whole.
 func (a *ansible) device(h *member, groups []*member) error {
@@ -167,7 +167,7 @@ func (u usable) refusal(name, fix string) error {
 
 func isVault(n *node) bool { return n.Tag == vaultTag || strings.HasPrefix(n.Text, vaultHeader) }
 
-var jinja = regexp.MustCompile(`\{[{%#]`)
+var jinja = lazyre.New(`\{[{%#]`)
 
 func (a *ansible) use(n *node) usable {
 	u, ok := a.usable[n]
@@ -263,7 +263,7 @@ func (m *member) readVars(path string, depth int) error {
 	return nil
 }
 
-var secretsFile = regexp.MustCompile(`(?i)vault|secret`)
+var secretsFile = lazyre.New(`(?i)vault|secret`)
 
 func (m *member) readVarFile(path string) error {
 	text, err := textfile.Read(path)

@@ -7,11 +7,11 @@ import (
 	"io"
 	"maps"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
@@ -140,7 +140,7 @@ func (l *loader) entries(text []byte, h header) ([]entry, error) {
 }
 
 // asText is how a spreadsheet is told to leave a value alone.
-var asText = regexp.MustCompile(`^="([^"]*)"$`)
+var asText = lazyre.New(`^="([^"]*)"$`)
 
 func (l *loader) entry(r row, columns []column) (entry, error) {
 	at := l.at(r.line, "")
@@ -238,14 +238,14 @@ func relocate(n *node, line int) {
 const month = `(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)`
 
 var manglings = []struct {
-	pattern *regexp.Regexp
+	pattern *lazyre.Regexp
 	cause   string
 }{
-	{regexp.MustCompile(`^-?\d([.,]\d+)?E[+-]\d\d+$`), "a number in scientific notation, which a spreadsheet makes by dropping digits"},
-	{regexp.MustCompile(`^(\d\d?[-. ]+` + month + `([- ]\d\d)?|` + month + `[- ]\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)$`), "a date, which a spreadsheet makes of values such as 1/1 and 1-10"},
-	{regexp.MustCompile(`^(#(REF!|VALUE!|DIV/0!|NUM!|NULL!|SPILL!|NAME\?|N/A)|#{3,}|Err:\d+)$`), "a spreadsheet's error in place of a value"},
-	{regexp.MustCompile(`^=(\$?[A-Z]+\$?\d|[A-Z.]+\()`), "a spreadsheet's formula in place of its result"},
-	{regexp.MustCompile(`^\d{1,3}((,\d{3}){3}|([\x{A0}\x{202F}]\d{3})+)$`), "thousands separators, which a spreadsheet puts in a number or an IP address"},
+	{lazyre.New(`^-?\d([.,]\d+)?E[+-]\d\d+$`), "a number in scientific notation, which a spreadsheet makes by dropping digits"},
+	{lazyre.New(`^(\d\d?[-. ]+` + month + `([- ]\d\d)?|` + month + `[- ]\d\d|\d\d?[/.]\d\d?[/.](19|20)\d\d)$`), "a date, which a spreadsheet makes of values such as 1/1 and 1-10"},
+	{lazyre.New(`^(#(REF!|VALUE!|DIV/0!|NUM!|NULL!|SPILL!|NAME\?|N/A)|#{3,}|Err:\d+)$`), "a spreadsheet's error in place of a value"},
+	{lazyre.New(`^=(\$?[A-Z]+\$?\d|[A-Z.]+\()`), "a spreadsheet's formula in place of its result"},
+	{lazyre.New(`^\d{1,3}((,\d{3}){3}|([\x{A0}\x{202F}]\d{3})+)$`), "thousands separators, which a spreadsheet puts in a number or an IP address"},
 }
 
 // mangled says what a spreadsheet seems to have done to a cell, or nothing.

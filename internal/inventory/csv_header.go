@@ -4,12 +4,13 @@ import (
 	"bytes"
 	"encoding/csv"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
 	"github.com/agnivade/levenshtein"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 // headerRows is how many rows with content are searched for the header.
@@ -24,9 +25,9 @@ var aliases = map[string]string{
 }
 
 var (
-	sepLine         = regexp.MustCompile(`(?i)\A(?:#.*\n)?"?sep=(.)`)
-	varHeading      = regexp.MustCompile(`(?i)^vars\s*\.\s*(.+)$`)
-	passwordHeading = regexp.MustCompile(`^(pass|pw|pwd|secret|enablesecret)$|passw(or)?d$|passphrase$`)
+	sepLine         = lazyre.New(`(?i)\A(?:#.*\n)?"?sep=(.)`)
+	varHeading      = lazyre.New(`(?i)^vars\s*\.\s*(.+)$`)
+	passwordHeading = lazyre.New(`^(pass|pw|pwd|secret|enablesecret)$|passw(or)?d$|passphrase$`)
 )
 
 // squash leaves what all spellings of a heading share.

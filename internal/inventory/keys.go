@@ -3,11 +3,11 @@ package inventory
 import (
 	"maps"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strings"
 	"unicode"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
 
@@ -97,8 +97,8 @@ func checkName(n *yamlfile.Node) error {
 }
 
 var (
-	hostPattern = regexp.MustCompile(`^[\pL\pN_][\pL\pN_.-]*$`)
-	envPattern  = regexp.MustCompile(`^([A-Za-z_][A-Za-z0-9_]*)?$`)
+	hostPattern = lazyre.New(`^[\pL\pN_][\pL\pN_.-]*$`)
+	envPattern  = lazyre.New(`^([A-Za-z_][A-Za-z0-9_]*)?$`)
 )
 
 func host(to *string) yamlfile.Field {

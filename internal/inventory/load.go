@@ -3,9 +3,9 @@ package inventory
 import (
 	"bytes"
 	"path/filepath"
-	"regexp"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
 )
@@ -56,7 +56,7 @@ type loader struct {
 	sets              []SetModels
 }
 
-var yamlStart = regexp.MustCompile(`\A(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:---|%YAML|\{|["']?[\w.-]+["']? *:(?:\s|\z))`)
+var yamlStart = lazyre.New(`\A(?:[ \t]*(?:#.*)?\n)*[ \t]*(?:---|%YAML|\{|["']?[\w.-]+["']? *:(?:\s|\z))`)
 
 // format picks a reader by the file's extension, or else by its content.
 func (l *loader) format(text []byte) func([]byte) error {

@@ -5,10 +5,10 @@ import (
 	"context"
 	"encoding/xml"
 	"fmt"
-	"regexp"
 	"slices"
 	"sort"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -41,7 +41,7 @@ func masked(findings []schemas.Finding, doc []byte) []schemas.Finding {
 	return findings
 }
 
-var declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*\?>`)
+var declaration = lazyre.New(`^\s*<\?xml\s[^>]*\?>`)
 
 // Document holds the whole of a user's decoded file to each model.
 func (s Set) Document(ctx context.Context, doc []byte, phase schemas.Phase) (all []schemas.Finding, _ error) {
@@ -155,7 +155,7 @@ func (m *Model) fragment(ctx context.Context, config *xmltree.Node) ([]schemas.F
 }
 
 // places are the parts of a finding that shift when something else is edited.
-var places = regexp.MustCompile(`\[\d+\]|\blines? \d+`)
+var places = lazyre.New(`\[\d+\]|\blines? \d+`)
 
 // Candidate runs the full phase, which includes the standard one, on what a change
 // makes of running. Faults that running has too are returned apart, as old.

@@ -11,8 +11,8 @@ import (
 	"os"
 	"path"
 	"path/filepath"
-	"regexp"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
@@ -44,7 +44,7 @@ type Stored struct {
 // FileName returns a device's name as one safe element of a path.
 func FileName(device string) string { return url.QueryEscape(device) }
 
-var storable = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_.-]{0,199}(@\d{4}-\d\d-\d\d)?$`)
+var storable = lazyre.New(`^[A-Za-z_][A-Za-z0-9_.-]{0,199}(@\d{4}-\d\d-\d\d)?$`)
 
 // Storable reports whether a module has a YANG name, and a date or nothing for
 // a revision. Only then do they become a file's name.

@@ -4,9 +4,9 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -44,9 +44,9 @@ func echoesHello(msg []byte) bool {
 }
 
 var (
-	helloStart = regexp.MustCompile(`<(?:[\w.-]+:)?hello[\s>]`)
+	helloStart = lazyre.New(`<(?:[\w.-]+:)?hello[\s>]`)
 	// The first keeps a line break that may be all that parts two attributes.
-	brokenTags = []*regexp.Regexp{regexp.MustCompile(`<[^<>=]*>`), regexp.MustCompile(`<[^<>]*>`)}
+	brokenTags = []*lazyre.Regexp{lazyre.New(`<[^<>=]*>`), lazyre.New(`<[^<>]*>`)}
 	unwrapper  = strings.NewReplacer("\r", "", "\n", "")
 )
 

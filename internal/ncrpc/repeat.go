@@ -3,9 +3,9 @@ package ncrpc
 import (
 	"bytes"
 	"crypto/sha256"
-	"regexp"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -19,7 +19,7 @@ type Sum [sha256.Size]byte
 // maxSums covers running and the candidate, before and after a change.
 const maxSums = 4
 
-var dataStart = regexp.MustCompile(`<((?:[\w.-]+:)?data)(?:\s[^<>]*)?>`)
+var dataStart = lazyre.New(`<((?:[\w.-]+:)?data)(?:\s[^<>]*)?>`)
 
 // An outline is a reply whose data is not parsed.
 type outline struct {

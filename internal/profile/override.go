@@ -27,12 +27,13 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"busy_for":          duration(&p.BusyFor),
 
 		"formats":  list(&p.Formats, yamlfile.OneOf(new(string), "text", "set")),
-		"validate": choice(&p.Validate, "plain", ValidateReload, ValidateNever),
+		"validate": choice(&p.Validate, "plain", ValidateReload, ValidateEdit, ValidateNever),
 
 		"trial":              choice(&p.Trial, "advertised", TrialSessionBound, TrialTimed, TrialNever),
 		"min_timer":          seconds(&p.MinTimer),
 		"timer_step":         seconds(&p.TimerStep),
 		"timer_unit":         seconds(&p.TimerUnit),
+		"sure_confirm":       yamlfile.Bool(&p.SureConfirm),
 		"commit_history":     yamlfile.Bool(&p.CommitHistory),
 		"timer_revokes_lock": yamlfile.Bool(&p.TimerRevokesLock),
 

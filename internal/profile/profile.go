@@ -18,6 +18,8 @@ const (
 	ValidatePlain Validation = ""
 	// ValidateReload then discards and loads again, for a server that would lose the edit.
 	ValidateReload Validation = "reload"
+	// ValidateEdit asks it of each edit-config, where that checks the whole candidate.
+	ValidateEdit Validation = "edit"
 	// ValidateNever leaves it to the commit.
 	ValidateNever Validation = "never"
 )
@@ -88,6 +90,9 @@ type Profile struct {
 	// A timer is at least MinTimer and a multiple of TimerStep. The device counts
 	// confirm-timeout in TimerUnit, or else in seconds.
 	MinTimer, TimerStep, TimerUnit time.Duration
+	// SureConfirm means that nobody can lock or write running during a trial, so that
+	// a confirm which is refused to the lock's holder would be refused again.
+	SureConfirm bool
 	// CommitHistory means that <get-commit-information> shows a pending trial.
 	CommitHistory bool
 	// TimerRevokesLock means that a trial's expiry takes the lock from its holder.

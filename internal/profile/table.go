@@ -51,7 +51,7 @@ var table = []Profile{
 		Name: "huawei", marks: []string{"http://www.huawei.com/netconf/", "urn:huawei:yang:"},
 		Tuning: ncrpc.Tuning{NoPipeline: true, Pause: 100 * time.Millisecond}, PrivateCandidate: true, MinTimer: time.Minute, RehearseRestore: true,
 	},
-	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateReload, StrictLock: true},
+	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true},
 	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe},
 	// Its hello may name no vendor, so it must need nothing that generic lacks.
 	{Name: "clixon", marks: []string{"http://clicon.org/"}},

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
@@ -325,7 +325,7 @@ func (c *compiler) assertion(p Piece, sc scope) (a assertion, err error) {
 	return a, err
 }
 
-var readsOperation = regexp.MustCompile(`(\$|@[\w.-]+:)operation($|[^\w.-])`)
+var readsOperation = lazyre.New(`(\$|@[\w.-]+:)operation($|[^\w.-])`)
 
 func (x *expr) onEdit() bool { return readsOperation.MatchString(x.String()) }
 

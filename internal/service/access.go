@@ -6,11 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -31,8 +31,8 @@ var Roles = []string{Viewer, Operator, Approver, Admin}
 var itself = wire.Identity{Name: "(service)", Role: Admin}
 
 var (
-	identityName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$`)
-	tokenHash    = regexp.MustCompile(`^sha256:[0-9a-f]{64}$`)
+	identityName = lazyre.New(`^[A-Za-z0-9][A-Za-z0-9._@-]{0,63}$`)
+	tokenHash    = lazyre.New(`^sha256:[0-9a-f]{64}$`)
 )
 
 // Allows reports whether an identity has the rights of a role.

@@ -81,7 +81,9 @@ func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r
 	if t.devices, t.witnesses, err = w.reach(who, ch); err != nil {
 		return nil, err
 	}
-	t.description, err = c.Check(ch)
+	if accepted == nil { // a run checks for itself
+		t.description, err = c.Check(ch)
+	}
 	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
 		return c.Run(ctx, ch, run)
 	}

@@ -7,12 +7,12 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"regexp"
 	"strconv"
 
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 )
@@ -112,7 +112,7 @@ func newKey() (ed25519.PrivateKey, ssh.Signer, error) {
 }
 
 // plainName matches names that YAML reads as strings without quotes.
-var plainName = regexp.MustCompile(`^[a-z][a-z-]*[0-9][a-z0-9-]*$`)
+var plainName = lazyre.New(`^[a-z][a-z-]*[0-9][a-z0-9-]*$`)
 
 func (f *Fleet) writeFiles(dir string, key ed25519.PrivateKey) error {
 	block, err := ssh.MarshalPrivateKey(key, "")

@@ -1,11 +1,11 @@
 package sim
 
 import (
-	"regexp"
 	"slices"
 	"strconv"
 	"unicode/utf8"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -101,7 +101,7 @@ func retext(n *xmltree.Node, f func(leaf, text string) string) *xmltree.Node {
 	return &out
 }
 
-var byteReference = regexp.MustCompile(`&#(1[2-9][0-9]|2[0-5][0-9]);`)
+var byteReference = lazyre.New(`&#(1[2-9][0-9]|2[0-5][0-9]);`)
 
 func (d *Device) fromWire(message []byte) []byte {
 	if !d.config.Quirks.ByteReferences {

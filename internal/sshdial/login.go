@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"regexp"
 	"slices"
 	"strings"
 	"syscall"
@@ -15,13 +14,15 @@ import (
 
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/agent"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 const maxPromptRounds = 8
 
 var (
-	passwordPrompt = regexp.MustCompile(`(?i)\bpassword\b`)
-	otherPassword  = regexp.MustCompile(`(?i)\b(new|one[- ]time|otp)( \w+)? password\b`)
+	passwordPrompt = lazyre.New(`(?i)\bpassword\b`)
+	otherPassword  = lazyre.New(`(?i)\b(new|one[- ]time|otp)( \w+)? password\b`)
 )
 
 // A login is the state of one attempt to authenticate.

@@ -9,13 +9,14 @@ import (
 	"net/url"
 	"os"
 	"os/user"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 	"sync"
 
 	"golang.org/x/crypto/ssh"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 const (
@@ -247,7 +248,7 @@ func (r *Route) credentials(s *settings) {
 	}
 }
 
-var token = regexp.MustCompile(`%.|\$\{\w+\}`)
+var token = lazyre.New(`%.|\$\{\w+\}`)
 
 // files expands the tokens of ssh_config(5) in settings that name files.
 func (r *Route) files(s *settings, values ...setting) (paths []string) {

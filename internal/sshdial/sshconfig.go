@@ -6,11 +6,12 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/kevinburke/ssh_config"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 const (
@@ -30,11 +31,11 @@ type directive struct {
 
 // The library refuses a whole file for one Match that it does not know, and
 // hides what an Include holds. With a prefix, it reads both as plain settings.
-var structural = regexp.MustCompile(`(?im)^([ \t]*)(host|match|include)\b`)
+var structural = lazyre.New(`(?im)^([ \t]*)(host|match|include)\b`)
 
 const disguise = "\x01"
 
-var word = regexp.MustCompile(`(?:"[^"]*"|'[^']*'|\\ |\S)+`)
+var word = lazyre.New(`(?:"[^"]*"|'[^']*'|\\ |\S)+`)
 
 func parseConfig(path string, data []byte) ([]directive, error) {
 	for line := range bytes.Lines(data) {

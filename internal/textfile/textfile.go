@@ -10,7 +10,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
@@ -19,6 +18,8 @@ import (
 	"golang.org/x/text/encoding/ianaindex"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 // MaxSize is the size of the largest file, in bytes.
@@ -102,9 +103,9 @@ func Resolve(dir, path string) (string, error) {
 const bom = "\uFEFF"
 
 // comment may follow a CSV file's sep= line, and a spreadsheet may have quoted and padded it.
-var comment = regexp.MustCompile(`(?i)^(?:"?sep=.[",;\t]*[\r\n]+)?"?[#;] *encoding *[:=] *([\w.:-]+)[",;\t ]*(?:[\r\n]|$)`)
+var comment = lazyre.New(`(?i)^(?:"?sep=.[",;\t]*[\r\n]+)?"?[#;] *encoding *[:=] *([\w.:-]+)[",;\t ]*(?:[\r\n]|$)`)
 
-var declaration = regexp.MustCompile(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
+var declaration = lazyre.New(`^\s*<\?xml\s[^>]*?encoding\s*=\s*["']([^"']*)["']`)
 
 // detect returns the encoding that data marks or declares, or nil for UTF-8.
 // As in YAML 1.2 section 5.2, the zero bytes of a first ASCII character stand in for a mark.

@@ -1,10 +1,10 @@
 package xmldiff
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -73,7 +73,7 @@ func secretSpans(trail []string, value string) (spans [][2]int) {
 		start := strings.Index(value, trimmed)
 		return [][2]int{{start, start + len(trimmed)}}
 	}
-	find := func(patterns ...*regexp.Regexp) {
+	find := func(patterns ...*lazyre.Regexp) {
 		for _, p := range patterns {
 			for _, m := range p.FindAllStringSubmatchIndex(value, -1) {
 				if !cliKeywords[value[m[2]:m[3]]] {
@@ -105,12 +105,12 @@ func set(words string) map[string]bool {
 }
 
 // shapes are secrets wherever they stand. The first group is what to hide.
-var shapes = []*regexp.Regexp{
-	regexp.MustCompile(`(?s)(-----BEGIN [A-Z0-9 ]*PRIVATE KEY[A-Z ]*-----.*?(?:-----END [A-Z0-9 ]*-----|\z))`),
+var shapes = []*lazyre.Regexp{
+	lazyre.New(`(?s)(-----BEGIN [A-Z0-9 ]*PRIVATE KEY[A-Z ]*-----.*?(?:-----END [A-Z0-9 ]*-----|\z))`),
 	// crypt(3), RFC 7317's $0$, and the like from Junos, IOS, SR Linux and VRP.
-	regexp.MustCompile(`(?:^|[^\w$])(\$(?:\d{1,2}[a-dxy]?|g?y|sha1|aes1?|argon2i?d?)\$[^\s"]*[^\s";])`),
-	regexp.MustCompile(`(%\^%#\S+%\^%#|%\+%#\S+%\+%#|%@%@\S+%@%@|%\$%\$\S+%\$%\$)`),
-	regexp.MustCompile(`://[^\s/:@]*:([^\s/]+)@`),
+	lazyre.New(`(?:^|[^\w$])(\$(?:\d{1,2}[a-dxy]?|g?y|sha1|aes1?|argon2i?d?)\$[^\s"]*[^\s";])`),
+	lazyre.New(`(%\^%#\S+%\^%#|%\+%#\S+%\+%#|%@%@\S+%@%@|%\$%\$\S+%\$%\$)`),
+	lazyre.New(`://[^\s/:@]*:([^\s/]+)@`),
 }
 
 // argument follows a command's keyword: how the secret is encoded, then the secret.
@@ -120,21 +120,21 @@ const argument = `(?:[ \t]+(?:\d|level[ \t]+\d+|encrypted|clear|cipher|irreversi
 // commands find secrets in CLI text. A pattern is tried if a hint is in the text.
 var commands = []struct {
 	hints   []string
-	pattern *regexp.Regexp
+	pattern *lazyre.Regexp
 }{
-	{[]string{"passw", "secret", "passphrase", "key-string", "-key", "psk"}, regexp.MustCompile(
+	{[]string{"passw", "secret", "passphrase", "key-string", "-key", "psk"}, lazyre.New(
 		`(?i)(?:^|[\s-])(?:password|passwd|secret|passphrase|key-string|(?:pre-?shared|shared|authentication|auth|privacy|server|wpa)-key|psk)` + argument)},
-	{[]string{"md5", "sha"}, regexp.MustCompile(
+	{[]string{"md5", "sha"}, lazyre.New(
 		`(?i)\b(?:(?:message-digest-key|authentication-key|authentication-keyid)[ \t]+\d+[ \t]+(?:authentication-mode[ \t]+)?|` +
 			`auth[ \t]+|authentication-mode[ \t]+)(?:hmac-)?(?:md5|sha[\w-]*)` + argument)},
-	{[]string{"priv"}, regexp.MustCompile(`(?i)\bpriv[ \t]+(?:3?des\d*|aes(?:[ \t-]*(?:128|192|256))?)` + argument)},
-	{[]string{"tacacs", "radius", "isakmp", "server-private", "pre-shared"}, regexp.MustCompile(
+	{[]string{"priv"}, lazyre.New(`(?i)\bpriv[ \t]+(?:3?des\d*|aes(?:[ \t-]*(?:128|192|256))?)` + argument)},
+	{[]string{"tacacs", "radius", "isakmp", "server-private", "pre-shared"}, lazyre.New(
 		`(?i)\b(?:tacacs|radius|isakmp|server-private|pre-shared-key)(?:[^\n]|\n[ \t])*?\n?[ \t]key` + argument)},
-	{[]string{"key"}, regexp.MustCompile(`(?im)^[ \t]*key[ \t]+[0567]` + argument)},
-	{[]string{"standby", "vrrp", "nhrp"}, regexp.MustCompile(`(?i)\b(?:(?:standby|vrrp)(?:[ \t]+\d+)?|nhrp)[ \t]+authentication` + argument)},
-	{[]string{"snmp"}, regexp.MustCompile(`(?i)\bsnmp(?:-server|-agent)?[ \t]+(?:community|trap-group)` + argument)},
-	{[]string{"snmp {"}, regexp.MustCompile(`(?m)^[ \t]*community[ \t]+("[^"\n]*"|[^\s;]+)(?:;|[ \t]*\{\s*(?:authorization|clients|client-list-name|view)\b)`)},
-	{[]string{"snmp-server host"}, regexp.MustCompile(
+	{[]string{"key"}, lazyre.New(`(?im)^[ \t]*key[ \t]+[0567]` + argument)},
+	{[]string{"standby", "vrrp", "nhrp"}, lazyre.New(`(?i)\b(?:(?:standby|vrrp)(?:[ \t]+\d+)?|nhrp)[ \t]+authentication` + argument)},
+	{[]string{"snmp"}, lazyre.New(`(?i)\bsnmp(?:-server|-agent)?[ \t]+(?:community|trap-group)` + argument)},
+	{[]string{"snmp {"}, lazyre.New(`(?m)^[ \t]*community[ \t]+("[^"\n]*"|[^\s;]+)(?:;|[ \t]*\{\s*(?:authorization|clients|client-list-name|view)\b)`)},
+	{[]string{"snmp-server host"}, lazyre.New(
 		`(?i)\bsnmp-server host[ \t]+\S+(?:[ \t]+(?:vrf[ \t]+\S+|traps|informs|version[ \t]+(?:1|2c)))*` + argument)},
 }
 
@@ -205,7 +205,7 @@ func snmpCommunity(trail []string) bool {
 	return slices.ContainsFunc(trail, func(s string) bool { return strings.Contains(strings.ToLower(s), "snmp") })
 }
 
-var communityName = regexp.MustCompile(`(?i)(?:community|^comm)(?:-?(?:name|string|config|or-user|list))?$`)
+var communityName = lazyre.New(`(?i)(?:community|^comm)(?:-?(?:name|string|config|or-user|list))?$`)
 
 // above reports whether a word in the name of an ancestor matches.
 func above(trail []string, match func(word string) bool) bool {

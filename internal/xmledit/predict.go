@@ -1,10 +1,10 @@
 package xmledit
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -91,7 +91,7 @@ func (g *group) edited(old *node, s step) *node {
 	return n
 }
 
-var predicate = regexp.MustCompile(`\[\s*(?:[^\s:=\]]+:)?([^\s:=\]]+)\s*=\s*(?:'([^']*)'|"([^"]*)")\s*\]`)
+var predicate = lazyre.New(`\[\s*(?:[^\s:=\]]+:)?([^\s:=\]]+)\s*=\s*(?:'([^']*)'|"([^"]*)")\s*\]`)
 
 // position says where a step puts its entry (RFC 7950, 7.7.9 and 7.8.6).
 func (g *group) position(entries []*node, s step) int {

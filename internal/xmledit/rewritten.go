@@ -1,10 +1,10 @@
 package xmledit
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -34,7 +34,7 @@ func EachIgnored(config *xmltree.Node, ignore xmldiff.Ignore, visit func(xmldiff
 }
 
 // hashed matches crypt(3) and its imitations. RFC 7317 has $0$ for clear text.
-var hashed = regexp.MustCompile(`^(\$([1-9]\w{0,7}|[a-z]\w{0,7})\$|%[\^+@$]%)`)
+var hashed = lazyre.New(`^(\$([1-9]\w{0,7}|[a-z]\w{0,7})\$|%[\^+@$]%)`)
 
 // A Rewrite leads from an intended leaf to what the device made of it.
 type Rewrite struct {

@@ -2,6 +2,7 @@ package xmltree
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -12,6 +13,9 @@ const (
 	maxDeclarations = 1024 // in scope at one element
 	maxURI          = 2048 // bytes in a namespace name
 )
+
+// fewAttrs are quicker to compare with each other than to index.
+const fewAttrs = 8
 
 // SyntaxError says where a document is malformed. Line and Column count from
 // 1, and Column counts characters.
@@ -229,6 +233,9 @@ func (p *parser) attributes(n *Node) error {
 		if err != nil {
 			return err
 		}
+		if p.tagAttr == nil {
+			p.tagAttr = make([]rawAttr, 0, fewAttrs/2)
+		}
 		p.tagAttr = append(p.tagAttr, a)
 	}
 	if plain > 0 {
@@ -276,10 +283,11 @@ func (p *parser) declare(n *Node, prefix string, a *rawAttr) error {
 // resolveAttrs runs once the tag is read, as a declaration may follow its use.
 func (p *parser) resolveAttrs(n *Node) error {
 	var seen map[Name]bool
-	if len(p.tagAttr) > 1 {
+	if len(p.tagAttr) > fewAttrs {
 		seen = map[Name]bool{}
 	}
-	for _, a := range p.tagAttr {
+	for i := range p.tagAttr {
+		a := &p.tagAttr[i]
 		if a.Space != xmlnsSpace {
 			if a.Prefix != "" {
 				if a.Space = p.ns.get(a.Prefix); a.Space == "" {
@@ -288,7 +296,7 @@ func (p *parser) resolveAttrs(n *Node) error {
 			}
 			n.Attrs = append(n.Attrs, a.Attr)
 		}
-		if seen[a.Name] {
+		if seen[a.Name] || seen == nil && slices.ContainsFunc(p.tagAttr[:i], func(b rawAttr) bool { return b.Name == a.Name }) {
 			return p.errorAt(a.pos, "the attribute %.80s is repeated", a.Local)
 		}
 		if seen != nil {

@@ -1,16 +1,20 @@
 package xmltree
 
 import (
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 )
 
 // declaration is XMLDecl of XML 1.0, section 2.8. Its group is the encoding.
-var declaration = regexp.MustCompile(`^<\?xml\s+version\s*=\s*(?:"1\.\d+"|'1\.\d+')` +
+var declaration = lazyre.New(`^<\?xml\s+version\s*=\s*(?:"1\.\d+"|'1\.\d+')` +
 	`(?:\s+encoding\s*=\s*("[\w.-]+"|'[\w.-]+'))?` +
 	`(?:\s+standalone\s*=\s*(?:"yes"|"no"|'yes'|'no'))?\s*\?>`)
+
+// usualDeclaration spares most replies the pattern, which costs as much as the rest of an <ok/>.
+const usualDeclaration = `<?xml version="1.0" encoding="UTF-8"?>`
 
 var entities = map[string]rune{"lt": '<', "gt": '>', "amp": '&', "apos": '\'', "quot": '"'}
 
@@ -23,7 +27,9 @@ func (p *parser) prolog() error {
 	// NETCONF 1.0 framing leaves white space before the declaration.
 	p.skipSpace()
 	start, encoding := p.pos, ""
-	if p.at("<?xml") {
+	if p.eat(usualDeclaration) {
+		encoding = "UTF-8"
+	} else if p.at("<?xml") {
 		if m := declaration.FindStringSubmatch(p.src[p.pos:]); m != nil {
 			p.pos += len(m[0])
 			encoding = strings.Trim(m[1], `"'`)

@@ -3,10 +3,10 @@ package xsd
 import (
 	"cmp"
 	"math"
-	"regexp"
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -64,7 +64,7 @@ func integer(lo, hi string) builtin {
 	return b
 }
 
-var floatSyntax = regexp.MustCompile(`^(?:[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|-?INF|NaN)$`)
+var floatSyntax = lazyre.New(`^(?:[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|-?INF|NaN)$`)
 
 func float(size int) builtin {
 	return builtin{

@@ -2,11 +2,11 @@ package xsd
 
 import (
 	"cmp"
-	"regexp"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -26,7 +26,7 @@ var momentExample = strings.NewReplacer("Y", "2030", "M", "12", "D", "31", "h", 
 
 // moment returns the date or time type that has the fields of layout.
 func moment(layout string) builtin {
-	syntax := regexp.MustCompile("^" + momentFields.Replace(layout) + `(?P<z>Z|[+-]\d\d:[0-5]\d)?$`)
+	syntax := lazyre.New("^" + momentFields.Replace(layout) + `(?P<z>Z|[+-]\d\d:[0-5]\d)?$`)
 	parse := func(s string, _ *xmltree.Scope) (Value, bool) {
 		m := syntax.FindStringSubmatch(s)
 		if m == nil {
@@ -78,7 +78,7 @@ func compareMoments(a, b Value) order {
 	return unordered
 }
 
-var durationSyntax = regexp.MustCompile(`^(-?)P(?:0*(\d{1,9})Y)?(?:0*(\d{1,9})M)?(?:0*(\d{1,12})D)?` +
+var durationSyntax = lazyre.New(`^(-?)P(?:0*(\d{1,9})Y)?(?:0*(\d{1,9})M)?(?:0*(\d{1,12})D)?` +
 	`(?:T(?:0*(\d{1,12})H)?(?:0*(\d{1,15})M)?(?:0*(\d{1,15})(?:\.(\d+))?S)?)?$`)
 
 func parseDuration(s string, _ *xmltree.Scope) (Value, bool) {

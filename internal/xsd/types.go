@@ -5,10 +5,10 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -46,7 +46,7 @@ var builtins = map[string]builtin{
 	"string":           anyText(func(s string) string { return s }),
 	"normalizedString": anyText(blanks.Replace),
 	"token":            anyText(nil),
-	"language":         lexical(regexp.MustCompile(`^[a-zA-Z]{1,8}(-[a-zA-Z0-9]{1,8})*$`).MatchString),
+	"language":         lexical(lazyre.New(`^[a-zA-Z]{1,8}(-[a-zA-Z0-9]{1,8})*$`).MatchString),
 	"Name":             lexical(isName),
 	"NCName":           lexical(IsNCName),
 	"ID":               lexical(IsNCName),
@@ -190,8 +190,8 @@ func isName(s string) bool {
 func IsNCName(s string) bool { return isName(s) && !strings.Contains(s, ":") }
 
 var (
-	uriEscapes = regexp.MustCompile(`^(?:[^%]|%[0-9a-fA-F]{2})*$`)
-	uriScheme  = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]*:[^#]`)
+	uriEscapes = lazyre.New(`^(?:[^%]|%[0-9a-fA-F]{2})*$`)
+	uriScheme  = lazyre.New(`^[a-zA-Z][a-zA-Z0-9+.-]*:[^#]`)
 )
 
 // IsURI reports whether s is a URI reference once XLink's escaping is applied.

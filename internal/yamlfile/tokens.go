@@ -3,13 +3,13 @@ package yamlfile
 import (
 	"errors"
 	"io"
-	"regexp"
 	"strings"
 	"unicode/utf8"
 
 	"github.com/goccy/go-yaml/scanner"
 	"github.com/goccy/go-yaml/token"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 )
 
@@ -51,7 +51,7 @@ func (r *reader) scan(text string) (token.Tokens, error) {
 	}
 }
 
-var innerTab = regexp.MustCompile(`\S *\t[ \t]*\S`)
+var innerTab = lazyre.New(`\S *\t[ \t]*\S`)
 
 // check refuses what the parser would misread or spend too much on.
 func (r *reader) check(tokens token.Tokens) error {

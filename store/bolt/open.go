@@ -18,6 +18,8 @@ import (
 	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
+const fewFreePages = 8192
+
 // Options are the settings for Open. The zero value is ready for use.
 type Options struct {
 	// Wait is how long to wait for another job to release the file. The default
@@ -132,7 +134,7 @@ func (s *fileStore) attach(deadline time.Time, readOnly bool) (err error) {
 		ReadOnly:     readOnly,
 		Timeout:      max(time.Until(deadline), 1), // 0 would wait for ever
 		PageSize:     pageSize,
-		FreelistType: bbolt.FreelistMapType,
+		FreelistType: s.freelistType(),
 		NoStatistics: true,
 		OpenFile: func(name string, flag int, mode os.FileMode) (_ *os.File, err error) {
 			s.file, err = os.OpenFile(name, flag&^os.O_CREATE, mode)
@@ -152,6 +154,15 @@ func (s *fileStore) attach(deadline time.Time, readOnly bool) (err error) {
 		return errors.Join(err, s.db.Close())
 	}
 	return nil
+}
+
+// freelistType goes by the read-only look at the file. An array opens ten times
+// as fast, but a write searches it from the start.
+func (s *fileStore) freelistType() bbolt.FreelistType {
+	if s.current != nil && len(s.current.free) > fewFreePages {
+		return bbolt.FreelistMapType
+	}
+	return bbolt.FreelistArrayType
 }
 
 // diagnose finds out whether bbolt refused the file for its content.

@@ -6,13 +6,13 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -77,7 +77,7 @@ func (s *shared) Orphans(ctx context.Context) (ids []string, _ error) {
 	return ids, s.explain(err)
 }
 
-var placeForm = regexp.MustCompile(`^[0-9a-f]{26,}z$`)
+var placeForm = lazyre.New(`^[0-9a-f]{26,}z$`)
 
 // List returns a page of the history. With both a device and a status, it reads
 // through that device's history.

@@ -11,7 +11,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"regexp"
 	"strconv"
 	"strings"
 	"sync"
@@ -22,6 +21,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/backoff"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/internal/codec"
@@ -74,7 +74,7 @@ var _ reserve.Cluster = (*shared)(nil)
 
 var (
 	errClosed = errors.New("closed")
-	urlForm   = regexp.MustCompile(`^etcd://([\w.:,\[\]-]+)(?:/([\w.-]*))?$`)
+	urlForm   = lazyre.New(`^etcd://([\w.:,\[\]-]+)(?:/([\w.-]*))?$`)
 )
 
 // parseURL never quotes the URL, in which someone may have put a password.

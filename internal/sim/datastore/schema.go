@@ -2,11 +2,11 @@ package datastore
 
 import (
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -94,7 +94,7 @@ func address(want string, family func(netip.Addr) bool) *schema {
 
 const label = `([a-zA-Z0-9_][a-zA-Z0-9_-]{0,61})?[a-zA-Z0-9]`
 
-var domainPattern = regexp.MustCompile(`^((` + label + `\.)*` + label + `\.?|\.)$`)
+var domainPattern = lazyre.New(`^((` + label + `\.)*` + label + `\.?|\.)$`)
 
 func isDomain(v string) bool { return len(v) <= 253 && domainPattern.MatchString(v) }
 

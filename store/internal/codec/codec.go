@@ -16,13 +16,17 @@ import (
 	"github.com/klauspost/compress/zstd"
 )
 
-const maxValue = 1 << 30
+const (
+	maxValue = 1 << 30
+	// smallValue is the size up to which compressing saves too little for its time.
+	smallValue = 384
+)
 
 // A value is one of these bytes and a payload.
 const (
 	encodingPlain byte = iota
 	encodingZstd
-	encodingSecret // a nonce, then a compressed value, encrypted
+	encodingSecret // a nonce, then a value of either other kind, encrypted
 )
 
 // ErrDamaged means that a value is not as it was written.
@@ -54,7 +58,7 @@ func New() (*Codec, error) {
 	return &Codec{encoder: encoder, decoder: decoder}, err
 }
 
-// Plain returns a value that holds data as it is, for a store's own bookkeeping.
+// Plain returns a value that holds data as it is.
 func Plain(data []byte) []byte { return append([]byte{encodingPlain}, data...) }
 
 // Encode compresses data, and encrypts it if the Codec is unlocked.
@@ -62,7 +66,12 @@ func (c *Codec) Encode(data []byte) ([]byte, error) {
 	if len(data) > maxValue {
 		return nil, fmt.Errorf("%d bytes are over the limit of %d MiB for one item", len(data), maxValue>>20)
 	}
-	value := c.encoder.EncodeAll(data, []byte{encodingZstd})
+	var value []byte
+	if len(data) <= smallValue {
+		value = Plain(data)
+	} else {
+		value = c.encoder.EncodeAll(data, []byte{encodingZstd})
+	}
 	if c.aead == nil {
 		return value, nil
 	}

@@ -1,10 +1,10 @@
 package model
 
 import (
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
 )
 
@@ -45,7 +45,7 @@ func (m *Model) Identity(e *Expr, name string) *Identity {
 	return m.identity(e.src.split(name, e.src.module))
 }
 
-var tokens = regexp.MustCompile(`'[^']*'|"[^"]*"|[A-Za-z_][\w.-]*(?::[A-Za-z_][\w.-]*)?|::|!=|\s+|(?s:.)`)
+var tokens = lazyre.New(`'[^']*'|"[^"]*"|[A-Za-z_][\w.-]*(?::[A-Za-z_][\w.-]*)?|::|!=|\s+|(?s:.)`)
 
 func isLiteral(token string) bool { return len(token) > 1 && (token[0] == '\'' || token[0] == '"') }
 

@@ -6,10 +6,10 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 )
 
@@ -45,8 +45,8 @@ func (c *compiler) load(files []string) {
 }
 
 var (
-	deviationText = regexp.MustCompile(`\bdeviation\s+["']?/`)
-	importText    = regexp.MustCompile(`\bimport\s+["']?([\w.-]+)`)
+	deviationText = lazyre.New(`\bdeviation\s+["']?/`)
+	importText    = lazyre.New(`\bimport\s+["']?([\w.-]+)`)
 )
 
 // read returns nil for a file that is unusable.

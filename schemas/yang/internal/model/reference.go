@@ -2,11 +2,11 @@ package model
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -92,8 +92,8 @@ func (n *Node) vague() bool {
 }
 
 var (
-	pathStep      = regexp.MustCompile(`^/([^/\[\]]+)((?:\[[^\[\]]*\])*)`)
-	pathPredicate = regexp.MustCompile(`^\[([^=]+)=current\(\)/([^\]]+)\]`)
+	pathStep      = lazyre.New(`^/([^/\[\]]+)((?:\[[^\[\]]*\])*)`)
+	pathPredicate = lazyre.New(`^\[([^=]+)=current\(\)/([^\]]+)\]`)
 )
 
 // route resolves a path without white space (RFC 7950, 9.9.2), and adds its predicates to ref.
@@ -159,8 +159,8 @@ type Step struct {
 func Join(values []string) string { return strings.Join(values, "\x00") }
 
 var (
-	instanceStep      = regexp.MustCompile(`^/([^/\[\]\s:]+:[^/\[\]\s]+)`)
-	instancePredicate = regexp.MustCompile(`^\[\s*(?:([^\s=\]]+)\s*=\s*('[^']*'|"[^"]*")|[1-9]\d*)\s*\]`)
+	instanceStep      = lazyre.New(`^/([^/\[\]\s:]+:[^/\[\]\s]+)`)
+	instancePredicate = lazyre.New(`^\[\s*(?:([^\s=\]]+)\s*=\s*('[^']*'|"[^"]*")|[1-9]\d*)\s*\]`)
 )
 
 // parseInstance reads an instance-identifier (RFC 7950, 9.13).

@@ -2,13 +2,13 @@ package model
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	goyang "github.com/openconfig/goyang/pkg/yang"
 
+	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -75,19 +75,19 @@ var (
 		must namespace ordered-by output path pattern position prefix presence range refine require-instance revision
 		revision-date status submodule type unique units uses value when yang-version yin-element`)
 
-	boolean   = regexp.MustCompile(`^(?:true|false)$`)
-	arguments = map[string]*regexp.Regexp{
+	boolean   = lazyre.New(`^(?:true|false)$`)
+	arguments = map[string]*lazyre.Regexp{
 		"config": boolean, "mandatory": boolean, "require-instance": boolean,
-		"min-elements":    regexp.MustCompile(`^\d+$`),
-		"max-elements":    regexp.MustCompile(`^(?:unbounded|[1-9]\d*)$`),
-		"ordered-by":      regexp.MustCompile(`^(?:user|system)$`),
-		"modifier":        regexp.MustCompile(`^invert-match$`),
-		"deviate":         regexp.MustCompile(`^(?:add|replace|delete|not-supported)$`),
-		"fraction-digits": regexp.MustCompile(`^(?:[1-9]|1[0-8])$`),
-		"value":           regexp.MustCompile(`^[-+]?\d{1,10}$`),
-		"position":        regexp.MustCompile(`^\d{1,10}$`),
+		"min-elements":    lazyre.New(`^\d+$`),
+		"max-elements":    lazyre.New(`^(?:unbounded|[1-9]\d*)$`),
+		"ordered-by":      lazyre.New(`^(?:user|system)$`),
+		"modifier":        lazyre.New(`^invert-match$`),
+		"deviate":         lazyre.New(`^(?:add|replace|delete|not-supported)$`),
+		"fraction-digits": lazyre.New(`^(?:[1-9]|1[0-8])$`),
+		"value":           lazyre.New(`^[-+]?\d{1,10}$`),
+		"position":        lazyre.New(`^\d{1,10}$`),
 	}
-	parserPlace = regexp.MustCompile(`^-:(?:(\d+):-?\d+:)? *`)
+	parserPlace = lazyre.New(`^-:(?:(\d+):-?\d+:)? *`)
 )
 
 // parse reads the statements of a module or submodule.
