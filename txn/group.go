@@ -32,7 +32,7 @@ func (g *group) phase(phase Phase, members []*member, step func(*member) error) 
 		return
 	}
 	defer g.enter(phase, len(members))()
-	each(members, func(m *member) {
+	g.staggered(phase, members, func(m *member) {
 		err := step(m)
 		m.publish()
 		e := Event{Device: m.Name, Phase: phase, Done: true}

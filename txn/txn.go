@@ -21,7 +21,6 @@ import (
 	"slices"
 	"time"
 
-	"golang.org/x/sync/errgroup"
 	"golang.org/x/sync/semaphore"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -146,22 +145,4 @@ func (t *transaction) emit(e Event) {
 		e.Transaction = t.plan.ID
 		t.env.Observe(e)
 	}
-}
-
-// each runs f on every member at once. A failure stops nobody else, so that
-// the report names every device at fault and no other.
-func each(members []*member, f func(*member)) {
-	var all errgroup.Group
-	for _, m := range members {
-		all.Go(func() error { growStack(m.index); f(m); return nil })
-	}
-	_ = all.Wait() // members keep their own errors
-}
-
-// growStack takes the stack that a step needs in one move, while there is little to copy.
-//
-//go:noinline
-func growStack(i int) byte {
-	var frame [8 << 10]byte
-	return frame[i%len(frame)]
 }

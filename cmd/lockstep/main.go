@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/client"
+	"github.com/lockstep-netconf/lockstep/internal/gcpace"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -43,7 +44,7 @@ func exitCode(status txn.Status) int {
 
 func main() {
 	abortOnCrash()
-	paceCollector()
+	gcpace.Start()
 	// A write to a closed pipe fails instead of ending the process. Unlike an
 	// ignored signal, a caught one is not passed on to the commands we start.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)

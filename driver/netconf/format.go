@@ -44,9 +44,13 @@ func (s *session) choose(edits []driver.Edit, offer schemas.Offer) (schemas.Sele
 		c := &chosen.Choices[i]
 		var numbers []string // Choose counted only the variants that it was given
 		for given, place := range places[i] {
-			numbers = append(numbers, passedOver(given), passedOver(place))
+			if given != place {
+				numbers = append(numbers, passedOver(given), passedOver(place))
+			}
 		}
-		c.Index, c.Why = places[i][c.Index], strings.NewReplacer(numbers...).Replace(c.Why)
+		if c.Index = places[i][c.Index]; numbers != nil {
+			c.Why = strings.NewReplacer(numbers...).Replace(c.Why)
+		}
 		for j, v := range edits[i].Variants[:c.Index] {
 			if !s.loads(v) {
 				c.Why += fmt.Sprintf(" %s the device cannot load the format %s)", passedOver(j), v.Format)

@@ -147,7 +147,7 @@ func (o *opener) connect(ctx context.Context, prefer []string, choosing bool) er
 	if o.hangUp(); o.resume(ctx, prefer) {
 		return nil
 	}
-	options := ncrpc.Options{Timeout: o.Timeout, Log: o.Log, Trace: driver.TraceOf(ctx)}
+	options := ncrpc.Options{Timeout: o.Timeout, Log: o.Log, Trace: driver.TraceOf(ctx), Doze: o.Pool == nil}
 	options.Base10 = o.assumed.Base10 || o.base10.Load()
 	if o.Selection == byRPC {
 		prefer = nil

@@ -27,16 +27,16 @@ type benchCase struct {
 // The cases that measure memory come first: Linux counts this process's own
 // peak into that of each program it starts.
 var cases = []benchCase{
-	{"scale", 2, (*bench).scale},
+	{"scale", 3, (*bench).scale},
 	{"large", 1, (*bench).large},
 	{"etcd100", 3, func(b *bench) error { return b.stores(100) }},
 	{"etcd10000", 3, func(b *bench) error { return b.stores(10_000) }},
 	{"replicas", 3, (*bench).replicas},
-	{"oneshot20", 5, func(b *bench) error { return b.oneShot(20) }},
-	{"oneshot50", 5, func(b *bench) error { return b.oneShot(50) }},
-	{"service", 9, (*bench).service},
+	{"oneshot20", 9, func(b *bench) error { return b.oneShot(20) }},
+	{"oneshot50", 9, func(b *bench) error { return b.oneShot(50) }},
+	{"service", 41, (*bench).service},
 	{"syncs", 3, (*bench).syncs},
-	{"diff", 5, (*bench).diff},
+	{"diff", 11, (*bench).diff},
 	{"history", 51, (*bench).history},
 }
 

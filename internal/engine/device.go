@@ -3,6 +3,8 @@ package engine
 import (
 	"fmt"
 
+	"github.com/rs/zerolog"
+
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
@@ -46,13 +48,17 @@ func (c *Controller) netconf(d *inventory.Device) (driver.Device, error) {
 	if err != nil {
 		return nil, err
 	}
+	log := zerolog.Nop()
+	if c.config.Log.GetLevel() <= zerolog.DebugLevel { // the driver logs nothing else, and a logger each adds up
+		log = c.config.Log.With().Str("device", d.Name).Logger()
+	}
 	return netconf.New(c.pooled(d, netconf.Config{
 		Profile:   d.Profile,
 		Overrides: d.ProfileOverrides,
 		Ignore:    d.Ignore,
 		Selection: d.SchemaSelection,
 		Timeout:   d.RPCTimeout,
-		Log:       c.config.Log.With().Str("device", d.Name).Logger(),
+		Log:       log,
 		Dial:      dial,
 	}))
 }

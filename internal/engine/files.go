@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/lockstep-netconf/lockstep/internal/change"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
@@ -13,7 +14,10 @@ import (
 )
 
 // An Inventory lists devices and how to log in to them.
-type Inventory struct{ file *inventory.Inventory }
+type Inventory struct {
+	file     *inventory.Inventory
+	settings sync.Map // by device, what settingsOf has returned
+}
 
 // LoadInventory reads an inventory file.
 func LoadInventory(path string) (*Inventory, error) {
@@ -21,7 +25,7 @@ func LoadInventory(path string) (*Inventory, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Inventory{file}, nil
+	return &Inventory{file: file}, nil
 }
 
 // byAddress indexes the devices as the journal knows them.

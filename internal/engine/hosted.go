@@ -24,7 +24,7 @@ type Run struct {
 }
 
 // NewInventory wraps an inventory that has been read.
-func NewInventory(file *inventory.Inventory) *Inventory { return &Inventory{file} }
+func NewInventory(file *inventory.Inventory) *Inventory { return &Inventory{file: file} }
 
 // Derive returns a controller that shares the connections and secrets of c.
 func (c *Controller) Derive(config Config, lull time.Duration) *Controller {

@@ -25,7 +25,7 @@ func (c *Controller) pooled(d *inventory.Device, config netconf.Config) netconf.
 	if c.pool == nil {
 		return config
 	}
-	slot := c.pool.Slot(d.Name, d.Address(), loginSettings(d))
+	slot := c.pool.Slot(d.Name, d.Address(), c.config.Inventory.loginSettings(d))
 	config.Cache = &slot.Cache
 	// A device that calls home may not call again while its last call is open.
 	if d.CallHome == "" {
@@ -35,19 +35,33 @@ func (c *Controller) pooled(d *inventory.Device, config netconf.Config) netconf.
 }
 
 // loginSettings is a digest of all that goes into a login, credentials included.
-func loginSettings(d *inventory.Device) string {
-	settings := *d
-	settings.Groups, settings.Ignore, settings.Vars, settings.Withheld, settings.File, settings.Line = nil, nil, nil, nil, "", 0
+func (inv *Inventory) loginSettings(d *inventory.Device) string {
 	sum := sha256.New()
-	fmt.Fprintf(sum, "%#v", settings)
+	sum.Write(inv.settingsOf(d))
 	for _, from := range [][2]string{{d.PasswordEnv, d.PasswordFile}, {d.KeyPassphraseEnv, d.KeyPassphraseFile}} {
 		secret, _ := change.Secret(from[0], from[1]) // dial has refused one that is missing
 		fmt.Fprintf(sum, " %q", secret)
 	}
 	for _, path := range []string{d.KeyFile, d.KnownHosts, d.SSHConfig, d.CertFile, d.CertKeyFile, d.CAFile} {
+		if path == "" {
+			continue
+		}
 		if info, err := os.Stat(path); err == nil {
 			fmt.Fprintf(sum, " %q %d %d", path, info.Size(), info.ModTime().UnixNano())
 		}
 	}
 	return string(sum.Sum(nil))
+}
+
+// settingsOf is a digest of what the inventory itself says of a login.
+func (inv *Inventory) settingsOf(d *inventory.Device) []byte {
+	kept, _ := inv.settings.Load(d)
+	if sum, ok := kept.([]byte); ok {
+		return sum
+	}
+	settings := *d
+	settings.Groups, settings.Ignore, settings.Vars, settings.Withheld, settings.File, settings.Line = nil, nil, nil, nil, "", 0
+	sum := sha256.Sum256(fmt.Appendf(nil, "%#v", settings))
+	inv.settings.Store(d, sum[:])
+	return sum[:]
 }

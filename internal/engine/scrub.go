@@ -1,11 +1,13 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/internal/sshdial"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -41,6 +43,7 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 	env := c.scrubbedEnv(journal, scrub)
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)
+	env.Window = 2 * cmp.Or(c.config.Inventory.file.MaxLogins, sshdial.DefaultMaxLogins)
 	plan.Participants = c.fenceAll(plan.Participants)
 	return scrub.record(txn.Run(ctx, env, plan))
 }

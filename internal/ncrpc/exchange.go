@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/rs/zerolog"
+
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -18,9 +20,6 @@ const (
 	nudgeAfter           = 10 * time.Millisecond
 	nudgeAfterNoPipeline = 15 * time.Second
 )
-
-// usualRequest holds most requests other than edits, in bytes.
-const usualRequest = 192
 
 // A Result is the outcome of one operation in a pipeline.
 type Result struct {
@@ -111,7 +110,7 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 	defer stop()
 	defer s.Hold(defaultPatience)()
 	total, idle := s.limits()
-	s.dog.start(total, idle, s.fail)
+	s.dog.start(total, idle)
 	defer s.dog.stop()
 
 	start := time.Now()
@@ -127,6 +126,9 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 			}
 		}
 	}
+	if s.opts.Log.GetLevel() > zerolog.DebugLevel {
+		<-calls[len(calls)-1].done // with no reply to time, one wake-up will do
+	}
 	for i, c := range calls {
 		<-c.done
 		results[i] = s.result(c)
@@ -141,23 +143,25 @@ func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 	calls, msgs := make([]*call, len(ops)), make([][]byte, len(ops))
 	batch := s.lastID
 	for i, op := range ops {
-		body, err := op.body()
+		request, err := encode(op)
 		if err != nil {
-			return nil, fmt.Errorf("not sent: %s: %w", body.Local, err)
+			return nil, fmt.Errorf("not sent: %w", err)
 		}
 		s.lastID++
-		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: body.Local, ack: acknowledgementOf(op), nudge: nudge, batch: batch, done: make(chan struct{})}
+		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: request.name, ack: acknowledgementOf(op), nudge: nudge, batch: batch, done: make(chan struct{})}
 		if get, ok := op.(GetConfig); ok {
 			calls[i].lazy = get.Lazy
 		}
-		rpc := element("rpc", body)
-		rpc.SetAttr("", "", "message-id", calls[i].id)
-		msgs[i] = rpc.AppendTo(make([]byte, 0, usualRequest))
+		msgs[i] = request.numbered(calls[i].id)
 	}
 	s.mu.Lock()
 	err := s.err
 	if err == nil {
 		s.pending = append(s.pending, calls...)
+		if s.dozing {
+			s.dozing = false
+			go s.receive(nil)
+		}
 	}
 	s.mu.Unlock()
 	if err != nil {

@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -40,6 +39,9 @@ type Options struct {
 	MaxMessage   int            // in bytes; default 256 MiB
 	Log          zerolog.Logger // gets operation names and timings, never bodies
 	Tuning       Tuning         // until Tune is called
+	// Doze spares an idle session its goroutine, unless it is subscribed. Its death
+	// then shows at the next request, and not in Done or Err before that.
+	Doze bool
 	// Trace, if set, sees every message, secrets included, from several
 	// goroutines. It must not keep one. The session is "" until the hello names it.
 	Trace func(session string, sent bool, message []byte)
@@ -66,8 +68,13 @@ type Session struct {
 	out    *framing.Writer
 	lastID uint64
 
-	mu      sync.Mutex // guards pending and err
+	// Only the goroutine that receives uses these.
+	input *metered
+	in    *framing.Reader
+
+	mu      sync.Mutex // guards the fields below
 	pending []*call    // in the order sent, which is the order answered (RFC 6241, 4.5)
+	dozing  bool       // no goroutine receives
 	err     error
 }
 
@@ -76,16 +83,17 @@ type Session struct {
 func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error) {
 	s := &Session{opts: o, transport: t, intake: cmp.Or(o.intake, processIntake), turn: make(chan struct{}, 1), done: make(chan struct{})}
 	s.Tune(o.Tuning)
+	s.dog.fail = s.fail
 	s.out = framing.NewWriter(watched{t, &s.dog})
-	input := &metered{s: s, from: watched{t, &s.dog}}
-	in := framing.NewReader(input, cmp.Or(o.MaxMessage, defaultMaxMessage))
+	s.input = &metered{s: s, from: watched{t, &s.dog}}
+	s.in = framing.NewReader(s.input, cmp.Or(o.MaxMessage, defaultMaxMessage))
 
 	total, idle := s.limits()
 	patience := min(total, idle)
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, silence(patience))
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
-	err := s.greet(in)
+	err := s.greet(s.in)
 	if !stop() {
 		err = context.Cause(ctx)
 	}
@@ -94,7 +102,7 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 		return nil, fmt.Errorf("hello: %w", s.Err())
 	}
 	s.greeted = time.Now()
-	go func() { s.fail(s.receive(in, input)) }()
+	go func() { s.receive(s.awaitFirst()) }()
 	return s, nil
 }
 
@@ -180,92 +188,4 @@ func (s *Session) fail(cause error) {
 	for _, c := range pending {
 		close(c.done)
 	}
-}
-
-// receive reads for the session's whole life, so that an idle connection's
-// death is seen and a server never blocks on a reply while we write.
-func (s *Session) receive(in *framing.Reader, input *metered) error {
-	input.read = 0
-	stray, err := in.Stray()
-	if stray != nil {
-		if s.trace(false, stray); !echoesHello(stray) {
-			return errors.New("the device offers NETCONF 1.1 but keeps the framing of 1.0; set this device to 1.0")
-		}
-		err = in.Wait()
-	}
-	if err != nil {
-		return err
-	}
-	s.answering.Store(true)
-	for {
-		msgs, lost := input.gather(in.Next)
-		for i, msg := range msgs {
-			msgs[i] = nil
-			if err := s.take(msg); err != nil {
-				return err
-			}
-		}
-		if lost != nil {
-			return lost
-		}
-	}
-}
-
-func (s *Session) take(msg []byte) error {
-	if s.tuning.Load().ByteReferences {
-		msg = joinBytes(msg)
-	}
-	s.trace(false, msg)
-	root, sum, repeat, err := s.parse(msg)
-	switch {
-	case err != nil:
-		return fmt.Errorf("unreadable reply: %w", err)
-	case root.Local == "notification":
-		return s.notify(root)
-	case is(root, "rpc"), isClientHello(root):
-		return nil // only a client sends these: the device echoes what it reads
-	}
-	return s.deliver(root, sum, repeat)
-}
-
-func (s *Session) deliver(root *xmltree.Node, sum Sum, repeat []byte) error {
-	if !is(root, "rpc-reply") {
-		return fmt.Errorf("the device sent %.80q in place of an rpc-reply", root.Local)
-	}
-	id := messageID(root)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	// A device that answers a nudge has lost the requests before it.
-	if i := slices.IndexFunc(s.pending, func(c *call) bool { return c.id == id }); i > 0 && s.pending[i].nudge {
-		for _, c := range s.pending[:i] {
-			c.skipped = true
-			close(c.done)
-		}
-		s.pending = s.pending[i:]
-	}
-	if len(s.pending) == 0 || s.pending[0].id != id {
-		// Only the text is kept: an *Error would pass for this request's refusal.
-		var says string
-		if _, err := judge(root, nil); err != nil {
-			says = "; it says: " + err.Error()
-		}
-		return fmt.Errorf("a reply with message-id %.40q is not the one that is due%s", id, says)
-	}
-	c := s.pending[0]
-	s.pending[0], s.pending = nil, s.pending[1:]
-	if len(s.pending) > 0 && s.pending[0].batch == c.batch {
-		s.dog.progress(true)
-	}
-	c.reply, c.sum, c.repeat = root, sum, repeat
-	close(c.done)
-	return nil
-}
-
-func messageID(root *xmltree.Node) string {
-	for _, a := range root.Attrs {
-		if a.Local == "message-id" {
-			return a.Value
-		}
-	}
-	return ""
 }

@@ -4,17 +4,12 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"io"
-	"slices"
-	"sync"
 	"time"
 )
 
 const (
 	defaultIdle  = 2 * time.Minute
 	defaultTotal = 10 * time.Minute
-	// writeSlice is how much of a long request counts as a sign of life.
-	writeSlice = 256 << 10
 )
 
 // Tuning is what a kind of device needs of a session. The zero value suits a
@@ -48,80 +43,4 @@ func (s *Session) limits() (total, idle time.Duration) {
 
 func silence(d time.Duration) error {
 	return fmt.Errorf("no answer within %v: %w", d, context.DeadlineExceeded)
-}
-
-// A watchdog ends a session whose reply is late.
-type watchdog struct {
-	mu          sync.Mutex // guards all below
-	total, idle time.Duration
-	slow, quiet *time.Timer // nil between exchanges
-	excused     bool
-}
-
-func (w *watchdog) start(total, idle time.Duration, fail func(error)) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.total, w.idle = total, idle
-	w.slow = time.AfterFunc(total, func() { fail(silence(total)) })
-	w.quiet = time.AfterFunc(idle, func() { fail(silence(idle)) })
-}
-
-// progress notes that bytes have moved, and whether a further reply is now due.
-func (w *watchdog) progress(nextReply bool) {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	if w.slow == nil || w.excused {
-		return
-	}
-	w.quiet.Reset(w.idle)
-	if nextReply {
-		w.slow.Reset(w.total)
-	}
-}
-
-// excuse stops the timers, or starts them anew.
-func (w *watchdog) excuse(excused bool) {
-	w.mu.Lock()
-	if w.excused = excused; excused && w.slow != nil {
-		w.slow.Stop()
-		w.quiet.Stop()
-	}
-	w.mu.Unlock()
-	w.progress(true)
-}
-
-func (w *watchdog) stop() {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	w.slow.Stop()
-	w.quiet.Stop()
-	w.slow, w.quiet = nil, nil
-}
-
-// watched tells a watchdog of a stream's progress.
-type watched struct {
-	stream io.ReadWriter
-	dog    *watchdog
-}
-
-func (w watched) Read(p []byte) (int, error) {
-	n, err := w.stream.Read(p)
-	if n > 0 {
-		w.dog.progress(false)
-	}
-	return n, err
-}
-
-// Write does not count a short request, or nudges would keep a dead session alive.
-func (w watched) Write(p []byte) (written int, err error) {
-	for part := range slices.Chunk(p, writeSlice) {
-		if written > 0 {
-			w.dog.progress(false)
-		}
-		n, err := w.stream.Write(part)
-		if written += n; err != nil {
-			return written, err
-		}
-	}
-	return written, nil
 }

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/queue"
@@ -112,6 +113,8 @@ type View struct {
 	store.Store
 	Hold     Hold
 	Recovers []string
+
+	written atomic.Pointer[txn.Record] // by the last Write, unless that failed
 }
 
 // Put keeps data for a Write of this view.
@@ -121,7 +124,23 @@ func (v *View) Put(ctx context.Context, data []byte) (string, error) { return v.
 func (v *View) Get(ctx context.Context, key string) ([]byte, error) { return v.Hold.Get(ctx, key) }
 
 // Write is fenced on the hold.
-func (v *View) Write(ctx context.Context, r *txn.Record) error { return v.Hold.Write(ctx, r) }
+func (v *View) Write(ctx context.Context, r *txn.Record) error {
+	v.written.Store(nil)
+	err := v.Hold.Write(ctx, r)
+	if err == nil {
+		v.written.Store(r)
+	}
+	return err
+}
+
+// Own is Record for a transaction that is held, and so has no other writer. The
+// caller must not change the result.
+func (v *View) Own(ctx context.Context, id string) (*txn.Record, error) {
+	if r := v.written.Load(); r != nil && r.ID == id {
+		return r, nil
+	}
+	return v.Record(ctx, id)
+}
 
 // Unsettled returns those of Recovers that still are.
 func (v *View) Unsettled(ctx context.Context) (records []*txn.Record, _ error) {

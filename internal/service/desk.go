@@ -61,6 +61,18 @@ func (d *desk) ask(order uint64, needs []string) *ticket {
 	return t
 }
 
+// take returns a ticket that is granted, or nil if one would have to wait.
+func (d *desk) take(needs []string) *ticket {
+	t := d.ask(0, needs)
+	select {
+	case <-t.granted:
+		return t
+	default:
+		d.release(t)
+		return nil
+	}
+}
+
 func (t *ticket) wait(ctx context.Context) error {
 	select {
 	case <-t.granted:

@@ -150,6 +150,9 @@ func (s *Service) await(ctx context.Context, id string, wait, reveal bool) (wire
 	if j := s.job(id); j != nil && wait {
 		select {
 		case <-j.over:
+			if j.answer != nil && !reveal {
+				return *j.answer, nil
+			}
 		case <-s.stopped:
 		case <-ctx.Done():
 		}
@@ -178,7 +181,11 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 		extra := slices.DeleteFunc(slices.Clone(e.Warnings), func(w string) bool { return slices.Contains(report.Warnings, w) })
 		report.Warnings = append(extra, report.Warnings...)
 	}
-	return wire.Report{Report: *report, StartAt: e.Request.StartAt, Digest: e.Digest, Actions: e.Actions}, nil
+	return e.show(report), nil
+}
+
+func (e entry) show(report *engine.Report) wire.Report {
+	return wire.Report{Report: *report, StartAt: e.Request.StartAt, Digest: e.Digest, Actions: e.Actions}
 }
 
 // Checkpoint returns a device's configuration from before a transaction.

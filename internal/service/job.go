@@ -80,11 +80,15 @@ type job struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 	home   bool // this replica was sent it
+	// answer, if it is set when over is closed, is the final report.
+	answer *wire.Report
 
 	mu     sync.Mutex // guards the fields below, and is held over their saves
 	saved  queue.Submission
 	entry  entry
 	result *engine.Report // set when it is over
+	// settled means that a store of the service's own has the run's last record.
+	settled bool
 	// current ends when entry is replaced.
 	current context.Context
 	outdate context.CancelFunc

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
@@ -212,13 +213,14 @@ func (s *Service) execute(j *job, t *ticket) {
 	s.revisit(t.recovers)
 	s.tell()
 
-	record, err := s.Store.Record(context.Background(), j.id)
+	record, err := t.view.Own(context.Background(), j.id)
 	if err == nil {
 		s.desk.note(record)
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	s.drift.committed(report)
+	j.settled = s.cluster == nil && err == nil && record.Settled() && record.Status == report.Status
 	// Other replicas know only the journal, so one that failed leaves the end to recovery.
 	if unjournalled := err == nil && record.Status == txn.Running; j.result == nil && (s.cluster == nil || !unjournalled) {
 		s.conclude(j, report, !errors.Is(err, store.ErrNotFound))
@@ -277,14 +279,21 @@ func (s *Service) refuse(j *job, next entry, report *engine.Report) error {
 func (s *Service) finish(j *job, next entry, report *engine.Report) error {
 	next.Status, next.Request, next.Warnings = "", Request{StartAt: next.Request.StartAt}, report.Warnings
 	next.Review, next.Reviewed, next.Outcome = nil, nil, report.Status
+	end := sync.OnceFunc(func() {
+		j.entry = next
+		s.metrics.transactions.WithLabelValues(string(report.Status)).Inc()
+		s.end(j, report)
+	})
+	if j.settled { // the record says it all, so those who wait need not wait for the save
+		j.answer = new(next.show(report))
+		end()
+	}
 	if err := s.save(j, next); err != nil && s.cluster != nil {
 		return err
 	} else if err != nil {
 		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the submission was not closed")
 	}
-	j.entry = next
-	s.end(j, report)
-	s.metrics.transactions.WithLabelValues(string(report.Status)).Inc()
+	end()
 	s.done(summarize(report), next.places())
 	return nil
 }
@@ -305,8 +314,10 @@ func (s *Service) done(summary *store.Summary, places []place) {
 	s.hooks.send(wire.Hook{Event: wire.KindDone, Transaction: summary}, places)
 }
 
-func (s *Service) announce(j *job) {
-	e := stateEvent(j.id, j.entry.Status)
+func (s *Service) announce(j *job) { s.announceAs(j, j.entry.Status) }
+
+func (s *Service) announceAs(j *job, status txn.Status) {
+	e := stateEvent(j.id, status)
 	j.events.add(e, nil)
 	s.changes.add(e, j.entry.places())
 }

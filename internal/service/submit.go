@@ -62,20 +62,42 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	if w.approval {
 		e.Status = wire.Reviewing
 	}
+	free := s.takeIfDue(e)
+	if free != nil {
+		e.Status = txn.Running // one write both accepts and claims it
+	}
 	j := s.newJob(queue.Submission{ID: engine.NewID(), Key: key}, e)
 	j.home = true
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	if err := s.save(j, e); err != nil {
-		j.cancel()
+		if j.cancel(); free != nil {
+			s.desk.release(free)
+		}
 		if errors.Is(err, queue.ErrConflict) {
 			return s.acceptedElsewhere(ctx, j.id, key, sum)
 		}
 		return "", err
 	}
 	s.add(j)
-	s.advance(j)
+	if free == nil {
+		s.advance(j)
+		return j.id, nil
+	}
+	s.announceAs(j, wire.Queued)
+	s.announce(j)
+	s.work.Go(func() {
+		_ = s.holding(context.Background(), free, func() error { s.execute(j, free); return nil })
+	})
 	return j.id, nil
+}
+
+// takeIfDue reserves the devices of a submission that can start at once.
+func (s *Service) takeIfDue(e entry) *ticket {
+	if s.cluster != nil || e.Status != wire.Queued || time.Until(e.Request.StartAt) > 0 || s.open.Err() != nil {
+		return nil
+	}
+	return s.desk.take(addresses(e.places()))
 }
 
 // acceptedElsewhere finds the transaction after a conflict: another replica was

@@ -3,6 +3,7 @@ package sshdial
 import (
 	"slices"
 	"strings"
+	"sync"
 
 	"golang.org/x/crypto/ssh"
 )
@@ -19,11 +20,20 @@ var (
 	}
 )
 
+// modern is shared by all routes. Its lists are clipped, so that an append copies them.
+var modern = sync.OnceValue(func() ssh.Algorithms {
+	a := ssh.SupportedAlgorithms()
+	return ssh.Algorithms{
+		HostKeys:     slices.Clip(slices.Concat(certAlgorithms, plainAlgorithms)),
+		KeyExchanges: slices.Clip(a.KeyExchanges),
+		Ciphers:      slices.Clip(a.Ciphers),
+		MACs:         slices.Clip(slices.DeleteFunc(a.MACs, func(name string) bool { return name == ssh.HMACSHA1 })),
+	}
+})
+
 // offer returns the algorithms to use, best first. ssh_config can take some away, and can add none.
 func offer(legacy bool, s *settings) ssh.Algorithms {
-	a := ssh.SupportedAlgorithms()
-	a.HostKeys = slices.Concat(certAlgorithms, plainAlgorithms)
-	a.MACs = slices.DeleteFunc(a.MACs, func(name string) bool { return name == ssh.HMACSHA1 })
+	a := modern()
 	if legacy {
 		a.HostKeys = append(a.HostKeys, ssh.CertAlgoRSAv01, ssh.KeyAlgoRSA)
 		a.KeyExchanges = append(a.KeyExchanges, ssh.InsecureAlgorithms().KeyExchanges...)
@@ -46,7 +56,7 @@ func narrow(names []string, s *settings, key string) []string {
 	list, remove := strings.CutPrefix(v.args[0], "-")
 	// The first is an older name of the second.
 	listed := patterns(strings.Split(strings.ReplaceAll(list, "curve25519-sha256@libssh.org", ssh.KeyExchangeCurve25519), ","))
-	if names = slices.DeleteFunc(names, func(name string) bool { return listed.Matches(name) == remove }); len(names) == 0 {
+	if names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return listed.Matches(name) == remove }); len(names) == 0 {
 		s.refuse(v, "leaves no modern algorithm; set legacy_algorithms: true for an old device")
 	}
 	return names

@@ -236,6 +236,8 @@ func (l *link) handshake(ctx context.Context, r *Route, hosts *trust, identify f
 	if err != nil {
 		err = r.explain(err, chosen.Load())
 	} else {
+		identify = nil // the library keeps its callbacks, and through them the login
+		chosen.Store(nil)
 		l.conn, l.done, l.first = conn, make(chan struct{}), make(chan (<-chan *ssh.Request), 1)
 		go l.serve(channels, requests, cmp.Or(r.cfg.Keepalive, defaultKeepalive))
 		if then != nil {

@@ -9,7 +9,8 @@ import (
 )
 
 const (
-	defaultMaxLogins = 256
+	// DefaultMaxLogins stands for a Dialer.MaxLogins of zero.
+	DefaultMaxLogins = 256
 	// loginsPerServer stays under the 10 at which OpenSSH starts to drop connections.
 	loginsPerServer = 8
 
@@ -33,7 +34,7 @@ func (s semaphore) take(ctx context.Context) (func(), error) {
 func (d *Dialer) Admit(ctx context.Context) (done func(), err error) {
 	d.mu.Lock()
 	if d.logins == nil {
-		d.logins = make(semaphore, cmp.Or(d.MaxLogins, defaultMaxLogins))
+		d.logins = make(semaphore, cmp.Or(d.MaxLogins, DefaultMaxLogins))
 	}
 	d.mu.Unlock()
 	return d.logins.take(ctx)

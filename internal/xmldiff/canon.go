@@ -54,12 +54,19 @@ type builder struct {
 	spaces []string // those of the ancestors, and those that hold no identity
 	free   []item
 	slab   int
+	last   resolved // the entries of a list tend to name the same identity
+}
+
+type resolved struct {
+	text  string
+	scope *xmltree.Scope
+	value string
 }
 
 func (b *builder) children(n *xmltree.Node) []item {
 	count := len(n.Children)
 	if count > len(b.free) {
-		b.slab = min(2*b.slab+16, 4096)
+		b.slab = min(2*b.slab+6, 4096)
 		b.free = make([]item, max(count, b.slab))
 	}
 	kids := b.free[:count]
@@ -85,12 +92,19 @@ func (b *builder) children(n *xmltree.Node) []item {
 // enclosing element. Its one purpose is then to qualify an identity (RFC 7950,
 // section 9.10.3); otherwise the name may be any string.
 func (b *builder) leafText(n *xmltree.Node) string {
-	if v := n.Value(); n.Prefix != "" && v != "" && xmltree.NameLen(v) == len(v) {
+	if n.Prefix != "" && isName(n.Value()) {
 		if uri, _ := n.Scope.Lookup(""); uri != n.Space && !slices.Contains(b.spaces, uri) {
 			return string(appendFields([]byte(markIdentity), shorten(uri), n.Text))
 		}
 	}
-	return canonicalValue(n.Text, n.Scope)
+	if n.Text == b.last.text && n.Scope == b.last.scope {
+		return b.last.value
+	}
+	value := canonicalValue(n.Text, n.Scope)
+	if value != n.Text {
+		b.last = resolved{n.Text, n.Scope, value}
+	}
+	return value
 }
 
 func (b *builder) mixedText(n *xmltree.Node) string {

@@ -164,9 +164,16 @@ func (p *pairing) split(trait func(*item) string) {
 		trait string
 	}
 	classes := make(map[class]int, len(p.items[sideAfter]))
+	first := make([]class, len(p.items[sideBefore]))
 	for side, items := range p.items {
 		for i, it := range items {
 			c := class{p.ids[side][i], trait(it)}
+			if side == sideBefore {
+				first[i] = c
+			} else if i < len(first) && first[i] == c { // most members keep their place
+				p.ids[side][i] = p.ids[sideBefore][i]
+				continue
+			}
 			id, ok := classes[c]
 			if !ok {
 				id = len(classes)

@@ -53,8 +53,10 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 
 func isQName(s string) bool {
 	prefix, local, _ := strings.Cut(s, ":")
-	return prefix != "" && local != "" && xmltree.NameLen(prefix) == len(prefix) && xmltree.NameLen(local) == len(local)
+	return isName(prefix) && isName(local)
 }
+
+func isName(s string) bool { return s != "" && xmltree.NameLen(s) == len(s) }
 
 // shorten keeps a long namespace from multiplying the size of the values that use it.
 func shorten(uri string) string {

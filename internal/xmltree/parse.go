@@ -84,13 +84,15 @@ type rawAttr struct {
 // slab hands out small slices of large allocations.
 type slab[T any] struct {
 	free []T
-	size int
+	next int // the size of the next allocation
 }
+
+const maxSlab = 2048
 
 func (s *slab[T]) take(n int) []T {
 	if n > len(s.free) {
-		s.size = min(2*s.size+4, 2048)
-		s.free = make([]T, max(n, s.size))
+		s.free = make([]T, max(n, s.next))
+		s.next = min(2*len(s.free), maxSlab)
 	}
 	// The capacity is cut so that an append cannot reach a neighbour.
 	out := s.free[:n:n]
@@ -111,6 +113,10 @@ func (p *parser) document() ([]*Node, error) {
 	if err := p.prolog(); err != nil {
 		return nil, err
 	}
+	// Most documents are small, and then one allocation holds just their elements.
+	head := p.src[p.pos:min(len(p.src), 64<<10)]
+	p.nodes.next = min(strings.Count(head, "<")-strings.Count(head, "</"), maxSlab)
+	p.lists.next, p.scopes.next = p.nodes.next-1, 2
 	var roots []*Node
 	for p.skipSpace(); p.pos < len(p.src); p.skipSpace() {
 		var err error

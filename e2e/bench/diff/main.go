@@ -7,6 +7,7 @@ import (
 	"log"
 	"os"
 
+	"github.com/lockstep-netconf/lockstep/internal/gcpace"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -15,6 +16,7 @@ func main() {
 	if len(os.Args) != 3 {
 		log.Fatal("usage: diff BEFORE AFTER")
 	}
+	gcpace.Start()
 	fmt.Print(xmldiff.Format(xmldiff.Diff(read(os.Args[1]), read(os.Args[2]))))
 }
 

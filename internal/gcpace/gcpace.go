@@ -1,6 +1,8 @@
-package main
+// Package gcpace sets how often the process collects its garbage.
+package gcpace
 
 import (
+	"fmt"
 	"os"
 	"runtime/debug"
 	"runtime/metrics"
@@ -11,24 +13,24 @@ const (
 	// leastRoom spares a small run all its collections.
 	leastRoom = 32 << 20
 	// softLimit keeps the process within 1 GiB, for as long as what is live allows.
-	softLimit = 950 << 20
+	softLimit = 995 << 20
 	// goHeapMinimum is the heap at which Go first collects, with GOGC=100.
 	goHeapMinimum = 4 << 20
 	paceEvery     = 250 * time.Millisecond
 )
 
-// paceCollector suits the collector to a heap that is either small or mostly
+// Start suits the collector to a heap that is either small or mostly
 // long-lived, unless the user has set it.
-func paceCollector() {
+func Start() {
 	if os.Getenv("GOGC") != "" || os.Getenv("GOMEMLIMIT") != "" {
 		return
 	}
 	debug.SetGCPercent(100 * leastRoom / goHeapMinimum)
 	go func() {
-		var seen uint64
+		var seen usage
 		for range time.Tick(paceEvery) {
-			if u := readUsage(); u.cycles != seen {
-				seen = u.cycles
+			if u := readUsage(); u.cycles != seen.cycles || u.mapped > seen.mapped+1<<20 {
+				seen = u
 				percent, limit := u.pace()
 				debug.SetGCPercent(percent)
 				debug.SetMemoryLimit(limit)
@@ -44,6 +46,7 @@ type usage struct {
 	roots  uint64 // what a collection scans beside the heap
 	stacks uint64
 	other  uint64 // the runtime's own, and gaps in the heap
+	mapped uint64 // the resident parts of the program and of the store's file
 }
 
 func readUsage() usage {
@@ -60,6 +63,7 @@ func readUsage() usage {
 	}
 	const class = "/memory/classes/"
 	return usage{
+		mapped: mapped(),
 		cycles: read("/gc/cycles/total:gc-cycles"),
 		live:   read("/gc/heap/live:bytes"),
 		roots:  read("/gc/scan/stack:bytes", "/gc/scan/globals:bytes"),
@@ -69,10 +73,20 @@ func readUsage() usage {
 	}
 }
 
+// mapped is a guess where the system does not tell, as Linux does in proc_pid_statm(5).
+func mapped() uint64 {
+	var size, resident, files uint64
+	statm, _ := os.ReadFile("/proc/self/statm")
+	if _, err := fmt.Sscan(string(statm), &size, &resident, &files); err != nil {
+		return 48 << 20
+	}
+	return files * uint64(os.Getpagesize()) //nolint:gosec // it is positive
+}
+
 // pace returns GOGC and GOMEMLIMIT. Go's default would double the memory of
 // large configurations. Stacks earn more room, since a fleet's are slow to scan.
 // The limit stays above what is in use, or the collector would never rest.
 func (u usage) pace() (percent int, limit int64) {
 	room := leastRoom + u.live*3/10 + u.stacks
-	return int(100 * room / max(u.live+u.roots, goHeapMinimum)), int64(max(softLimit, u.live+u.live/5+u.stacks+u.other)) //nolint:gosec // sizes of memory
+	return int(100 * room / max(u.live+u.roots, goHeapMinimum)), int64(max(softLimit-min(u.mapped, softLimit/4), u.live+u.live/5+u.stacks+u.other)) //nolint:gosec // sizes of memory
 }

@@ -1,4 +1,4 @@
-package main
+package gcpace
 
 import (
 	"runtime"
@@ -15,6 +15,8 @@ func TestPaceLeavesRoomAtEverySize(t *testing.T) {
 		{usage{}, 800, softLimit},
 		{usage{live: 200 * mib}, 46, softLimit},
 		{usage{live: 400 * mib, roots: 52 * mib, stacks: 300 * mib, other: 50 * mib}, 100, softLimit},
+		{usage{live: 400 * mib, mapped: 75 * mib}, 38, softLimit - 75*mib},
+		{usage{live: 400 * mib, mapped: 9000 * mib}, 38, softLimit - softLimit/4},
 		{usage{live: 4000 * mib, other: 200 * mib}, 30, 5000 * mib},
 	} {
 		if percent, limit := c.pace(); percent != c.percent || limit != c.limit {
@@ -25,7 +27,7 @@ func TestPaceLeavesRoomAtEverySize(t *testing.T) {
 
 func TestTheRuntimeHasEveryMetricOfUsage(t *testing.T) {
 	runtime.GC()
-	if u := readUsage(); min(u.cycles, u.live, u.roots, u.stacks, u.other) == 0 {
+	if u := readUsage(); min(u.cycles, u.live, u.roots, u.stacks, u.other, u.mapped) == 0 {
 		t.Errorf("got %+v", u)
 	}
 }
