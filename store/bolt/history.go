@@ -12,14 +12,17 @@ import (
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// filter is the prefix in the index of the records that match; "" matches all.
+// settledStatuses are all that a settled record can have.
+var settledStatuses = []txn.Status{txn.Committed, txn.Unchanged, txn.Planned, txn.RolledBack, txn.Untouched, txn.Partial}
+
+// filter is the prefix in the index of the records that match; the device ""
+// matches all. Each prefix is a page to write, so none is for a device alone.
 func filter(device string, status txn.Status) []byte { return tag(string(status) + "\x00" + device) }
 
 func indexKeys(key []byte, r *txn.Record) [][]byte {
 	keys := [][]byte{append(filter("", r.Status), key...)}
 	for i := range r.Devices {
-		name := r.Devices[i].Name
-		keys = append(keys, append(filter(name, ""), key...), append(filter(name, r.Status), key...))
+		keys = append(keys, append(filter(r.Devices[i].Name, r.Status), key...))
 	}
 	return keys
 }
@@ -89,16 +92,27 @@ func bounds(q store.Query) (from, to []byte, err error) {
 	return from, to, nil
 }
 
+// settledKeys returns at least the newest limit of the matching keys, in no order.
 func (v *view) settledKeys(q store.Query, from, to []byte, limit int) ([][]byte, error) {
 	if q.Device == "" && q.Status == "" {
 		return v.keys(summariesBucket, from, to, limit)
 	}
-	prefix := filter(q.Device, q.Status)
-	keys, err := v.keys(indexBucket, slices.Concat(prefix, from), slices.Concat(prefix, to), limit)
-	for i, key := range keys {
-		keys[i] = key[len(prefix):]
+	statuses := []txn.Status{q.Status}
+	if q.Status == "" {
+		statuses = settledStatuses
 	}
-	return keys, err
+	var found [][]byte
+	for _, status := range statuses {
+		prefix := filter(q.Device, status)
+		keys, err := v.keys(indexBucket, slices.Concat(prefix, from), slices.Concat(prefix, to), limit)
+		if err != nil {
+			return nil, err
+		}
+		for _, key := range keys {
+			found = append(found, key[len(prefix):])
+		}
+	}
+	return found, nil
 }
 
 // unsettledSummaries reads the few records that are not yet indexed.
