@@ -161,12 +161,13 @@ type checkResult struct {
 }
 
 type deviceReport struct {
-	Name   string       `json:"name"`
-	Status string       `json:"status"`
-	Mode   string       `json:"mode"`
-	Diff   string       `json:"diff"`
-	Doubt  string       `json:"doubt"`
-	Error  *deviceError `json:"error"`
+	Warnings []string     `json:"warnings"`
+	Name     string       `json:"name"`
+	Status   string       `json:"status"`
+	Mode     string       `json:"mode"`
+	Diff     string       `json:"diff"`
+	Doubt    string       `json:"doubt"`
+	Error    *deviceError `json:"error"`
 }
 
 type deviceError struct {

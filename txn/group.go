@@ -65,6 +65,9 @@ func (g *group) attempt(ctx context.Context, phase Phase, members []*member, ste
 		return stopped(ctx, phase)
 	}
 	g.phase(phase, members, func(m *member) error {
+		if ctx.Err() != nil && patience[phase] > 0 {
+			return errStopped // while it waited for the window
+		}
 		err := step(m, ctx)
 		if err != nil && !errors.Is(err, errStopped) {
 			m.blame(phase, err)

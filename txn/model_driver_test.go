@@ -75,6 +75,8 @@ type session struct {
 	timer  time.Duration
 	broken bool
 	locked bool
+	tried  bool
+	proof  func() (driver.State, error)
 
 	loaded    config // what Commit writes where there is no candidate
 	refusedBy int
@@ -89,7 +91,7 @@ type session struct {
 func (s *session) call(op string, do func() error) (driver.State, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.broken {
+	if s.proof = nil; s.broken {
 		return driver.State{}, driver.ErrLost
 	}
 	s.prompt = s.readAt == s.now()
@@ -241,6 +243,7 @@ func (s *session) Load(context.Context) (driver.Change, error) {
 }
 
 func (s *session) Commit(_ context.Context, t driver.Trial) (driver.State, error) {
+	s.tried = true
 	return s.call("commit", func() error {
 		if !s.locked {
 			return errNoLock
@@ -278,7 +281,19 @@ func (s *session) botch(t driver.Trial) error {
 	return nil
 }
 
-func (s *session) Confirm(_ context.Context, token string) error {
+func (s *session) Confirm(ctx context.Context, token string) error {
+	hasty := s.sure && s.locked && s.tried
+	err := s.confirm(token)
+	if hasty && !errors.Is(err, driver.ErrLost) {
+		seen, said := s.Cancel(ctx, token)
+		if err == nil {
+			s.proof = func() (driver.State, error) { return seen, said }
+		}
+	}
+	return err
+}
+
+func (s *session) confirm(token string) error {
 	_, err := s.call("confirm", func() error {
 		s.require(s.journalled().Decided, "invariant 2: a confirm is sent before the decision is durable")
 		confirm := func() error { s.checkConfirm(); s.commit(s.login, driver.Trial{}); return nil }
@@ -312,6 +327,10 @@ func (s *session) Confirm(_ context.Context, token string) error {
 }
 
 func (s *session) Cancel(_ context.Context, token string) (driver.State, error) {
+	if proof := s.proof; proof != nil {
+		s.proof = nil
+		return proof()
+	}
 	return s.call("cancel", func() error {
 		err := driver.ErrNoTrial
 		if s.trial != nil && s.trial.token == token {

@@ -78,6 +78,7 @@ type server struct {
 	cutsOff   bool // the change makes it unreachable
 	rejects   bool // the change does not validate
 	canary    bool
+	sure      bool // its driver sends the proof behind the confirm
 	late      time.Duration
 
 	initial, running, candidate, startup config

@@ -41,6 +41,7 @@ type world struct {
 	rates   rates
 	calm    bool // faults have stopped
 	retry   time.Duration
+	window  int
 	// These count fresh logins: the cap, those under way, and the most so far.
 	maxLogins, probing, mostLogins int
 
@@ -148,7 +149,7 @@ func (w *world) launch(ctx context.Context, c *controller, run func(context.Cont
 	ctx, c.unwind = context.WithCancel(ctx)
 	defer c.unwind()
 	c.world, c.ended = w, make(chan struct{})
-	env := txn.Env{Journal: c, Clock: c, RetryFor: w.retry, MaxLogins: w.maxLogins}
+	env := txn.Env{Journal: c, Clock: c, RetryFor: w.retry, MaxLogins: w.maxLogins, Window: w.window}
 	if w.wrapJournal != nil {
 		env.Journal = w.wrapJournal(c)
 	}

@@ -11,10 +11,10 @@ import (
 const fewMembers = 256
 
 // patience is how long a slow member keeps its place in Env.Window. Logins queue
-// in any case. A confirm or a rollback never waits.
+// in any case. No write to running ever waits.
 var patience = map[Phase]time.Duration{
 	PhaseConnect: time.Second, PhaseTest: time.Second,
-	PhaseLoad: time.Second / 4, PhaseTrial: time.Second / 10, PhaseDecide: time.Second / 10, PhaseUnlock: time.Second / 10,
+	PhaseLoad: time.Second / 4, PhaseDecide: time.Second / 10, PhaseUnlock: time.Second / 10,
 }
 
 // each runs f on every member at once. A failure stops nobody else, so that

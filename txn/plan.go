@@ -15,8 +15,8 @@ type Env struct {
 	RetryFor time.Duration
 	// MaxLogins, if set, caps a transaction's fresh logins that are open at once.
 	MaxLogins int
-	// Window, if set, is how many devices start a phase at once, other than a confirm
-	// or a rollback. Each makes way for another when it is done, or within a second.
+	// Window, if set, is how many devices start a phase at once, other than one that
+	// writes to running. Each makes way for another when it is done, or within a second.
 	Window int
 	// Observe, if set, hears of progress, from many goroutines at once.
 	Observe func(Event)

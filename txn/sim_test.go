@@ -33,6 +33,7 @@ func (w *world) populate() {
 	}
 	w.rates = rates{lose: odds(6, 20), slow: odds(20), partition: odds(40), reboot: odds(15, 50), meddle: odds(3, 15), lie: odds(3, 8), sync: odds(4, 15)}
 	w.retry = pick(d, 0, 200*time.Millisecond, 3*time.Second)
+	w.window = pick(d, 0, 0, 1, 2)
 	for range pick(d, 1, 2, 2, 3, 4) {
 		s := w.add(pick(d, driver.Persistent, driver.Persistent, driver.SessionBound, driver.Timed, driver.Unprotected))
 		if s.mode != driver.Timed {
@@ -42,6 +43,7 @@ func (w *world) populate() {
 		s.shared = !s.direct && d.oneIn(5)
 		s.monitored, s.saves, s.canary = !d.oneIn(5), d.oneIn(3), d.oneIn(10)
 		s.cutsOff, s.rejects = d.oneIn(25), d.oneIn(40)
+		s.sure = s.mode == driver.Persistent && !s.shared && s.quirks == netconfd && !d.oneIn(3)
 		s.late = pick(d, 0, 0, 3*time.Second, time.Minute)
 		if d.oneIn(8) {
 			s.initial = whole

@@ -39,6 +39,7 @@ type bed struct {
 	dir     string
 	devices []*sim.Device
 	store   queue.Store
+	wrap    func(queue.Store) queue.Store
 	service *service.Service
 	server  *httptest.Server
 }
@@ -86,7 +87,9 @@ func (b *bed) load() (*service.Config, *inventory.Inventory) {
 func (b *bed) start() {
 	opened, err := bolt.Open(filepath.Join(b.dir, "store.db"), bolt.Options{})
 	b.must(err)
-	b.store = opened.(queue.Store)
+	if b.store = opened.(queue.Store); b.wrap != nil {
+		b.store = b.wrap(b.store)
+	}
 	config, devices := b.load()
 	b.service, err = service.Start(service.Options{Store: b.store, Log: zerolog.Nop()}, config, devices)
 	b.must(err)

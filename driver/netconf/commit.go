@@ -3,6 +3,7 @@ package netconf
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -67,6 +68,8 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 	err := noTrial(results[0].Err)
 	if s.confirmed = err == nil && own; s.confirmed && len(results) > 1 {
 		s.proof = &proof{token, results[1:]}
+	} else if len(results) > 1 && results[1].Err == nil {
+		s.warn(fmt.Sprintf("the confirm was refused, so the trial was cancelled: %v", err))
 	}
 	return err
 }

@@ -108,6 +108,16 @@ var guards = []guard{
 		return v.loaded(payload("set", "set system hostname new")).err
 	}},
 	{profile: "netconfd", wrong: "validate=plain", fault: "does not hold", scenario: commits},
+	{profile: "netconfd", right: "validate=reload", wrong: "validate=plain", fault: "does not hold", scenario: commits},
+	{profile: "netconfd", wrong: "validate=never", fault: "not validated", scenario: func(v vendor) error {
+		return errors.Join(commits(v), unless(strings.Contains(v.wire.String(), ">test-then-set<"), "not validated"))
+	}},
+	{profile: "generic", wrong: "sure_confirm=true", fault: "reverted", scenario: func(v vendor) error {
+		r := v.tried(request(newName))
+		v.on("commit", "", refuse("in-use"))
+		v.fails(r.s.Confirm(r.ctx, "token"), "no")
+		return errors.Join(r.err, unless(v.Pending(), "a passing refusal has reverted it"))
+	}},
 
 	{profile: "junos", wrong: "trial=advertised", fault: "outlives", scenario: func(v vendor) error {
 		r := v.tried(request(newName))
@@ -165,6 +175,30 @@ func TestEachSettingGuardsSomething(t *testing.T) {
 			v.ok(g.scenario(v))
 			v.fails(g.scenario(play(t, g.profile, g.device).with(strings.Fields(g.wrong)...)), g.fault)
 		})
+	}
+}
+
+func TestTheProofBehindAConfirmServesOnceAndOnlyAtOnce(t *testing.T) {
+	for _, between := range []bool{false, true} {
+		v := play(t, "netconfd", nil)
+		r := v.tried(request(newName))
+		v.ok(r.then(func() error { return r.s.Confirm(r.ctx, "token") }).err)
+		want := v.count("cancel-commit")
+		if want != 1 {
+			t.Fatalf("%d cancels went with the confirm", want)
+		}
+		if between {
+			_, err := r.s.Read(r.ctx)
+			v.ok(err)
+			want++
+		}
+		for range 2 {
+			seen, err := r.s.Cancel(r.ctx, "token")
+			if v.is(err, driver.ErrNoTrial); seen.Digest != r.change.Intended.Digest || v.count("cancel-commit") != want {
+				t.Errorf("after %d cancels, want %d, running is %s", v.count("cancel-commit"), want, seen.Data)
+			}
+			want++
+		}
 	}
 }
 

@@ -9,7 +9,7 @@ import (
 )
 
 func TestADeviceThatCallsHomeIsNotPooled(t *testing.T) {
-	c := &Controller{pool: newPool(time.Hour)}
+	c := New(Config{Inventory: &Inventory{}, KeepSessions: time.Hour})
 	defer c.pool.Close()
 	for listen, pooled := range map[string]bool{"": true, "127.0.0.1:4334": false} {
 		d := &inventory.Device{Name: "r1"}

@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
@@ -43,7 +42,7 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 	env := c.scrubbedEnv(journal, scrub)
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)
-	env.Window = 2 * cmp.Or(c.config.Inventory.file.MaxLogins, sshdial.DefaultMaxLogins)
+	env.Window = 2 * max(c.config.Inventory.file.MaxLogins, sshdial.DefaultMaxLogins)
 	plan.Participants = c.fenceAll(plan.Participants)
 	return scrub.record(txn.Run(ctx, env, plan))
 }

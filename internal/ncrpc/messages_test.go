@@ -21,6 +21,8 @@ func TestOps(t *testing.T) {
 		want string
 	}{
 		{Get{}, `<get/>`},
+		{GetConfig{Source: Running}, `<get-config><source><running/></source></get-config>`},
+		{GetConfig{Source: Candidate}, `<get-config><source><candidate/></source></get-config>`},
 		{GetConfig{Source: Running, Filter: nodes}, `<get-config><source><running/></source><filter type="subtree">` + a + `</filter></get-config>`},
 		{
 			EditConfig{Candidate, "none", "set", "stop-on-error", nodes, ""},
@@ -35,6 +37,7 @@ func TestOps(t *testing.T) {
 		{DeleteConfig{Location{URL: "f:a"}}, `<delete-config><target><url>f:a</url></target></delete-config>`},
 		{Validate{Location{Config: node}}, `<validate><source><config>` + a + `</config></source></validate>`},
 		{Lock{Candidate}, `<lock><target><candidate/></target></lock>`},
+		{Lock{Running}, `<lock><target><running/></target></lock>`},
 		{Unlock{Running}, `<unlock><target><running/></target></unlock>`},
 		{Commit{PersistID: "t"}, `<commit><persist-id>t</persist-id></commit>`},
 		{Commit{true, 1001 * time.Millisecond, "t", ""}, `<commit><confirmed/><confirm-timeout>2</confirm-timeout><persist>t</persist></commit>`},
@@ -44,10 +47,15 @@ func TestOps(t *testing.T) {
 		{KillSession{"4"}, `<kill-session><session-id>4</session-id></kill-session>`},
 		{Raw{node}, a},
 	} {
-		body, err := c.op.body()
-		want := `<rpc xmlns="` + Namespace + `">` + c.want + `</rpc>`
-		if got := string(element("rpc", body).Bytes()); err != nil || got != want {
-			t.Errorf("got %s, %v\nwant %s", got, err, want)
+		for _, id := range []string{"1", "22"} { // the second may come from stock
+			r, err := encode(c.op)
+			if err != nil {
+				t.Fatal(err)
+			}
+			want := `<rpc xmlns="` + Namespace + `" message-id="` + id + `">` + c.want + `</rpc>`
+			if got := string(r.numbered(id)); got != want {
+				t.Errorf("got %s\nwant %s", got, want)
+			}
 		}
 	}
 	for _, op := range []Op{
@@ -56,7 +64,7 @@ func TestOps(t *testing.T) {
 		EditConfig{Target: Running, Config: nodes, URL: "f:a"},
 		DeleteConfig{Location{Config: node}}, DeleteConfig{Location{Datastore: Startup, URL: "f:a"}},
 	} {
-		if _, err := op.body(); err == nil {
+		if _, err := encode(op); err == nil {
 			t.Errorf("%#v is accepted", op)
 		}
 	}

@@ -199,6 +199,46 @@ func TestIdleSession(t *testing.T) {
 	})
 }
 
+func TestADozingSessionLearnsOfItsDeathAtTheNextRequest(t *testing.T) {
+	scenario(t, Options{Doze: true}, func(p *peer) {
+		for range 3 {
+			p.reply(p.next(), "<ok/>")
+		}
+		_ = p.conn.Close()
+	}, func(t *testing.T, s *Session) {
+		for range 3 {
+			if _, err := s.Do(t.Context(), Commit{}); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(time.Hour)
+		}
+		if s.Err() != nil {
+			t.Errorf("it was still reading: %v", s.Err())
+		}
+		if _, err := s.Do(t.Context(), Commit{}); !errors.Is(err, ErrLost) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestASubscribedSessionDoesNotDoze(t *testing.T) {
+	scenario(t, Options{Doze: true}, func(p *peer) {
+		p.reply(p.next(), "<ok/>")
+		p.reply(p.next(), "<ok/>")
+		time.Sleep(time.Hour)
+		p.send("<notification><up/></notification>")
+		_ = p.conn.Close()
+	}, func(t *testing.T, s *Session) {
+		_, err := s.Do(t.Context(), Commit{})
+		synctest.Wait()
+		var seen string
+		err = errors.Join(err, s.Subscribe(t.Context(), "", nil, func(n *xmltree.Node) { seen += n.Children[0].Local }))
+		if <-s.Done(); err != nil || seen != "up" {
+			t.Errorf("saw %q: %v", seen, err)
+		}
+	})
+}
+
 func TestLargePipelineHasADeadlinePerReply(t *testing.T) {
 	for _, o := range []Options{{}, {Tuning: Tuning{NoPipeline: true}}} {
 		scenario(t, o, func(p *peer) {

@@ -147,7 +147,7 @@ func (s *Service) await(ctx context.Context, id string, wait, reveal bool) (wire
 	if err := s.refresh(ctx, id); err != nil {
 		return wire.Report{}, err
 	}
-	if j := s.job(id); j != nil && wait {
+	if j := s.recent(id); j != nil && wait {
 		select {
 		case <-j.over:
 			if j.answer != nil && !reveal {

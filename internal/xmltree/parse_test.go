@@ -85,6 +85,27 @@ func TestParseRefuses(t *testing.T) {
 	}
 }
 
+func TestAnyNumberOfDeclarationsAndAttributes(t *testing.T) {
+	others := ""
+	for i := range 2 * max(fewBindings, fewAttrs) {
+		root := mustParse(t, "<a xmlns:p='outer'><b xmlns:p='inner'"+others+"><p:c/></b><p:d/></a>")
+		for _, n := range []*Node{root, mustParse(t, string(root.Bytes()))} {
+			if c, d := n.Find("b", "c"), n.Child("d"); c.Space != "inner" || d.Space != "outer" {
+				t.Errorf("among %d others, p is %q and then %q", i, c.Space, d.Space)
+			}
+		}
+		for doc, want := range map[string]string{
+			"<a><b xmlns:p='u'" + others + "/><p:c/></a>": "not declared",
+			"<a x=''" + others + " x=''/>":                "repeated",
+		} {
+			if _, err := Parse([]byte(doc)); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s: got %v, want %q", doc, err, want)
+			}
+		}
+		others += fmt.Sprintf(" xmlns:q%d='u'", i)
+	}
+}
+
 func TestParseLenientKeepsBytes(t *testing.T) {
 	const text = "\x00\x03\xff\r\n"
 	n, err := ParseLenient([]byte("<a>" + text + "</a>"))
