@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
@@ -38,8 +39,7 @@ func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
 func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.Plan) *txn.Record {
 	ctx, stop := whileHeld(ctx, c.fenced()) // ends the subscriptions of event checks
 	defer stop()
-	scrub := c.scrubber(plan)
-	env := c.scrubbedEnv(journal, scrub)
+	env, scrub := c.scrubbedEnv(journal, plan)
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)
 	env.Window = 2 * max(c.config.Inventory.file.MaxLogins, sshdial.DefaultMaxLogins)
@@ -49,43 +49,60 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 
 // settle is to a recovery what execute is to a plan. A quiet one tells of no progress.
 func (c *Controller) settle(ctx context.Context, record *txn.Record, o RecoverOptions, quiet bool) *txn.Record {
-	scrub := c.scrubber(txn.Plan{Token: record.Token})
-	env := c.scrubbedEnv(c.config.Store, scrub)
+	env, scrub := c.scrubbedEnv(c.config.Store, txn.Plan{Token: record.Token})
 	if quiet {
 		env.Observe = nil
 	}
 	return scrub.record(txn.Recover(ctx, env, txn.Recovery{Record: record, Device: c.finder(), Wait: o.Wait}))
 }
 
-func (c *Controller) scrubbedEnv(journal txn.Journal, scrub scrubFunc) txn.Env {
-	env := c.env(scrubbed{journal, scrub})
+func (c *Controller) scrubbedEnv(journal txn.Journal, plan txn.Plan) (txn.Env, *scrubbed) {
+	s := &scrubbed{Journal: journal, planned: c.scrubber(plan), fetched: secret.NewScrubber()}
+	env := c.env(s)
 	env.Observe = func(e txn.Event) {
-		e.Note = scrub(e.Note)
+		e.Note = s.message(e.Note)
 		c.observe(e)
 	}
-	return env
+	return env, s
 }
 
+// scrubbed is a journal that keeps secrets out of its records.
 type scrubbed struct {
 	txn.Journal
-	scrub scrubFunc
+	planned scrubFunc
+	// fetched has the secrets in what was read from the journal, and so may be sent
+	// to a device: a checkpoint to restore, or the edits of a dead controller.
+	fetched *secret.Scrubber
+	learned sync.Map // by key, a *sync.Once
 }
 
-func (s scrubbed) Write(ctx context.Context, r *txn.Record) error {
-	return s.Journal.Write(ctx, s.scrub.record(r))
+func (s *scrubbed) Get(ctx context.Context, key string) ([]byte, error) {
+	data, err := s.Journal.Get(ctx, key)
+	if err == nil {
+		kept, _ := s.learned.LoadOrStore(key, new(sync.Once))
+		once, _ := kept.(*sync.Once)
+		once.Do(func() { s.fetched.AddPayload(data) })
+	}
+	return data, err
 }
+
+func (s *scrubbed) Write(ctx context.Context, r *txn.Record) error {
+	return s.Journal.Write(ctx, s.record(r))
+}
+
+func (s *scrubbed) message(text string) string { return s.fetched.Scrub(s.planned(text)) }
 
 // record returns a scrubbed copy.
-func (scrub scrubFunc) record(from *txn.Record) *txn.Record {
-	r := *from
-	r.Description, r.Error, r.Warnings = scrub(r.Description), scrub.failure(r.Error), scrub.all(r.Warnings)
+func (s *scrubbed) record(from *txn.Record) *txn.Record {
+	r, scrub := *from, scrubFunc(s.message)
+	r.Description, r.Error, r.Warnings = s.planned(r.Description), scrub.failure(r.Error), scrub.all(r.Warnings)
 	r.Devices, r.Checks = slices.Clone(r.Devices), slices.Clone(r.Checks)
 	for i := range r.Devices {
 		d := &r.Devices[i]
-		d.Diff, d.Doubt, d.Error, d.Warnings = scrub(d.Diff), scrub(d.Doubt), scrub.failure(d.Error), scrub.all(d.Warnings)
+		d.Diff, d.Doubt, d.Error, d.Warnings = s.planned(d.Diff), scrub(d.Doubt), scrub.failure(d.Error), scrub.all(d.Warnings)
 	}
 	for i := range r.Checks {
-		r.Checks[i].Name, r.Checks[i].Seen = scrub(r.Checks[i].Name), scrub(r.Checks[i].Seen)
+		r.Checks[i].Name, r.Checks[i].Seen = s.planned(r.Checks[i].Name), scrub(r.Checks[i].Seen)
 	}
 	return &r
 }

@@ -67,3 +67,25 @@ func TestEchoedTokenAndSecretsAreHidden(t *testing.T) {
 		})
 	}
 }
+
+func TestSecretsThatComeFromTheJournalAreHiddenInMessages(t *testing.T) {
+	for name, kept := range map[string]string{
+		"checkpoint": `<data><user><password>old-password</password></user></data>`,
+		"edits":      `{"edits":[{"payload":"\u003cpassword\u003eold-password\u003c/password\u003e"}]}`,
+		"JSON edits": `{"edits":[{"payload":"{\"m:user\":[{\"m:password\":\"old-password\"}]}","json":true}]}`,
+		"CLI edits":  `{"edits":[{"payload":"username ops password old-password\n","cli":true}]}`,
+	} {
+		var note string
+		env, scrub := New(Config{Observe: func(e txn.Event) { note = e.Note }}).scrubbedEnv(&scratch{}, txn.Plan{})
+		key, err := env.Journal.Put(t.Context(), []byte(kept))
+		if err == nil {
+			_, err = env.Journal.Get(t.Context(), key)
+		}
+		const said, want = "cannot write old-password", "cannot write ********"
+		env.Observe(txn.Event{Note: said})
+		d := scrub.record(&txn.Record{Devices: []txn.DeviceRecord{{Doubt: said, Warnings: []string{said}, Error: &txn.Failure{Message: said}}}}).Devices[0]
+		if err != nil || note != want || d.Doubt != want || d.Warnings[0] != want || d.Error.Message != want {
+			t.Errorf("%s: %q, %q, %q, %+v, %v", name, note, d.Doubt, d.Warnings, d.Error, err)
+		}
+	}
+}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
 func TestScrub(t *testing.T) {
@@ -48,4 +50,18 @@ func BenchmarkScrubWith10000Secrets(b *testing.B) {
 	for b.Loop() {
 		s.Scrub(text)
 	}
+}
+
+func FuzzPayload(f *testing.F) {
+	f.Add([]byte(`{"edits":[{"payload":"<password>a</password>"}],"m:secret":[1,"{\"psk\":\"b\"}"]}`))
+	f.Add([]byte("enable secret c\n"))
+	f.Fuzz(func(t *testing.T, payload []byte) {
+		s := NewScrubber()
+		s.AddPayload(payload)
+		for value := range s.added {
+			if quoted := `"` + value + `"`; len(value) >= anywhere && !strings.Contains(s.Scrub(quoted), xmldiff.Hidden) {
+				t.Errorf("%q is not hidden", value)
+			}
+		}
+	})
 }

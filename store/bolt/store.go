@@ -139,7 +139,7 @@ func (s *fileStore) Close() error {
 		return s.explain(s.file.Close())
 	}
 	// The sync is for the last receipt.
-	return s.explain(errors.Join(s.file.Sync(), s.db.Close()))
+	return s.explain(errors.Join(s.db.Sync(), s.db.Close()))
 }
 
 // read shows fn the last commit that is known to be durable.
