@@ -46,12 +46,7 @@ func (b *bed) runTo(d *device, at point, start func(...string) *process) (*proce
 	b.t.Helper()
 	stop := b.trap(d, at)
 	p := start()
-	// The binary need not wait for the reply to its last word.
-	if at.op == "close-session" {
-		await(b.t, at.String(), stop.reached)
-	} else {
-		stop.await(p)
-	}
+	stop.await(p)
 	return p, stop
 }
 

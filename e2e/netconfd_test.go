@@ -46,7 +46,7 @@ func TestNobodyCanMakeNetconfdRefuseTheConfirm(t *testing.T) {
 		rig.Edit("running", system("<contact>x</contact>")), rig.Edit("candidate", system("<contact>x</contact>")),
 		`<partial-lock xmlns="urn:ietf:params:xml:ns:netconf:partial-lock:1.0"><select>/system</select></partial-lock>`,
 	} {
-		b.refusal(d, op)
+		_ = b.refusal(d, op)
 	}
 	confirm.release()
 	b.wantOutcome(p, "committed")
@@ -68,11 +68,11 @@ func TestNetconfdIsAskedNoMoreThanItMust(t *testing.T) {
 	b.wantOutcome(b.apply(), "committed")
 	var got []string
 	for _, rpc := range b.devices[0].proxy.RPCs() {
-		if rpc.Op != rig.Nudge {
+		if rpc.Op != rig.Nudge && rpc.Op != lastWord {
 			got = append(got, rpc.Op)
 		}
 	}
-	want := strings.Fields("get lock edit-config get-config get-config trial get-config commit cancel-commit get-config unlock close-session")
+	want := strings.Fields("get lock edit-config get-config get-config trial get-config commit cancel-commit get-config unlock")
 	if !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

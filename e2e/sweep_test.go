@@ -110,10 +110,13 @@ func (s sweep) learn(t *testing.T, outcome string) course {
 	return c
 }
 
+// lastWord is not waited for, so a proxy may see it only after the binary has gone.
+const lastWord = "close-session"
+
 func pointsOf(rpcs []rig.RPC) (points []point) {
 	seen := map[string]int{}
 	for _, rpc := range rpcs {
-		if seen[rpc.Op]++; rpc.Op != rig.Nudge {
+		if seen[rpc.Op]++; rpc.Op != rig.Nudge && rpc.Op != lastWord {
 			points = append(points, point{rpc.Op, seen[rpc.Op], rig.CutBefore}, point{rpc.Op, seen[rpc.Op], rig.CutAfter})
 		}
 	}
@@ -187,7 +190,7 @@ func (c course) killed(kill func(*bed, *device, point, func(...string) *process)
 			want = either
 		}
 		reports := b.recover().wantRecovery("settled")
-		if len(reports) == 0 && at.op != "get" && at.op != "close-session" {
+		if len(reports) == 0 && at.op != "get" {
 			b.t.Error("recover does not report the transaction")
 		}
 		b.wantWhole(want, reports...)

@@ -151,9 +151,12 @@ func (s *session) Release(ctx context.Context) error {
 		}
 	}
 	s.locked = false
-	if s.loan.staying {
-		return firstError(s.send(ctx, ops...))
+	var err error
+	if len(ops) > 0 {
+		err = firstError(s.send(ctx, ops...))
 	}
-	results := s.send(ctx, append(ops, ncrpc.CloseSession{})...)
-	return firstError(results[:len(ops)])
+	if !s.loan.staying {
+		s.rpc.Leave(ctx)
+	}
+	return err
 }

@@ -27,13 +27,13 @@ type benchCase struct {
 // The cases that measure memory come first: Linux counts this process's own
 // peak into that of each program it starts.
 var cases = []benchCase{
-	{"scale", 3, (*bench).scale},
+	{"scale", 5, (*bench).scale},
 	{"large", 1, (*bench).large},
 	{"etcd100", 3, func(b *bench) error { return b.stores(100) }},
 	{"etcd10000", 3, func(b *bench) error { return b.stores(10_000) }},
 	{"replicas", 3, (*bench).replicas},
-	{"oneshot20", 9, func(b *bench) error { return b.oneShot(20) }},
-	{"oneshot50", 9, func(b *bench) error { return b.oneShot(50) }},
+	{"oneshot20", 15, func(b *bench) error { return b.oneShot(20) }},
+	{"oneshot50", 15, func(b *bench) error { return b.oneShot(50) }},
 	{"service", 41, (*bench).service},
 	{"syncs", 3, (*bench).syncs},
 	{"diff", 11, (*bench).diff},

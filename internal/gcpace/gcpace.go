@@ -12,8 +12,9 @@ import (
 const (
 	// leastRoom spares a small run all its collections.
 	leastRoom = 32 << 20
-	// softLimit keeps the process within 1 GiB, for as long as what is live allows.
-	softLimit = 995 << 20
+	// softLimit keeps the process within 1 GiB, for as long as what is live allows. It
+	// leaves room for the stacks of a phase that starts just ahead of a collection.
+	softLimit = 975 << 20
 	// goHeapMinimum is the heap at which Go first collects, with GOGC=100.
 	goHeapMinimum = 4 << 20
 	paceEvery     = 250 * time.Millisecond

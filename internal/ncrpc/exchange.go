@@ -44,7 +44,7 @@ type call struct {
 
 // Do performs one operation. A reply that arrived is returned even with an error.
 func (s *Session) Do(ctx context.Context, op Op) (*Reply, error) {
-	r := s.exchange(ctx, []Op{op}, false)[0]
+	r := s.exchange(ctx, []Op{op}, plainly)[0]
 	return r.Reply, r.Err
 }
 
@@ -53,11 +53,11 @@ func (s *Session) Do(ctx context.Context, op Op) (*Reply, error) {
 // behind it, so a commit must never follow an edit in one pipeline.
 func (s *Session) Pipeline(ctx context.Context, ops ...Op) []Result {
 	if !s.tuning.Load().NoPipeline {
-		return s.exchange(ctx, ops, false)
+		return s.exchange(ctx, ops, plainly)
 	}
 	results := make([]Result, len(ops))
 	for i := range ops {
-		results[i] = s.exchange(ctx, ops[i:i+1], false)[0]
+		results[i] = s.exchange(ctx, ops[i:i+1], plainly)[0]
 	}
 	return results
 }
@@ -70,11 +70,27 @@ func (s *Session) Pipeline(ctx context.Context, ops ...Op) []Result {
 // intervals with a read that selects nothing, and discards the replies to it.
 // If the server turns out to have lost the operation, it is sent again.
 func (s *Session) First(ctx context.Context, op Op) (*Reply, error) {
-	r := s.exchange(ctx, []Op{op}, true)[0]
+	r := s.exchange(ctx, []Op{op}, nudging)[0]
 	return r.Reply, r.Err
 }
 
-func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
+// Leave sends close-session and closes. Either ends the session, so the reply
+// is not worth a round trip.
+func (s *Session) Leave(ctx context.Context) {
+	s.exchange(ctx, []Op{CloseSession{}}, unawaited)
+	_ = s.Close()
+}
+
+// A manner is how replies are waited for.
+type manner int
+
+const (
+	plainly manner = iota
+	nudging
+	unawaited
+)
+
+func (s *Session) exchange(ctx context.Context, ops []Op, how manner) []Result {
 	results := make([]Result, len(ops))
 	if len(ops) == 0 {
 		return results
@@ -115,10 +131,10 @@ func (s *Session) exchange(ctx context.Context, ops []Op, nudge bool) []Result {
 
 	start := time.Now()
 	calls, err := s.send(ops, false)
-	if err != nil {
+	if err != nil || how == unawaited {
 		return unsent(err)
 	}
-	if nudge {
+	if how == nudging {
 		s.nudge(calls[0])
 		if <-calls[0].done; calls[0].skipped {
 			if calls, err = s.send(ops, false); err != nil {

@@ -239,6 +239,17 @@ func TestASubscribedSessionDoesNotDoze(t *testing.T) {
 	})
 }
 
+func TestLeaveSaysSoAndWaitsForNoReply(t *testing.T) {
+	var said []byte
+	scenario(t, Options{}, func(p *peer) { said, _ = p.in.Next() }, func(t *testing.T, s *Session) {
+		start := time.Now()
+		s.Leave(t.Context())
+		if synctest.Wait(); !bytes.Contains(said, []byte("<close-session/>")) || s.Err() == nil || time.Since(start) > 0 {
+			t.Errorf("sent %s, and after %v the session is %v", said, time.Since(start), s.Err())
+		}
+	})
+}
+
 func TestLargePipelineHasADeadlinePerReply(t *testing.T) {
 	for _, o := range []Options{{}, {Tuning: Tuning{NoPipeline: true}}} {
 		scenario(t, o, func(p *peer) {
