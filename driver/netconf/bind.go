@@ -79,12 +79,13 @@ func (s *session) scope() (err error) {
 	if s.bound.opaque() {
 		s.bound.Roots = nil
 	}
-	s.reach = &reach{}
+	if s.reached = nil; len(s.bound.Roots) == 0 {
+		return nil
+	}
 	edits, _ := s.edits() // Load reports a payload that does not parse
 	for _, edit := range edits {
-		s.reach.add(edit.Config)
 		for _, n := range edit.Config {
-			if root := "{" + n.Space + "}" + n.Local; len(s.bound.Roots) > 0 && !slices.Contains(s.bound.Roots, root) {
+			if root := "{" + n.Space + "}" + n.Local; !slices.Contains(s.bound.Roots, root) {
 				s.bound.Roots = append(slices.Clip(s.bound.Roots), root)
 			}
 		}

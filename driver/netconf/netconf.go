@@ -45,7 +45,7 @@ type Config struct {
 type device struct {
 	Config
 	// assumed is the profile before a hello: the named one, or else generic.
-	assumed profile.Profile
+	assumed *profile.Profile
 	base10  atomic.Bool // a hello has shown a profile that keeps to 1.0
 }
 

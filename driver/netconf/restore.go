@@ -54,7 +54,7 @@ func (s *session) rewrite(ctx context.Context, have, want *xmltree.Node) (*xmltr
 		edit := s.restoreEdit(have, want)
 		if round == 0 {
 			// Where two models show one setting, the one that was edited takes the other along.
-			if own := slices.DeleteFunc(slices.Clone(edit), func(n *xmltree.Node) bool { return s.reach.child(n) == nil }); len(own) > 0 {
+			if own := slices.DeleteFunc(slices.Clone(edit), func(n *xmltree.Node) bool { return s.reach().child(n) == nil }); len(own) > 0 {
 				edit = own
 			}
 		}
@@ -134,7 +134,7 @@ func (s *session) vetCheckpoint(before, after *xmltree.Node) error {
 	}
 	// A change to a masked value does not show in the diff, so go by what the edits name.
 	for _, top := range before.Children {
-		parts, reach := []*xmltree.Node{top}, s.reach
+		parts, reach := []*xmltree.Node{top}, s.reach()
 		if slices.Contains(s.profile.Wrappers, top.Local) {
 			parts, reach = top.Children, reach.child(top)
 		}

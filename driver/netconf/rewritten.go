@@ -18,6 +18,18 @@ type reach struct {
 	wipes bool // an operation here can remove nodes that are not named
 }
 
+// reach is worked out when it is first needed, which in most sessions is never.
+func (s *session) reach() *reach {
+	if s.reached == nil {
+		s.reached = &reach{}
+		edits, _ := s.edits() // Load reports a payload that does not parse
+		for _, edit := range edits {
+			s.reached.add(edit.Config)
+		}
+	}
+	return s.reached
+}
+
 func (r *reach) child(n *xmltree.Node) *reach {
 	if r == nil {
 		return nil
@@ -48,7 +60,7 @@ func (s *session) stable(config *xmltree.Node) *xmltree.Node {
 	config = config.Clone()
 	dropped := map[*xmltree.Node]bool{}
 	xmledit.EachIgnored(config, s.ignore, func(path xmldiff.Path, leaf *xmltree.Node) {
-		r, wiped := s.reach, false
+		r, wiped := s.reach(), false
 		for _, step := range path {
 			r = r.child(&xmltree.Node{Name: step.Name})
 			wiped = wiped || r != nil && r.wipes

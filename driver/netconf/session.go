@@ -21,15 +21,15 @@ var errNoLock = errors.New("refusing to write without the lock")
 type session struct {
 	rpc     *ncrpc.Session
 	can     ncrpc.Capabilities
-	profile profile.Profile
+	profile *profile.Profile
 	info    driver.Info
 	bound   binding
 	target  ncrpc.Datastore // what is locked and edited
 
-	loan   loan
-	reach  *reach
-	ignore xmldiff.Ignore
-	filter []*xmltree.Node // of every read of a configuration; nil for all
+	loan    loan
+	reached *reach // see reach
+	ignore  xmldiff.Ignore
+	filter  []*xmltree.Node // of every read of a configuration; nil for all
 
 	resumed bool // an earlier session may have left a trial of ours
 	alone   bool // since we took the lock, no trial has been pending

@@ -21,6 +21,15 @@ type Run struct {
 	DryRun bool
 	// Reviewed, if set, came from a dry run that the run is held to.
 	Reviewed json.RawMessage
+	// Checked, if set, spares a change its binding. It must be fresh, and serves once.
+	Checked *Checked
+}
+
+// Checked is a change that Check has bound to the inventory.
+type Checked struct {
+	// Description holds no secrets.
+	Description string
+	plan        txn.Plan
 }
 
 // NewInventory wraps an inventory that has been read.
@@ -53,15 +62,13 @@ func Parse(name string, data []byte, policy *change.Policy) (*Change, error) {
 // Parts returns the file and what a run adds to it.
 func (c *Change) Parts() (*change.Change, change.Overrides) { return c.file, c.overrides }
 
-// Check finds what is wrong with a change, and returns its description without secrets.
-func (c *Controller) Check(ch *Change) (string, error) {
-	unpooled := *c // the run is what decides which logins are still of use
-	unpooled.pool = nil
-	plan, err := unpooled.plan(ch, nil)
+// Check finds what is wrong with a change.
+func (c *Controller) Check(ch *Change) (*Checked, error) {
+	plan, err := c.plan(ch, nil)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
-	return c.scrubber(plan)(plan.Description), nil
+	return &Checked{c.scrubber(plan)(plan.Description), plan}, nil
 }
 
 // Run is Apply or Plan.
@@ -70,8 +77,11 @@ func (c *Controller) Run(ctx context.Context, ch *Change, run Run) (*Report, err
 	if run.DryRun {
 		journal = &scratch{}
 	}
-	plan, err := c.plan(ch, journal)
-	if err != nil {
+	var plan txn.Plan
+	var err error
+	if run.Checked != nil {
+		plan = run.Checked.plan
+	} else if plan, err = c.plan(ch, journal); err != nil {
 		return nil, err
 	}
 	if rename(&plan, run.ID); plan.Test != nil {

@@ -160,3 +160,16 @@ func BenchmarkRead(b *testing.B) {
 		})
 	}
 }
+
+func TestRestLosesNothing(t *testing.T) {
+	r := NewReader(io.MultiReader(strings.NewReader("a]]>]]>b]]>]]>"), strings.NewReader("c]]>]]>")), 10)
+	for _, want := range []string{"a", "b", "c"} {
+		r.Rest()
+		if got, err := r.Next(); err != nil || string(got) != want {
+			t.Fatalf("got %q, %v; want %q", got, err, want)
+		}
+	}
+	if r.Rest(); r.in != nil {
+		t.Error("an empty buffer is kept")
+	}
+}

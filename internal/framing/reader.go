@@ -13,6 +13,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"sync"
 )
 
 const (
@@ -32,14 +33,26 @@ var (
 // A Reader reads messages. It keeps the bytes that follow a message, so one
 // Reader must serve the whole stream.
 type Reader struct {
-	in      *bufio.Reader
+	from    io.Reader
+	in      *bufio.Reader // nil while it rests
 	limit   int
 	chunked bool
 }
 
 // NewReader returns a Reader that refuses messages of more than limit bytes.
 func NewReader(r io.Reader, limit int) *Reader {
-	return &Reader{in: bufio.NewReaderSize(r, bufferSize), limit: limit}
+	return &Reader{from: r, limit: limit}
+}
+
+var buffers sync.Pool
+
+// Rest gives up the buffer until the next read, if it is empty.
+func (r *Reader) Rest() {
+	if r.in != nil && r.in.Buffered() == 0 {
+		r.in.Reset(nil)
+		buffers.Put(r.in)
+		r.in = nil
+	}
 }
 
 // UseChunks switches to chunked framing from the next message on.
@@ -47,6 +60,12 @@ func (r *Reader) UseChunks() { r.chunked = true }
 
 // Wait blocks until the next message begins, skipping white space before it.
 func (r *Reader) Wait() error {
+	if r.in == nil {
+		if r.in, _ = buffers.Get().(*bufio.Reader); r.in == nil {
+			r.in = bufio.NewReaderSize(nil, bufferSize)
+		}
+		r.in.Reset(r.from)
+	}
 	for {
 		c, err := r.in.ReadByte()
 		if err != nil {

@@ -27,7 +27,9 @@ func (s *Session) receive(err error) {
 func (s *Session) doze() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.dozing = s.opts.Doze && len(s.pending) == 0 && s.handle.Load() == nil
+	if s.dozing = s.opts.Doze && len(s.pending) == 0 && s.handle.Load() == nil; s.dozing {
+		s.in.Rest()
+	}
 	return s.dozing
 }
 

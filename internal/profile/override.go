@@ -51,7 +51,7 @@ func (p *Profile) Fields() yamlfile.Fields {
 }
 
 // With returns p with some settings replaced. One that is no list has one value.
-func (p Profile) With(overrides map[string][]string) (Profile, error) {
+func (p Profile) With(overrides map[string][]string) (*Profile, error) {
 	plain := func(text string) *yamlfile.Node { return yamlfile.Plain("profile_overrides", 0, text) }
 	settings := &yamlfile.Node{Kind: yamlfile.Map}
 	for _, key := range slices.Sorted(maps.Keys(overrides)) {
@@ -65,7 +65,7 @@ func (p Profile) With(overrides map[string][]string) (Profile, error) {
 		settings.Pairs = append(settings.Pairs, yamlfile.Pair{Key: plain(key), Value: value})
 	}
 	err := settings.Decode(p.Fields())
-	return p, err
+	return &p, err
 }
 
 // Root reads an entry of Profile.Checkpoint.

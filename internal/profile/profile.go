@@ -63,7 +63,7 @@ const (
 )
 
 // A Profile is one row of the table. The zero value of each field suits a
-// server that follows the RFCs. Profiles share their slices.
+// server that follows the RFCs. Profiles are shared: With makes one to change.
 type Profile struct {
 	Name string
 	// marks are prefixes of capabilities that only this kind of server lists.
@@ -134,25 +134,25 @@ func (p Profile) Timer(asked time.Duration) time.Duration {
 }
 
 // Named returns the profile with that name.
-func Named(name string) (Profile, error) {
+func Named(name string) (*Profile, error) {
 	var names []string
-	for _, p := range table {
+	for i, p := range table {
 		if p.Name == name {
-			return p, nil
+			return &table[i], nil
 		}
 		names = append(names, p.Name)
 	}
-	return Profile{}, fmt.Errorf("unknown profile %q; the profiles are %s", name, strings.Join(names, ", "))
+	return nil, fmt.Errorf("unknown profile %q; the profiles are %s", name, strings.Join(names, ", "))
 }
 
 // Detect returns the profile of the server that lists these capabilities.
-func Detect(capabilities []string) Profile {
-	for _, p := range table {
+func Detect(capabilities []string) *Profile {
+	for i, p := range table {
 		for _, mark := range p.marks {
 			if slices.ContainsFunc(capabilities, func(c string) bool { return strings.HasPrefix(c, mark) }) {
-				return p
+				return &table[i]
 			}
 		}
 	}
-	return table[0]
+	return &table[0]
 }

@@ -52,8 +52,8 @@ func TestEveryFieldHasADocumentedSetting(t *testing.T) {
 			t.Errorf("%s is not documented", key)
 		}
 		for _, value := range []string{"true", "120", "text", "never", "probe", "{urn:x}a", "<a/>"} {
-			if set, err := p.With(map[string][]string{key: {value}}); err == nil && !reflect.DeepEqual(set, p) {
-				p = set
+			if set, err := p.With(map[string][]string{key: {value}}); err == nil && !reflect.DeepEqual(*set, p) {
+				p = *set
 				break
 			}
 		}

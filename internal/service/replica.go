@@ -262,7 +262,7 @@ func (s *Service) claim(ctx context.Context, j *job, e entry) error {
 		if j.mu.Unlock(); err != nil {
 			return err
 		}
-		s.execute(j, t)
+		s.execute(j, t, nil)
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		j.mine = false

@@ -36,10 +36,12 @@ type Request struct {
 
 // A task is a request that is bound to the inventory, and that its sender may make.
 type task struct {
+	world       *world
 	description string
 	// It changes devices, and its checks read witnesses too.
 	devices, witnesses []place
 	change             *engine.Change // nil for an undo
+	checked            *engine.Checked
 	run                func(context.Context, *engine.Controller, engine.Run) (*engine.Report, error)
 }
 
@@ -60,6 +62,7 @@ func (s *Service) bind(ctx context.Context, w *world, who wire.Identity, r Reque
 	if err != nil {
 		return nil, s.invalid(err)
 	}
+	t.world = w
 	return t, nil
 }
 
@@ -82,12 +85,15 @@ func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r
 		return nil, err
 	}
 	if accepted == nil { // a run checks for itself
-		t.description, err = c.Check(ch)
+		if t.checked, err = c.Check(ch); err != nil {
+			return nil, err
+		}
+		t.description = t.checked.Description
 	}
 	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
 		return c.Run(ctx, ch, run)
 	}
-	return t, err
+	return t, nil
 }
 
 func parse(w *world, who wire.Identity, r Request) (*engine.Change, error) {

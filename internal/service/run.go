@@ -142,11 +142,16 @@ func (s *Service) update(ctx context.Context, j *job, alter func(*entry), after 
 	}
 }
 
-// perform runs a job's request on the devices that it was accepted for.
-func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *engine.Report {
+// perform runs a job's request on the devices that it was accepted for. fresh
+// is what it was bound to then, if that was just now.
+func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, dryRun bool) *engine.Report {
 	e, _ := j.snapshot()
 	w := s.world.Load()
-	task, err := s.bind(ctx, w, e.Who, e.Request, e.Devices)
+	var err error
+	task := fresh
+	if task == nil || task.checked == nil || task.world != w {
+		task, err = s.bind(ctx, w, e.Who, e.Request, e.Devices)
+	}
 	if err == nil && (!sameSet(task.devices, e.Devices) || !sameSet(task.witnesses, e.Witnesses)) {
 		err = errors.New("the inventory has changed for its devices since it was accepted; submit it again")
 	}
@@ -160,7 +165,7 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, dryRun bool) *
 				}
 			}
 		})
-		report, err = task.run(ctx, c, engine.Run{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
+		report, err = task.run(ctx, c, engine.Run{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed, Checked: task.checked})
 	}
 	if err != nil {
 		return e.unstarted(j.id, s.scrub(err.Error()))
@@ -178,7 +183,7 @@ func sameSet(a, b []place) bool {
 
 // review works out the diffs that an approver is to see.
 func (s *Service) review(ctx context.Context, j *job, t *ticket) {
-	report := s.perform(ctx, j, t, true)
+	report := s.perform(ctx, j, t, nil, true)
 	reviewed, err := report.Reviewed()
 	if reviewed != nil && err == nil {
 		s.update(ctx, j, func(e *entry) {
@@ -197,14 +202,14 @@ func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 // run claims a job and runs it. From the claim on, it is never started again.
 func (s *Service) run(whileOpen context.Context, j *job, t *ticket) {
 	if s.update(whileOpen, j, func(e *entry) { e.Status = txn.Running }, s.announce) {
-		s.execute(j, t)
+		s.execute(j, t, nil)
 	}
 }
 
 // execute runs a job that it has claimed. It leaves one that it has lost to the heir.
-func (s *Service) execute(j *job, t *ticket) {
+func (s *Service) execute(j *job, t *ticket, fresh *task) {
 	started := time.Now()
-	report := s.perform(j.ctx, j, t, false)
+	report := s.perform(j.ctx, j, t, fresh, false)
 	s.metrics.duration.Observe(time.Since(started).Seconds())
 	if err := t.view.Hold.Err(); err != nil {
 		s.Log.Warn().Err(err).Str("transaction", j.id).Msg("left to be taken over")

@@ -87,7 +87,7 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	s.announceAs(j, wire.Queued)
 	s.announce(j)
 	s.work.Go(func() {
-		_ = s.holding(context.Background(), free, func() error { s.execute(j, free); return nil })
+		_ = s.holding(context.Background(), free, func() error { s.execute(j, free, t); return nil })
 	})
 	return j.id, nil
 }

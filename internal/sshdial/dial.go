@@ -213,6 +213,7 @@ func (d *Dialer) Connect(ctx context.Context, dial func() (net.Conn, error)) (co
 func (l *link) handshake(ctx context.Context, r *Route, hosts *trust, identify func(ssh.PublicKey) (*login, error), then func(*link) error) error {
 	stop := context.AfterFunc(ctx, func() { _ = l.Close() })
 	var chosen atomic.Pointer[login] // the library calls back from several goroutines
+	next := func(allowed []string) ssh.AuthMethod { return chosen.Load().next(ctx, allowed) }
 	conn, channels, requests, err := ssh.NewClientConn(l.tcp, r.keyName, &ssh.ClientConfig{
 		Config:            ssh.Config{KeyExchanges: r.algorithms.KeyExchanges, Ciphers: r.algorithms.Ciphers, MACs: r.algorithms.MACs},
 		HostKeyAlgorithms: hosts.algorithms(r.algorithms.HostKeys),
@@ -230,13 +231,13 @@ func (l *link) handshake(ctx context.Context, r *Route, hosts *trust, identify f
 			return nil
 		},
 		AuthCallback: func(c *ssh.ClientAuthContext) (ssh.AuthMethod, error) {
-			return chosen.Load().next(ctx, c.AllowedMethods), nil
+			return next(c.AllowedMethods), nil
 		},
 	})
 	if err != nil {
 		err = r.explain(err, chosen.Load())
 	} else {
-		identify = nil // the library keeps its callbacks, and through them the login
+		identify, next = nil, nil // the library keeps its callbacks, and through them the login
 		chosen.Store(nil)
 		l.conn, l.done, l.first = conn, make(chan struct{}), make(chan (<-chan *ssh.Request), 1)
 		go l.serve(channels, requests, cmp.Or(r.cfg.Keepalive, defaultKeepalive))

@@ -71,9 +71,8 @@ type parser struct {
 	attrs  slab[Attr]
 	scopes slab[Scope]
 
-	open    []*Node   // the children so far of every open element
-	tagAttr []rawAttr // of the start tag being read
-	buf     []byte    // for text that is not a slice of src
+	open []*Node // the children so far of every open element
+	buf  []byte  // for text that is not a slice of src
 }
 
 type rawAttr struct {
@@ -218,7 +217,10 @@ func (p *parser) content(n *Node, tag string, depth int) error {
 
 // attributes reads up to the ">" or "/>" that ends a start tag.
 func (p *parser) attributes(n *Node) error {
-	p.tagAttr = p.tagAttr[:0]
+	if p.at(">") {
+		return nil
+	}
+	attrs := make([]rawAttr, 0, fewAttrs)
 	plain := 0
 	for spaced := p.skipSpace(); !p.at(">") && !p.at("/>"); spaced = p.skipSpace() {
 		if !spaced {
@@ -239,15 +241,12 @@ func (p *parser) attributes(n *Node) error {
 		if err != nil {
 			return err
 		}
-		if p.tagAttr == nil {
-			p.tagAttr = make([]rawAttr, 0, fewAttrs/2)
-		}
-		p.tagAttr = append(p.tagAttr, a)
+		attrs = append(attrs, a)
 	}
 	if plain > 0 {
 		n.Attrs = p.attrs.take(plain)[:0]
 	}
-	return p.resolveAttrs(n)
+	return p.resolveAttrs(n, attrs)
 }
 
 func (p *parser) attribute() (a rawAttr, err error) {
@@ -287,13 +286,13 @@ func (p *parser) declare(n *Node, prefix string, a *rawAttr) error {
 }
 
 // resolveAttrs runs once the tag is read, as a declaration may follow its use.
-func (p *parser) resolveAttrs(n *Node) error {
+func (p *parser) resolveAttrs(n *Node, attrs []rawAttr) error {
 	var seen map[Name]bool
-	if len(p.tagAttr) > fewAttrs {
+	if len(attrs) > fewAttrs {
 		seen = map[Name]bool{}
 	}
-	for i := range p.tagAttr {
-		a := &p.tagAttr[i]
+	for i := range attrs {
+		a := &attrs[i]
 		if a.Space != xmlnsSpace {
 			if a.Prefix != "" {
 				if a.Space = p.ns.get(a.Prefix); a.Space == "" {
@@ -302,7 +301,7 @@ func (p *parser) resolveAttrs(n *Node) error {
 			}
 			n.Attrs = append(n.Attrs, a.Attr)
 		}
-		if seen[a.Name] || seen == nil && slices.ContainsFunc(p.tagAttr[:i], func(b rawAttr) bool { return b.Name == a.Name }) {
+		if seen[a.Name] || seen == nil && slices.ContainsFunc(attrs[:i], func(b rawAttr) bool { return b.Name == a.Name }) {
 			return p.errorAt(a.pos, "the attribute %.80s is repeated", a.Local)
 		}
 		if seen != nil {
