@@ -173,9 +173,9 @@ func (g *group) check(ctx context.Context, wave int, ready []*member) error {
 		stage.Ready = append(stage.Ready, m.rec)
 		byName[m.Name] = m
 	}
-	for _, m := range g.transaction.members {
-		if byName[m.Name] == nil {
-			stage.Waiting = append(stage.Waiting, m.Name)
+	for _, p := range g.plan.Participants { // other groups' members are theirs to touch
+		if byName[p.Name] == nil {
+			stage.Waiting = append(stage.Waiting, p.Name)
 		}
 	}
 	results := g.plan.Test(ctx, stage)
