@@ -296,6 +296,9 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 func (s *session) confirm(token string) error {
 	_, err := s.call("confirm", func() error {
 		s.require(s.journalled().Decided, "invariant 2: a confirm is sent before the decision is durable")
+		if s.locked && s.shared {
+			s.discard() // the candidate may lack what others wrote to running
+		}
 		confirm := func() error { s.checkConfirm(); s.commit(s.login, driver.Trial{}); return nil }
 		switch {
 		case s.mode != driver.Persistent && !s.locked:
