@@ -37,12 +37,16 @@ func TestStagedFilesAreUsedAndDeleted(t *testing.T) {
 				b.amend("stage_url: file:///\nchecks: [{http: " + probe(t, c.status, visit.hold) + "}]")
 				p := b.apply()
 				visit.await(p)
+				want, fromFile := 2, true
+				if path.Base(t.Name()) == "sim-clixon" { // it cannot be sent a file, so only its checkpoint is one
+					want, fromFile = 1, false
+				}
 				for _, d := range b.devices {
-					if files := b.staged(d); len(files) != 2 {
-						t.Errorf("%s has the files %q, want the change and the checkpoint", d.Name, files)
+					if files := b.staged(d); len(files) != want {
+						t.Errorf("%s has the files %q, want %d", d.Name, files, want)
 					}
-					if !slices.ContainsFunc(d.proxy.RPCs(), func(rpc rig.RPC) bool { return rpc.Op == "edit-config" && rpc.Body.Find("url") != nil }) {
-						t.Errorf("%s did not load the change from its file", d.Name)
+					if slices.ContainsFunc(d.proxy.RPCs(), func(rpc rig.RPC) bool { return rpc.Op == "edit-config" && rpc.Body.Find("url") != nil }) != fromFile {
+						t.Errorf("whether %s loaded the change from a file is not %t", d.Name, fromFile)
 					}
 				}
 				if c.crash {

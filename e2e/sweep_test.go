@@ -142,6 +142,16 @@ func (c course) firstWrite() int {
 	return last
 }
 
+// trialBegins is firstWrite, or the read ahead of it where others can write to
+// running. That read follows the two of the load.
+func (c course) trialBegins() int {
+	first := c.firstWrite()
+	if first < 6 || slices.ContainsFunc(c.points[first-6:first], func(at point) bool { return at.op != "get-config" }) {
+		return first
+	}
+	return first - 2
+}
+
 // decision is the place of the first point that shows a decision to commit.
 func (c course) decision() int {
 	return slices.IndexFunc(c.points, func(at point) bool {
@@ -174,7 +184,7 @@ func (c course) partition(b *bed, d *device, at point) {
 func (c course) wantCarriedOn(b *bed, p *process, at point) {
 	want := c.outcome
 	// Without a persist token, a trial does not outlive its connection.
-	if i := slices.Index(c.points, at); want == "committed" && (c.kind == rig.Base10 || c.unprotected()) && i >= c.firstWrite() && i < c.decision() {
+	if i := slices.Index(c.points, at); want == "committed" && (c.kind == rig.Base10 || c.unprotected()) && i >= c.trialBegins() && i < c.decision() {
 		want = either
 	}
 	b.wantWhole(want, p.report())

@@ -56,7 +56,15 @@ func aboutLock(e *ncrpc.Error) bool {
 	return e.Tag == "lock-denied" || e.Tag == "in-use" || e.Tag == "invalid-value" && strings.Contains(e.Message, " lock")
 }
 
+// partlyLocked is false beside another session's whole lock, which no waiting here would end.
 func (s *session) partlyLocked(ctx context.Context) bool {
 	reply, err := s.rpc.Do(ctx, monitoringFilter(xmltree.New(monitoring, "datastores")))
-	return err == nil && slices.ContainsFunc(listedLocks(reply.Data), func(l driver.HeldLock) bool { return l.Partial })
+	if err != nil {
+		return false
+	}
+	locks := listedLocks(reply.Data)
+	theirs := func(l driver.HeldLock) bool {
+		return !l.Partial && s.onTarget(l) && l.Session != s.rpc.ID() && l.Session != "0"
+	}
+	return slices.ContainsFunc(locks, func(l driver.HeldLock) bool { return l.Partial }) && !slices.ContainsFunc(locks, theirs)
 }

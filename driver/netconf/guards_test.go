@@ -202,6 +202,15 @@ func TestTheProofBehindAConfirmServesOnceAndOnlyAtOnce(t *testing.T) {
 	}
 }
 
+func TestAHeldLockIsNotWaitedOutAsAPartialOne(t *testing.T) {
+	v := play(t, "iosxe", nil).with("busy_for=2s")
+	v.ok(v.tried(request(newName)).err) // it keeps the lock, and its write leaves a partial one
+	before := v.count("lock")
+	if v.is(v.locked(request(newName)).err, driver.ErrLocked); v.count("lock")-before > 2 {
+		t.Errorf("the lock was asked for %d times", v.count("lock")-before)
+	}
+}
+
 func TestConfirmKeepsAWriteToRunning(t *testing.T) {
 	for _, profile := range []string{"netopeer2", "huawei"} {
 		v := play(t, profile, nil)
