@@ -64,12 +64,19 @@ func (d *desk) ask(order uint64, needs []string) *ticket {
 // take returns a ticket that is granted, or nil if one would have to wait.
 func (d *desk) take(needs []string) *ticket {
 	t := d.ask(0, needs)
-	select {
-	case <-t.granted:
-		return t
-	default:
+	if !t.isGranted() {
 		d.release(t)
 		return nil
+	}
+	return t
+}
+
+func (t *ticket) isGranted() bool {
+	select {
+	case <-t.granted:
+		return true
+	default:
+		return false
 	}
 }
 

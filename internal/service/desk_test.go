@@ -10,15 +10,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-func (t *ticket) isGranted() bool {
-	select {
-	case <-t.granted:
-		return true
-	default:
-		return false
-	}
-}
-
 func TestTicketIsGrantedJustWhenNoEarlierOneOverlaps(t *testing.T) {
 	if flag.Lookup("rapid.seed").Value.String() == "0" {
 		_ = flag.Set("rapid.seed", "1") // a number cannot fail
