@@ -170,7 +170,8 @@ type Session interface {
 
 	// Confirm makes the pending trial final. It commits nobody else's edits,
 	// and works without the lock in Persistent mode. If the device answers
-	// that it has no such trial, the error matches ErrNoTrial.
+	// that it has no such trial, the error matches ErrNoTrial. Where a refusal
+	// cannot pass, the driver may also cancel the trial that it failed to confirm.
 	Confirm(ctx context.Context, token string) error
 
 	// Cancel reverts the pending Persistent trial, then reads running. If the
