@@ -38,6 +38,11 @@ const (
 
 var gravity = []DriftStatus{NoBaseline, InSync, Adopted, Drifted, Unknown}
 
+// Graver reports whether s is worse news than other.
+func (s DriftStatus) Graver(other DriftStatus) bool {
+	return slices.Index(gravity, s) > slices.Index(gravity, other)
+}
+
 // A DriftScope says what to compare.
 type DriftScope struct {
 	// Targets are names, groups or globs. None means all devices.
@@ -155,7 +160,7 @@ func (c *Controller) Drift(ctx context.Context, scope DriftScope, o DriftOptions
 		case s.baseline == nil:
 			d.Status = NoBaseline
 		}
-		if slices.Index(gravity, d.Status) > slices.Index(gravity, report.Status) {
+		if d.Status.Graver(report.Status) {
 			report.Status = d.Status
 		}
 	}

@@ -187,8 +187,6 @@ func (c *driftCache) committed(r *engine.Report) {
 	}
 }
 
-var gravity = []engine.DriftStatus{engine.NoBaseline, engine.InSync, engine.Adopted, engine.Drifted, engine.Unknown}
-
 // Drift returns the last scan of each of an identity's devices that has had one.
 func (s *Service) Drift(who wire.Identity) wire.Drift {
 	drift := wire.Drift{DriftReport: engine.DriftReport{Status: engine.NoBaseline, Devices: []engine.DeviceDrift{}}}
@@ -200,7 +198,7 @@ func (s *Service) Drift(who wire.Identity) wire.Drift {
 			continue
 		}
 		drift.Devices = append(drift.Devices, last.DeviceDrift)
-		if slices.Index(gravity, drift.Status) < slices.Index(gravity, last.Status) {
+		if last.Status.Graver(drift.Status) {
 			drift.Status = last.Status
 		}
 		if last.at.After(drift.Scanned) {
