@@ -14,6 +14,11 @@ func TestDetect(t *testing.T) {
 		"urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring":           "generic",
 		"http://cisco.com/ns/yang/cisco-semver?module=cisco-semver":     "generic",
 		"urn:example?deviations=http://xml.juniper.net/netconf/junos/1": "generic",
+		"http://cisco.com/yang/cisco-ia?module=cisco-ia":                "iosxe",
+		"http://cisco.com/ns/yang/Cisco-IOS-XE-native":                  "iosxe",
+		"http://tail-f.com/yang/confd-monitoring":                       "generic",
+		"http://www.cisco.com/yang/nxos-dev/top?module=top":             "generic",
+		"urn:huawei:yang:huawei-ifm?module=huawei-ifm":                  "huawei",
 		"http://clicon.org/lib?module=clixon-lib":                       "clixon",
 	} {
 		if got := Detect([]string{capability}).Name; got != want {

@@ -27,7 +27,8 @@ var table = []Profile{
 		Tuning: oneAtATime, PrivateCandidate: true, MinTimer: 30 * time.Second, RehearseRestore: true,
 	},
 	{
-		Name: "iosxe", marks: []string{"http://cisco.com/ns/yang/Cisco-IOS-XE-"},
+		// From 17.10 its own models are YANG 1.1, which a hello does not list.
+		Name: "iosxe", marks: []string{"http://cisco.com/ns/yang/Cisco-IOS-XE-", "http://cisco.com/yang/cisco-ia"},
 		Tuning: oneAtATime, BusyFor: 2 * time.Minute, MinTimer: 3 * time.Minute,
 		Wrappers: []string{"native"}, RehearseRestore: true,
 		SaveRPC: `<save-config xmlns="http://cisco.com/yang/cisco-ia"/>`, SaveReply: "Save running-config successful",

@@ -19,7 +19,7 @@ func Vendor(profile string) (Config, bool) {
 			CandidateLockOnly: true, StaleCandidate: true,
 		}},
 		"iosxe": {Kind: Running, Quirks: Quirks{
-			Capabilities: []string{"http://cisco.com/ns/yang/Cisco-IOS-XE-native?module=Cisco-IOS-XE-native&revision=2020-07-02"},
+			Capabilities: []string{"http://cisco.com/yang/cisco-ia?module=cisco-ia"},
 			VendorQuirks: VendorQuirks{SyncRefusals: 2, UnlistedStartup: true, SaveRPC: "save-config", SaveResult: "Save running-config successful"},
 		}},
 		"nxos": {Kind: Startup, Quirks: Quirks{
