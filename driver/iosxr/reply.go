@@ -28,13 +28,19 @@ func hasCode(err error, codes ...string) bool {
 // failure returns what went wrong with op. ErrorCount alone does not tell: it
 // can be 0 beside an ErrorCode, and always is for a bad line of CLI.
 func failure(response, op *node) error {
-	if at := innermostError(response); at != nil {
-		culprit := at[len(at)-1]
-		e := &driver.Error{Tag: attr(culprit, "ErrorCode"), Message: strings.Join(strings.Fields(attr(culprit, "ErrorMsg")), " ")}
-		// The response, the operation and the root are no part of a path.
-		for _, n := range at[min(len(at), 3):] {
-			e.Path += "/" + n.Local
+	if faults := innermostErrors(response); faults != nil {
+		e := &driver.Error{Tag: faults[0].code, Path: faults[0].path}
+		var messages []string
+		for i, f := range faults[:min(len(faults), maxFaults)] {
+			if i > 0 && f.path != "" {
+				f.message += " at " + f.path
+			}
+			messages = append(messages, f.message)
 		}
+		if len(faults) > maxFaults {
+			messages = append(messages, fmt.Sprintf("and %d more", len(faults)-maxFaults))
+		}
+		e.Message = strings.Join(messages, "; ")
 		if hasCode(e, codeLocked) {
 			e.Kind = driver.ErrLocked
 		}
@@ -46,22 +52,54 @@ func failure(response, op *node) error {
 	said, sent := response.Find("CLI", "Configuration").Value(), op.Child("Configuration").Value()
 	if said != "" && (sent != showRunning && sent != showMerged || !strings.HasSuffix(said, "\nend")) {
 		masked := xmldiff.Mask(xmltree.Leaf("", "CLI", said)).Text
-		return &driver.Error{Tag: "cli-error", Message: fmt.Sprintf("the router answers the CLI text with: %.500s", strings.Join(strings.Fields(masked), " "))}
+		return &driver.Error{Tag: "cli-error", Message: "the router answers the CLI text with: " + xmldiff.Clip(xmldiff.OneLine(masked), 500)}
 	}
 	return nil
 }
 
-// innermostError returns the way to the first element that has an error and none below it.
-func innermostError(n *node) []*node {
-	for _, c := range n.Children {
-		if below := innermostError(c); below != nil {
-			return append([]*node{n}, below...)
+// maxFaults is how many of the items that failed are shown.
+const maxFaults = 20
+
+// A fault is an element that has an error and none below it.
+type fault struct{ code, path, message string }
+
+// innermostErrors returns the faults, each with the keys of its item, or
+// with what the router answered to CLI text.
+func innermostErrors(response *node) (faults []fault) {
+	var visit func(n *node, trail []string, keys []*node)
+	visit = func(n *node, trail []string, keys []*node) {
+		trail = append(trail, n.Local)
+		if naming := n.Child("Naming"); naming != nil {
+			key := naming
+			for _, name := range slices.Backward(trail) {
+				key = element(name, key) // whether a key is a secret depends on where it stands
+			}
+			keys = append(keys, key)
+		}
+		before := len(faults)
+		for _, c := range n.Children {
+			visit(c, trail, keys)
+		}
+		if code, failed := n.Attr("", "ErrorCode"); failed && len(faults) == before {
+			f := fault{code: code}
+			// The response, the operation and the root are no part of a path.
+			for _, name := range trail[min(len(trail), 3):] {
+				f.path += "/" + name
+			}
+			f.message = xmldiff.Details(xmldiff.OneLine(attr(n, "ErrorMsg")), f.path, slices.Concat(keys, cliText(n, trail))...)
+			faults = append(faults, f)
 		}
 	}
-	if _, failed := n.Attr("", "ErrorCode"); failed {
-		return []*node{n}
+	visit(response, nil, nil)
+	return faults
+}
+
+// cliText returns the router's answer to CLI text, if n is or holds one.
+func cliText(n *node, trail []string) []*node {
+	if !slices.Contains(trail, "CLI") {
+		return nil
 	}
-	return nil
+	return []*node{xmltree.Leaf("", "CLI", cmp.Or(n.Value(), n.Child("Configuration").Value()))}
 }
 
 // mismatches returns a warning for each version mismatch that the router put up with.

@@ -172,7 +172,7 @@ func FuzzReply(f *testing.F) {
 		if err != nil {
 			return
 		}
-		if innermostError(reply) != nil {
+		if innermostErrors(reply) != nil {
 			t.Errorf("an error passed: %s", reply.Bytes())
 		}
 		normalize(reply)

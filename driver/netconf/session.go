@@ -3,7 +3,6 @@ package netconf
 import (
 	"context"
 	"errors"
-	"fmt"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -114,11 +113,7 @@ func translate(err error) error {
 	}
 	var messages []string
 	for _, e := range append([]*ncrpc.Error{said}, said.More...) {
-		message := e.Message
-		if element := e.Info.Child("bad-element").Value(); element != "" && !strings.Contains(message, element) {
-			message = strings.TrimSpace(fmt.Sprintf("%s (%s)", message, element))
-		}
-		if message != "" && len(messages) < maxWarnings {
+		if message := e.Said(); message != "" && len(messages) < maxWarnings {
 			messages = append(messages, message)
 		}
 	}

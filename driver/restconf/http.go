@@ -18,7 +18,9 @@ import (
 	"github.com/hashicorp/go-retryablehttp"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -27,6 +29,8 @@ const (
 	maxHeaders   = 64 << 10
 	maxRedirects = 3
 	readRetries  = 3
+	maxErrors    = 20   // that are shown of one reply
+	maxMessage   = 2000 // bytes of each
 
 	dataMedia  = "application/yang-data+"
 	patchMedia = "application/yang-patch+"
@@ -279,12 +283,28 @@ var advice = map[int]string{
 	http.StatusNotAcceptable:      "check the inventory's encoding",
 }
 
-// refusal returns the first error in an errors or a yang-patch-status document.
+// refusal returns the errors in an errors or a yang-patch-status document.
 func (r *reply) refusal() *driver.Error {
-	said := firstNamed(r.root(), "error")
-	e := &driver.Error{Tag: said.Child("error-tag").Value(), Path: said.Child("error-path").Value(), Message: "HTTP " + strconv.Itoa(r.status)}
-	if text := cmp.Or(said.Child("error-message").Value(), e.Tag, http.StatusText(r.status)); text != "" {
-		e.Message = fmt.Sprintf("%.2000s (%s)", text, e.Message)
+	root := r.root()
+	if r.malformed != nil {
+		root.Children = secret.FromJSON(r.raw) // error-info need not keep to YANG's names
+	}
+	e := &driver.Error{}
+	var messages []string
+	for i, said := range allNamed(root, "error") {
+		tag, path := said.Child("error-tag").Value(), said.Child("error-path").Value()
+		if i == 0 {
+			e.Tag, e.Path = tag, path
+		}
+		text := xmldiff.Details(xmldiff.Clip(cmp.Or(said.Child("error-message").Value(), tag), maxMessage), path,
+			said.Child("error-info"), xmltree.Leaf("", "app-tag", said.Child("error-app-tag").Value()))
+		if text != "" && len(messages) < maxErrors {
+			messages = append(messages, text)
+		}
+	}
+	e.Message = "HTTP " + strconv.Itoa(r.status)
+	if text := cmp.Or(strings.Join(messages, "; "), http.StatusText(r.status)); text != "" {
+		e.Message = fmt.Sprintf("%s (%s)", text, e.Message)
 	}
 	if r.status/100 == 3 {
 		e.Message += "; a redirect is followed only by reads, and only on the device itself: check host, port and restconf_root"
@@ -297,14 +317,12 @@ func (r *reply) refusal() *driver.Error {
 	return e
 }
 
-func firstNamed(n *xmltree.Node, local string) *xmltree.Node {
+func allNamed(n *xmltree.Node, local string) (found []*xmltree.Node) {
 	if n.Local == local {
-		return n
+		return []*xmltree.Node{n}
 	}
 	for _, c := range n.Children {
-		if found := firstNamed(c, local); found != nil {
-			return found
-		}
+		found = append(found, allNamed(c, local)...)
 	}
-	return nil
+	return found
 }

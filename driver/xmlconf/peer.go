@@ -16,6 +16,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/beep"
 	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -23,6 +24,8 @@ const (
 	base = "http://ietf.org/xmlconf/1.0/base"
 	// reportEvery keeps a talkative device from flooding the log.
 	reportEvery = 250 * time.Millisecond
+	// maxFaults is how many of a reply's errors are shown.
+	maxFaults = 20
 )
 
 var (
@@ -210,13 +213,13 @@ func describeProgress(op, report *node) string {
 	if percent := report.Child("percent-done").Value(); percent != "" {
 		note += fmt.Sprintf(" %.5s%%", percent)
 	}
-	return strings.Join(strings.Fields(fmt.Sprintf("%s %.40s %.200s", note, report.Child("amount").Value(), report.Child("message").Value())), " ")
+	return xmldiff.OneLine(fmt.Sprintf("%s %.40s %s", note, report.Child("amount").Value(), xmldiff.Clip(report.Child("message").Value(), 200)))
 }
 
 func (p *peer) result(m beep.Message, id, want string) (*node, error) {
 	reply, err := m.Expect("rpc-reply")
-	if refusal, ok := errors.AsType[*beep.Error](err); ok {
-		return nil, &driver.Error{Message: refusal.Error()}
+	if said, ok := errors.AsType[*beep.Error](err); ok {
+		return nil, &driver.Error{Message: said.Error()}
 	} else if err != nil {
 		return nil, p.lose(err)
 	}
@@ -225,20 +228,34 @@ func (p *peer) result(m beep.Message, id, want string) (*node, error) {
 	}
 	got := reply.Child(want)
 	// An abort can leave its error within data that is cut short (section 3.4).
-	for _, e := range rpcErrors(reply) {
-		if got == nil || e.Child("severity").Value() != "warning" {
-			code := cmp.Or(e.Child("errno").Value(), e.Child("error-code").Value())
-			return nil, &driver.Error{
-				Tag:     cmp.Or(e.Child("tag").Value(), code, "rpc-error"),
-				Path:    e.Child("edit-path").Value(),
-				Message: cmp.Or(e.Child("message").Value(), e.Child("action").Value()),
-			}
-		}
+	faults := rpcErrors(reply)
+	if slices.ContainsFunc(faults, fatal) {
+		return nil, refusal(slices.DeleteFunc(faults, func(e *node) bool { return !fatal(e) }))
+	} else if got == nil && len(faults) > 0 {
+		return nil, refusal(faults)
 	}
 	if got == nil || m.Type != beep.RPY {
 		return nil, p.lose(fmt.Errorf("the reply has neither <%s> nor an error", want))
 	}
 	return got, nil
+}
+
+func fatal(rpcError *node) bool { return rpcError.Child("severity").Value() != "warning" }
+
+// refusal has the tag and the path of the first rpc-error, and the words of all.
+func refusal(faults []*node) *driver.Error {
+	first := faults[0]
+	tag := cmp.Or(first.Child("tag").Value(), first.Child("errno").Value(), first.Child("error-code").Value(), "rpc-error")
+	var messages []string
+	for _, e := range faults[:min(len(faults), maxFaults)] {
+		message := cmp.Or(e.Child("message").Value(), e.Child("action").Value(), e.Child("tag").Value(), tag)
+		details := slices.DeleteFunc(slices.Clone(e.Children), func(n *node) bool {
+			told := n.Value() == message || e == first && n.Local == "edit-path"
+			return told || slices.Contains([]string{"tag", "errno", "error-code", "severity"}, n.Local)
+		})
+		messages = append(messages, xmldiff.Details(message, e.Child("edit-path").Value(), details...))
+	}
+	return &driver.Error{Tag: tag, Path: first.Child("edit-path").Value(), Message: strings.Join(messages, "; ")}
 }
 
 func rpcErrors(n *node) (found []*node) {

@@ -122,7 +122,7 @@ func TestErrorFields(t *testing.T) {
 		t.Fatal(err)
 	}
 	want := &Error{"protocol", "in-use", "error", "app", "/a", "held\n\x1bby", e.Info, []*Error{{Tag: "lock-denied"}}}
-	if !reflect.DeepEqual(e, want) || e.SessionID() != "9" || e.More[0].SessionID() != "" || e.Error() != "in-use: held by at /a (and 1 more)" {
+	if !reflect.DeepEqual(e, want) || e.SessionID() != "9" || e.More[0].SessionID() != "" || e.Error() != "in-use: held by (app-tag: app) at /a (and 1 more)" {
 		t.Errorf("got %#v: %v", e, e)
 	}
 }

@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"unicode"
 
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -36,7 +36,7 @@ type Error struct {
 
 // Error is one line, without the control characters that a device may send.
 func (e *Error) Error() string {
-	s := cmp.Or(e.Message, e.Tag, "the device gave no reason")
+	s := cmp.Or(e.Said(), e.Tag, "the device gave no reason")
 	if e.Message != "" && e.Tag != "" {
 		s = e.Tag + ": " + s
 	}
@@ -46,7 +46,21 @@ func (e *Error) Error() string {
 	if len(e.More) > 0 {
 		s += fmt.Sprintf(" (and %d more)", len(e.More))
 	}
-	return strings.Join(strings.FieldsFunc(s, func(r rune) bool { return r == ' ' || !unicode.IsPrint(r) }), " ")
+	return xmldiff.OneLine(s)
+}
+
+// Said returns the message with the error's details, masked, or "" if there is
+// neither. The holder of a lock is left to SessionID.
+func (e *Error) Said() string {
+	info := e.Info.Clone()
+	if info != nil {
+		info.Children = slices.DeleteFunc(info.Children, func(n *xmltree.Node) bool { return n.Local == "session-id" })
+	}
+	said := xmldiff.Details(cmp.Or(e.Message, e.Tag), e.Path, info, xmltree.Leaf("", "app-tag", e.AppTag))
+	if e.Message == "" && said == e.Tag {
+		return ""
+	}
+	return said
 }
 
 // SessionID returns the holder of a denied lock: "0" if that is no NETCONF
@@ -135,7 +149,8 @@ func problem(n *xmltree.Node) *Error {
 			Info:     n.Child("error-info"),
 		}
 	case n.Space == xnmNamespace && (local == "error" || local == "warning"):
-		return &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value()}
+		info := xmltree.New("", "error-info", n.Child("statement"), n.Child("token"), n.Child("reason"))
+		return &Error{Severity: local, Path: n.Child("edit-path").Value(), Message: n.Child("message").Value(), Info: info}
 	}
 	return nil
 }

@@ -2,7 +2,6 @@
 package secret
 
 import (
-	"bytes"
 	"encoding/json"
 	"encoding/xml"
 	"slices"
@@ -51,53 +50,13 @@ func (s *Scrubber) Add(values ...string) {
 		// Devices quote a value without its marker or quotes, or one line of it.
 		s.spell(strings.TrimPrefix(v, "$0$"))
 		s.spell(strings.Trim(v, `"`))
+		s.spell(xmldiff.OneLine(v))
 		for line := range strings.Lines(v) {
 			if line = strings.TrimSpace(line); len(line) >= longLine && !strings.HasPrefix(line, "-----") {
 				s.spell(line)
 			}
 		}
 	}
-}
-
-// AddPayload adds the values that xmldiff.Mask would hide in a document or a
-// run of elements, or in the like in JSON. Anything else is read as CLI text.
-func (s *Scrubber) AddPayload(payload []byte) {
-	nodes, err := xmltree.ParseFragment(payload)
-	if err != nil {
-		var object map[string]any
-		decoder := json.NewDecoder(bytes.NewReader(payload))
-		if decoder.UseNumber(); decoder.Decode(&object) == nil {
-			nodes = s.fromJSON("json", object)
-		} else {
-			nodes = []*xmltree.Node{xmltree.Leaf("", "cli", string(payload))}
-		}
-	}
-	s.Add(xmldiff.Secrets(xmltree.New("", "config", nodes...))...)
-}
-
-// fromJSON returns the elements that a member stands for (RFC 7951). A string
-// can be a document itself, as in the edits that a journal keeps.
-func (s *Scrubber) fromJSON(name string, value any) (nodes []*xmltree.Node) {
-	local := name[strings.LastIndexByte(name, ':')+1:]
-	switch value := value.(type) {
-	case map[string]any:
-		for member, v := range value {
-			nodes = append(nodes, s.fromJSON(member, v)...)
-		}
-		return []*xmltree.Node{xmltree.New("", local, nodes...)}
-	case []any:
-		for _, v := range value {
-			nodes = append(nodes, s.fromJSON(name, v)...)
-		}
-	case json.Number:
-		nodes = append(nodes, xmltree.Leaf("", local, value.String()))
-	case string:
-		if strings.ContainsAny(value, "<{") {
-			s.AddPayload([]byte(value))
-		}
-		nodes = append(nodes, xmltree.Leaf("", local, value))
-	}
-	return nodes
 }
 
 var (

@@ -46,8 +46,9 @@ func eachValue(n *xmltree.Node, trail []string, visit func(trail []string, value
 	}
 }
 
-func mask(trail []string, value string) string {
-	spans := secretSpans(trail, value)
+func mask(trail []string, value string) string { return hide(value, secretSpans(trail, value)) }
+
+func hide(value string, spans [][2]int) string {
 	if len(spans) == 0 {
 		return value
 	}
@@ -73,24 +74,36 @@ func secretSpans(trail []string, value string) (spans [][2]int) {
 		start := strings.Index(value, trimmed)
 		return [][2]int{{start, start + len(trimmed)}}
 	}
-	find := func(patterns ...*lazyre.Regexp) {
-		for _, p := range patterns {
-			for _, m := range p.FindAllStringSubmatchIndex(value, -1) {
-				if !cliKeywords[value[m[2]:m[3]]] {
-					spans = append(spans, [2]int{m[2], m[3]})
-				}
-			}
+	spans = shapeSpans(value)
+	if strings.ContainsAny(trimmed, " \t") && (strings.Contains(trimmed, "\n") || !proseNames[trail[len(trail)-1]]) {
+		spans = append(spans, commandSpans(value)...)
+	}
+	return spans
+}
+
+func shapeSpans(text string) (spans [][2]int) {
+	if strings.ContainsAny(text, "$%") || strings.Contains(text, "PRIVATE KEY") || strings.Contains(text, "://") {
+		for _, shape := range shapes {
+			spans = appendMatches(spans, shape, text)
 		}
 	}
-	if strings.ContainsAny(value, "$%") || strings.Contains(value, "PRIVATE KEY") || strings.Contains(value, "://") {
-		find(shapes...)
+	return spans
+}
+
+func commandSpans(text string) (spans [][2]int) {
+	lower := strings.ToLower(text)
+	for _, c := range commands {
+		if slices.ContainsFunc(c.hints, func(hint string) bool { return strings.Contains(lower, hint) }) {
+			spans = appendMatches(spans, c.pattern, text)
+		}
 	}
-	if strings.ContainsAny(trimmed, " \t") && (strings.Contains(trimmed, "\n") || !proseNames[trail[len(trail)-1]]) {
-		lower := strings.ToLower(value)
-		for _, c := range commands {
-			if slices.ContainsFunc(c.hints, func(hint string) bool { return strings.Contains(lower, hint) }) {
-				find(c.pattern)
-			}
+	return spans
+}
+
+func appendMatches(spans [][2]int, pattern *lazyre.Regexp, text string) [][2]int {
+	for _, m := range pattern.FindAllStringSubmatchIndex(text, -1) {
+		if !cliKeywords[text[m[2]:m[3]]] {
+			spans = append(spans, [2]int{m[2], m[3]})
 		}
 	}
 	return spans
