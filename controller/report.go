@@ -37,6 +37,8 @@ type DeviceReport struct {
 	// Choices say which variants the device got, and why.
 	Choices []driver.Choice `json:"variants,omitempty"`
 	Diff    string          `json:"diff,omitempty"`
+	// Unverified has the paths that the change sets or removes, and no read shows.
+	Unverified []string `json:"unverified,omitempty"`
 	// Tried means that the change may have been live, if only for a while.
 	Tried    bool         `json:"tried,omitempty"`
 	Error    *txn.Failure `json:"error,omitempty"`

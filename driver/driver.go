@@ -99,14 +99,27 @@ type Info struct {
 	Timer time.Duration
 	// Shared means that others can write to running despite our lock.
 	Shared bool
+	// Comparer is nil if states that mean the same always have one digest.
+	Comparer Comparer
+}
+
+// A Comparer looks past the way in which a device writes a configuration down.
+type Comparer interface {
+	// Same may ask the session's device for its models. In doubt it answers false.
+	Same(ctx context.Context, a, b State) (bool, error)
 }
 
 // A State is a configuration that was read from a device.
 type State struct {
-	// Digest is equal for two states exactly when they mean the same.
+	// Digest is equal for two states only if they mean the same. See Info.Comparer.
 	Digest string
 	// Data is an XML document whose root holds the configuration, secrets included.
 	Data []byte
+	// Unverified has the paths that the session's edits set or remove, and that
+	// may exist although Data lacks them: an account need not see all that it writes.
+	Unverified []string
+	// Irreversible has those of them that no Restore can put back as they were.
+	Irreversible []string
 }
 
 // A Change is what a session's edits do to its device.
@@ -133,6 +146,8 @@ type Verdict struct {
 	Ours bool
 	// Missing tells people what of the change is absent.
 	Missing string
+	// Diff, if set, leads from the checkpoint to the state, for people.
+	Diff string
 }
 
 // A Claim lists what earlier sessions of one transaction may have left behind.
@@ -181,12 +196,14 @@ type Session interface {
 	// Read reads running.
 	Read(ctx context.Context) (State, error)
 
-	// Judge compares a state that was read with the change.
+	// Judge compares a state that was read with the change. It may ask the device
+	// for its models.
 	Judge(change Change, seen State) (Verdict, error)
 
 	// Restore rewrites the parts of running that differ between current and
 	// want, with a final commit, then reads running. It needs the lock. Given
-	// equal states it commits all the same, which ends a Timed trial.
+	// equal states it commits all the same, which ends a Timed trial. It removes
+	// what is Unverified in current, unless want has anything Irreversible.
 	Restore(ctx context.Context, current, want State) (State, error)
 
 	// Save makes running survive a reboot, where that is a step of its own,

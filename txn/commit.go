@@ -14,6 +14,7 @@ type confirmation struct {
 	possible bool // one of them may have reached the device
 	denied   bool // the device said that it had no such trial
 	seen     bool // the change was then read and saved, and only a further proof is owed
+	sure     bool // the change is known to be final without a read that shows it
 }
 
 // commit takes the device forward to the change, or leaves it in doubt.
@@ -51,6 +52,9 @@ func (m *member) forward(ctx context.Context) error {
 	seen, v, lockErr, err := m.survey(ctx)
 	if err != nil {
 		return err
+	}
+	if m.blind() && m.protected() && !m.confirmation.sure {
+		v.Holds = false // running would look the same after a revert
 	}
 	if v.Holds && wasPending && !m.confirmation.possible && !m.expired() {
 		m.pending = true
@@ -116,6 +120,7 @@ func (m *member) confirm(ctx context.Context) error {
 		return nil
 	}
 	c.possible = true
+	c.sure = err == nil && m.issuer && m.now().Before(m.sent.Add(m.rec.Timer))
 	return err
 }
 
@@ -130,7 +135,11 @@ func (m *member) applyAgain(ctx context.Context, seen driver.State) (driver.Stat
 	if m.writes++; m.writes > maxWrites {
 		return seen, errWrites
 	}
-	m.warn("the device lost the change after the decision, so it was applied again")
+	if m.blind() {
+		m.warn("no read can show whether the device kept the change after the decision, so it was applied again")
+	} else {
+		m.warn("the device lost the change after the decision, so it was applied again")
+	}
 	if err := m.reload(ctx); err != nil {
 		return seen, err
 	}
@@ -142,6 +151,7 @@ func (m *member) applyAgain(ctx context.Context, seen driver.State) (driver.Stat
 	if err == nil && !v.Holds {
 		err = fmt.Errorf("applied again, but running lacks: %s", v.Missing)
 	}
+	m.confirmation.sure = err == nil
 	return seen, err
 }
 

@@ -126,7 +126,7 @@ func (m *member) open(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	m.session, m.earlier = session, len(m.rec.Sessions)
+	m.session, m.earlier = recognizing{session, m}, len(m.rec.Sessions)
 	m.quiet = m.earlier == 0
 	m.rec.Sessions = append(m.rec.Sessions, session.Info().Identity)
 	return nil
@@ -259,30 +259,44 @@ func (m *member) fetch(ctx context.Context, s Snapshot) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, fmt.Errorf("cannot read the journal: %w", err)
 	}
-	return driver.State{Digest: s.Digest, Data: data}, nil
+	return driver.State{Digest: s.Digest, Data: data, Unverified: m.rec.Unverified, Irreversible: m.rec.Irreversible}, nil
+}
+
+// judge holds a state to the way from the checkpoint to a goal.
+func (m *member) judge(ctx context.Context, goal Snapshot, seen driver.State) (v driver.Verdict, err error) {
+	var change driver.Change
+	if change.Checkpoint, err = m.fetch(ctx, m.rec.Checkpoint); err != nil {
+		return v, err
+	}
+	if change.Intended, err = m.fetch(ctx, goal); err != nil {
+		return v, err
+	}
+	return m.session.Judge(change, seen)
 }
 
 // place says where a state that was just read stands to the change.
 func (m *member) place(ctx context.Context, seen driver.State) (v driver.Verdict, err error) {
 	switch seen.Digest {
 	case m.rec.Checkpoint.Digest:
-		v = driver.Verdict{Ours: true, Missing: "all of it"}
+		v = driver.Verdict{Ours: true, Holds: m.blind(), Missing: "all of it"}
 	case m.rec.Intended.Digest, m.rec.Applied.Digest:
 		v = driver.Verdict{Ours: true, Holds: true}
 	default:
-		var change driver.Change
-		if change.Checkpoint, err = m.fetch(ctx, m.rec.Checkpoint); err != nil {
+		if v, err = m.judge(ctx, m.rec.Intended, seen); err != nil {
 			return v, err
 		}
-		if change.Intended, err = m.fetch(ctx, m.rec.Intended); err != nil {
-			return v, err
-		}
-		if v, err = m.session.Judge(change, seen); err != nil {
-			return v, err
-		}
-		// Once we have read how the device wrote the change, another spelling is someone else's.
-		if v.Holds && m.rec.Applied.Digest != "" {
+		switch applied := m.rec.Applied; {
+		case applied.Digest == "":
+		case v.Holds:
+			// Once we have read how the device wrote the change, anything more is someone else's.
 			v.Ours = false
+		case !v.Ours && applied != m.rec.Intended:
+			// A device that reverts in part leaves some of what it made of the change.
+			part, err := m.judge(ctx, applied, seen)
+			if err != nil {
+				return v, err
+			}
+			v.Ours = part.Ours
 		}
 		// Behind an unbroken lock, whatever else moved is the device's own doing.
 		v.Ours = v.Ours || m.held && !m.session.Info().Shared

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -39,7 +40,7 @@ func (m *member) connect(ctx context.Context) error {
 		// Only a second session can prove this mode's confirm. Opened now, it shares
 		// the one journal write and outlives a change of logins. Failing that, one is opened then.
 		if witness, err := m.Device.Open(ctx, driver.Request{Bound: info.Bound, Timer: m.Request.Timer}); err == nil {
-			m.witness, m.rec.Sessions = witness, append(m.rec.Sessions, witness.Info().Identity)
+			m.witness, m.rec.Sessions = recognizing{witness, m}, append(m.rec.Sessions, witness.Info().Identity)
 		}
 	}
 	return nil
@@ -75,6 +76,8 @@ func (m *member) load(ctx context.Context) error {
 		return err
 	}
 	m.rec.Diff = change.Diff
+	m.noteUnread(change.Intended)
+	m.announceIrreversible()
 	return nil
 }
 
@@ -84,21 +87,31 @@ func (m *member) trial(ctx context.Context) error {
 	if errors.Is(err, errOvertaken) {
 		m.pending, m.rec.Tried = false, time.Time{} // nothing was sent
 	}
-	if lost(err) {
+	answered := !lost(err)
+	if !answered {
 		seen, err = m.resume(ctx, PhaseTrial, err)
 		// Before its timer can have fired, an old device never got the trial.
 		at, _ := deadline([]*member{m})
 		if err == nil && seen.Digest == m.rec.Checkpoint.Digest && m.rec.Mode == driver.Persistent && m.locked && m.now().Before(at) {
 			seen, err = m.sendAgain(ctx)
+			answered = true
 		}
 	}
-	if err != nil {
+	if m.noteUnread(seen); err != nil {
 		return err
 	}
 	v, err := m.place(ctx, seen)
+	unmoved := seen.Digest == m.rec.Checkpoint.Digest
+	if err == nil && unmoved && answered {
+		// All of the change may be hidden, or stored as the checkpoint already has it.
+		v, err = m.judge(ctx, m.rec.Intended, seen)
+		v.Ours = true
+	}
 	switch {
 	case err != nil:
 		return err
+	case !answered && len(m.rec.Unverified) > 0 && (unmoved || !m.protected()):
+		return errUnanswered
 	case !v.Holds:
 		return fmt.Errorf("the commit did not put the change in running; missing: %s", v.Missing)
 	case !m.accepts(v):
@@ -106,6 +119,7 @@ func (m *member) trial(ctx context.Context) error {
 	case v.Ours:
 		m.rec.Applied, err = m.keep(ctx, seen)
 	}
+	m.rec.Diff = cmp.Or(v.Diff, m.rec.Diff)
 	return err
 }
 

@@ -102,6 +102,12 @@ type DeviceRecord struct {
 	Applied Snapshot      `json:"applied,omitzero"`
 	Diff    string        `json:"diff,omitempty"`
 	Timer   time.Duration `json:"timer,omitempty"`
+	// Unverified and Irreversible are those of driver.State, with the change in it.
+	Unverified   []string `json:"unverified,omitempty"`
+	Irreversible []string `json:"irreversible,omitempty"`
+	// Overwritten is journalled before a restore stands in for the device's own
+	// revert of something Irreversible.
+	Overwritten bool `json:"overwritten,omitempty"`
 	// Tried is journalled before anything is sent that can reach running.
 	Tried time.Time `json:"tried,omitzero"`
 	// Decided is the decision to commit. In an atomic transaction one write

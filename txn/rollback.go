@@ -26,21 +26,36 @@ func (m *member) rollBack(ctx context.Context) error {
 
 // back is one attempt to reach the checkpoint.
 func (m *member) back(ctx context.Context) error {
+	if m.needsOwnRevert() && m.issuer && m.rec.Mode == driver.SessionBound {
+		m.drop() // which starts it
+		return errPending
+	}
 	seen, v, lockErr, err := m.survey(ctx)
 	switch {
 	case err != nil:
 		return err
-	case seen.Digest == m.rec.Checkpoint.Digest:
-		return m.endEmptyTrial(ctx, seen)
+	case m.restored(seen):
+		if err := m.endEmptyTrial(ctx, seen); err != nil {
+			return err
+		}
+		return m.checkReversed()
 	case !v.Ours && !m.pending:
 		return errForeign
 	case !v.Ours:
 		err = errors.New("running holds more than our change, so it is left to the device's timer")
+	case m.needsOwnRevert():
+		return errors.New("a part of the change cannot be read, so it is left to the device's timer")
 	case lockErr != nil:
 		return lockErr
 	default:
+		if err := m.noteOverwrite(ctx); err != nil {
+			return err
+		}
 		// Without cancel-commit, this is also what ends a trial (RFC 4741, 8.4.1).
-		err = m.restore(ctx, seen)
+		if err = m.restore(ctx, seen); err == nil {
+			m.pending = false
+			return m.checkReversed()
+		}
 	}
 	if err != nil && m.issuer && m.rec.Mode == driver.SessionBound {
 		m.drop() // the other way to end it
@@ -51,7 +66,12 @@ func (m *member) back(ctx context.Context) error {
 // endEmptyTrial ends a Timed trial that may be pending though it changed nothing.
 // Left alone, its timer would undo whatever is written to running meanwhile.
 func (m *member) endEmptyTrial(ctx context.Context, seen driver.State) error {
-	if m.rec.Mode != driver.Timed || m.rec.Applied.Digest != "" || !m.locked {
+	switch {
+	case m.rec.Mode != driver.Timed || m.rec.Applied.Digest != "" && !m.blind():
+		return nil
+	case m.needsOwnRevert():
+		return errPending // a commit would keep what no read shows
+	case !m.locked || len(m.rec.Irreversible) > 0:
 		return nil
 	}
 	// A device may refuse a commit that has nothing in it.

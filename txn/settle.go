@@ -41,7 +41,7 @@ func (m *member) settle(ctx context.Context, phase Phase, step func(context.Cont
 		if lost(err) {
 			m.drop()
 		}
-		if err == nil || errors.Is(err, errForeign) || errors.Is(err, ErrFenced) {
+		if err == nil || errors.Is(err, errForeign) || errors.Is(err, errIrreversible) || errors.Is(err, ErrFenced) {
 			return err
 		}
 		if attempt == 1 {
@@ -88,10 +88,11 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 		return m.session.Read(uncut(ctx))
 	}
 	seen, err := m.session.Cancel(uncut(ctx), m.plan.Token)
+	m.confirmation.sure = m.confirmation.sure && errors.Is(err, driver.ErrNoTrial)
 	// Unless a confirm explains it, a change that survives a cancel may still be
 	// on trial, whatever the answer was. No restore may meet a pending trial.
 	unexplained := err == nil || errors.Is(err, driver.ErrNoTrial) && (!m.rec.Decided || expired)
-	if unexplained && seen.Digest != m.rec.Checkpoint.Digest {
+	if unexplained && (seen.Digest != m.rec.Checkpoint.Digest || len(m.rec.Irreversible) > 0) {
 		seen, err = m.session.Cancel(uncut(ctx), m.plan.Token)
 	}
 	switch {
@@ -144,7 +145,7 @@ func (m *member) restore(ctx context.Context, seen driver.State) error {
 	if seen, err = m.session.Restore(uncut(ctx), seen, checkpoint); err != nil {
 		return fmt.Errorf("restoring the checkpoint: %w", err)
 	}
-	if seen.Digest != checkpoint.Digest {
+	if !m.restored(seen) {
 		return errors.New("running differs from the checkpoint after a restore")
 	}
 	return nil

@@ -1,7 +1,7 @@
 // Package txn is the transaction protocol: phases, barriers, the decision,
 // rollback and recovery. It knows no sockets, XML, files or wall clock.
 //
-// Six invariants hold throughout:
+// Seven invariants hold throughout:
 //
 //  1. A result is a state that was read. Neither ok nor an error proves anything.
 //  2. Journal, then act. Nothing reaches running before its checkpoint is
@@ -9,7 +9,8 @@
 //  3. Other people's work is neither destroyed nor committed.
 //  4. Nothing disables a device's own revert.
 //  5. No write is repeated blindly.
-//  6. A restore is narrow.
+//  6. An undo names only the nodes that differ.
+//  7. What was not read is unknown, not absent.
 package txn
 
 import (

@@ -38,6 +38,8 @@ type DeviceReport struct {
 	// Choices say which variants the device got, and why.
 	Choices []driver.Choice `json:"variants,omitempty"`
 	Diff    string          `json:"diff,omitempty"`
+	// Unverified has the paths that the change sets or removes, and no read shows.
+	Unverified []string `json:"unverified,omitempty"`
 	// Tried means that the change may have been live, if only for a while.
 	Tried    bool         `json:"tried,omitempty"`
 	Error    *txn.Failure `json:"error,omitempty"`
@@ -57,7 +59,7 @@ func newReport(r *txn.Record) *Report {
 	for i, d := range r.Devices {
 		report.Devices[i] = DeviceReport{
 			Name: d.Name, Status: d.Status, Mode: d.Mode, Profile: d.Profile, SchemaSet: d.SchemaSet, Choices: d.Choices,
-			Diff: d.Diff, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
+			Diff: d.Diff, Unverified: d.Unverified, Tried: !d.Tried.IsZero(), Error: d.Error, Warnings: d.Warnings, Doubt: d.Doubt, Closure: d.Closure,
 		}
 	}
 	if r.Status == txn.InDoubt {

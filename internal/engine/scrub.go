@@ -100,6 +100,7 @@ func (s *scrubbed) record(from *txn.Record) *txn.Record {
 	for i := range r.Devices {
 		d := &r.Devices[i]
 		d.Diff, d.Doubt, d.Error, d.Warnings = s.planned(d.Diff), scrub(d.Doubt), scrub.failure(d.Error), scrub.all(d.Warnings)
+		d.Unverified, d.Irreversible = s.planned.all(d.Unverified), s.planned.all(d.Irreversible)
 	}
 	for i := range r.Checks {
 		r.Checks[i].Name, r.Checks[i].Seen = s.planned(r.Checks[i].Name), scrub(r.Checks[i].Seen)

@@ -185,7 +185,21 @@ func (p *page) checks(r *engine.Report) {
 	})
 }
 
+// unverified lists what no read could show.
+func (p *page) unverified(r *engine.Report) {
+	var unread groups[string]
+	for _, d := range r.Devices {
+		for _, path := range d.Unverified {
+			unread.add(path, d.Name)
+		}
+	}
+	unread.show(p, "unverified path", func(path, names string) {
+		p.line(p.Paint("unverified on "+names+":", Yellow) + " " + Line(path))
+	})
+}
+
 func (p *page) warnings(r *engine.Report) {
+	p.unverified(r)
 	for _, text := range r.Warnings {
 		p.line(p.Paint("warning:", Yellow) + " " + Line(text))
 	}

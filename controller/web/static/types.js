@@ -19,6 +19,7 @@
  * @property {string} [diff]
  * @property {boolean} [tried]
  * @property {Failure} [error]
+ * @property {string[]} [unverified]
  * @property {string[]} [warnings]
  * @property {string} [doubt]
  * @property {{actor: string, reason: string}} [closure]

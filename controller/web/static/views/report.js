@@ -43,8 +43,8 @@ const finding = (label, who, text) => h("div", { class: "finding" }, h("div", { 
  */
 export function findings(r) {
   const warning = () => h("span", { class: "badge warn" }, "Warning");
-  const warned = r.devices.flatMap(({ name, status, warnings = [], closure }) =>
-    [...new Set(warnings), ...(closure ? [`Closed by hand as ${status} by ${closure.actor}: ${closure.reason}`] : [])].map((text) => ({ name, text })));
+  const warned = r.devices.flatMap(({ name, status, warnings = [], unverified = [], closure }) =>
+    [...unverified.map((path) => `Unverified: ${path}`), ...new Set(warnings), ...(closure ? [`Closed by hand as ${status} by ${closure.actor}: ${closure.reason}`] : [])].map((text) => ({ name, text })));
   const all = [
     ...alike(r.devices.filter((d) => d.status === "in-doubt"), (d) => d.doubt)
       .map((g) => finding(badge("in-doubt"), names(g), g[0].doubt || "Its state was not established.")),

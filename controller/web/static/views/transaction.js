@@ -57,7 +57,7 @@ export function showTransaction({ root, me, signal }, id) {
     body.hidden = false;
     light.element.hidden = isOver(r.status);
     drawTop(r);
-    drawProblems({ devices: r.devices.filter((d) => d.error || d.warnings || d.closure || d.status === "in-doubt"), error: r.error, warnings: r.warnings });
+    drawProblems({ devices: r.devices.filter((d) => d.error || d.warnings || d.unverified || d.closure || d.status === "in-doubt"), error: r.error, warnings: r.warnings });
     // A diff that was never live and is not on offer would only mislead.
     drawChanges(r.devices.filter((d) => d.diff && d.status !== "untouched"));
     drawSide({ checks: r.checks, actions: r.actions, timings: r.timings });
