@@ -196,11 +196,11 @@ func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 	return calls, nil
 }
 
-// readNothing has an empty filter, which selects nothing (RFC 6241, 6.4.2).
+// readNothing asks a configuration for a node that is only ever state. An empty
+// filter should do as well (RFC 6241, 6.4.2), but gets all of running from clixon.
 func readNothing() Op {
-	nothing := element("filter")
-	nothing.SetAttr("", "", "type", "subtree")
-	return Raw{element("get-config", element("source", element(string(Running))), nothing)}
+	state := xmltree.New("urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring", "netconf-state")
+	return Raw{element("get-config", element("source", element(string(Running))), filter([]*xmltree.Node{state}))}
 }
 
 func (s *Session) nudge(first *call) {

@@ -40,7 +40,7 @@ func newRPC(session, raw string) RPC {
 	if rpc.Op == "commit" && rpc.Body.Find("confirmed") != nil {
 		rpc.Op = Trial
 	}
-	if filter := rpc.Body.Find("filter"); filter != nil && len(filter.Children) == 0 {
+	if filter := rpc.Body.Find("filter"); filter != nil && (len(filter.Children) == 0 || rpc.Op == "get-config" && filter.Find("netconf-state") != nil) {
 		rpc.Op = Nudge
 	}
 	return rpc
