@@ -34,6 +34,8 @@ type Config struct {
 	Quirks  Quirks
 	Initial string // an XML fragment: the content of running and startup
 
+	Access Access
+
 	Schemas Schemas
 	Library Library
 	Modules []Module // in the library under every schema-set
@@ -61,6 +63,7 @@ type Device struct {
 	files       map[string]*xmltree.Node
 	locks       map[string]lock
 	trial       *trial
+	access      Access
 	sessions    map[int]*session
 	lastSession int
 	lastCall    time.Time
@@ -89,8 +92,11 @@ func newDevice(c Config) (*Device, error) {
 	if err != nil {
 		return nil, fmt.Errorf("initial configuration: %w", err)
 	}
+	if c.Quirks.TrimsDefaults {
+		initial = datastore.Trim(initial)
+	}
 	return &Device{
-		config: c, running: initial, startup: initial,
+		config: c, access: c.Access, running: initial, startup: initial,
 		files: map[string]*xmltree.Node{}, locks: map[string]lock{},
 		sessions: map[int]*session{}, conns: map[io.Closer]struct{}{},
 	}, nil
@@ -129,8 +135,19 @@ func (d *Device) setRunning(store *xmltree.Node) {
 	if !d.dirty() {
 		d.candidate = nil
 	}
-	d.running = retext(store, d.config.Quirks.Stores)
+	d.running = retext(d.kept(d.running, store), d.config.Quirks.Stores)
 	d.judgeCutOff()
+}
+
+// kept returns what a datastore that held old holds after next is written to it.
+func (d *Device) kept(old, next *xmltree.Node) *xmltree.Node {
+	if d.config.Quirks.TrimsDefaults {
+		next = datastore.Trim(next)
+	}
+	if d.config.Quirks.ArrivalOrder {
+		next = datastore.Arrive(old, next)
+	}
+	return next
 }
 
 // release unlocks mu, after dropping the connections that a change has cut off.
@@ -210,7 +227,7 @@ func (d *Device) Name() string { return d.config.Name }
 // Port returns the SSH port on 127.0.0.1.
 func (d *Device) Port() int { return d.server.port }
 
-// Running returns the running configuration as an XML fragment.
+// Running returns the running configuration as an XML fragment, with what Access hides.
 func (d *Device) Running() string { return d.text(running) }
 
 // Startup returns what running holds after a reboot.

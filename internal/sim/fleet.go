@@ -80,7 +80,7 @@ func (f *Fleet) start(dir string, devices []Config) error {
 func (f *Fleet) startDevice(c Config, client ssh.PublicKey) (*Device, error) {
 	// Devices that start alike share one tree, which no edit changes.
 	var twin *Device
-	if n := len(f.Devices); n > 0 && f.Devices[n-1].config.Initial == c.Initial {
+	if n := len(f.Devices); n > 0 && f.Devices[n-1].config.Initial == c.Initial && f.Devices[n-1].config.Quirks.TrimsDefaults == c.Quirks.TrimsDefaults {
 		twin, c.Initial = f.Devices[n-1], ""
 	}
 	d, err := newDevice(c)

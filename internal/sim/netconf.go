@@ -38,15 +38,8 @@ func (d *Device) capabilities() []string {
 	offer("validate:1.1", modern && !q.Basic)
 	offer("startup:1.0", d.has(startup) && !q.UnlistedStartup)
 	offer("url:1.0?scheme=file", true)
-	caps = append(caps,
-		monitoringNS+"?module=ietf-netconf-monitoring&revision=2010-10-04",
-		datastore.IfTypeNS+"?module=iana-if-type&revision=2014-05-08",
-		datastore.InterfacesNS+"?module=ietf-interfaces&revision=2014-05-08&features=arbitrary-names,pre-provisioning,if-mib",
-		datastore.IPNS+"?module=ietf-ip&revision=2014-06-16&features=ipv4-non-contiguous-netmasks,ipv6-privacy-autoconf",
-		datastore.SystemNS+"?module=ietf-system&revision=2014-08-06&features=radius,authentication,local-users,"+
-			"radius-authentication,ntp,ntp-udp-port,timezone-name,dns-udp-tcp-port",
-	)
-	return slices.Concat(caps, d.libraryCapability(), d.schemaCapabilities(), d.config.Quirks.Capabilities)
+	offer(d.withDefaultsCapability(), q.WithDefaults)
+	return slices.Concat(caps, d.moduleCapabilities(), d.libraryCapability(), d.schemaCapabilities(), d.config.Quirks.Capabilities)
 }
 
 // peer is the NETCONF side of a session. Its operations run under the device's mutex.

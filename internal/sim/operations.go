@@ -14,11 +14,15 @@ import (
 // parameters returns what an operation takes on this device, and whether the device has it.
 func (p *peer) parameters(op string) ([]string, bool) {
 	modern := p.config.Kind != Base10
+	reading := []string{"filter"}
+	if p.config.Quirks.WithDefaults {
+		reading = append(reading, "with-defaults")
+	}
 	switch op {
 	case "get":
-		return []string{"filter"}, true
+		return reading, true
 	case "get-config":
-		return []string{"source", "filter"}, true
+		return append(reading, "source"), true
 	case "edit-config":
 		return []string{"target", "default-operation", "test-option", "error-option", "config", "url"}, true
 	case "copy-config":
@@ -52,6 +56,9 @@ func (p *peer) operate(op *xmltree.Node) []*xmltree.Node {
 	if op.Space == rpcDraftNS && op.Local == "select-schema-sets" && p.config.Schemas.ByRPC {
 		return result(p.selectSets(op))
 	}
+	if op.Space == monitoringNS && op.Local == "get-schema" && !p.config.Quirks.NoGetSchema {
+		return p.getSchema(op)
+	}
 	known, ok := p.parameters(op.Local)
 	if !ok || op.Space != datastore.NetconfNS {
 		return result(refuse("operation-not-supported", "%s is not supported", op.Local))
@@ -64,11 +71,11 @@ func (p *peer) operate(op *xmltree.Node) []*xmltree.Node {
 	var r *refusal
 	switch op.Local {
 	case "get":
-		return data(op, p.view(p.state()))
+		return p.read(op, p.state())
 	case "get-config":
 		var source *xmltree.Node
 		if _, source, r = p.source(op.Child("source")); r == nil {
-			return data(op, p.view(source))
+			return p.read(op, source)
 		}
 	case "edit-config":
 		return p.editConfig(op)
@@ -105,19 +112,6 @@ func result(r *refusal) []*xmltree.Node {
 		return []*xmltree.Node{r.rpcError()}
 	}
 	return []*xmltree.Node{element("ok")}
-}
-
-func data(op, store *xmltree.Node) []*xmltree.Node {
-	nodes := store.Children
-	if filter := op.Child("filter"); filter != nil {
-		for _, a := range filter.Attrs {
-			if a.Local == "type" && a.Value != "subtree" {
-				return result(refuse("bad-attribute", "only subtree filters are supported"))
-			}
-		}
-		nodes = datastore.Filter(store, filter)
-	}
-	return []*xmltree.Node{element("data", nodes...)}
 }
 
 const filePrefix = "file://"
@@ -180,7 +174,7 @@ func (d *Device) write(target string, store *xmltree.Node) *refusal {
 	case startup:
 		d.startup = store
 	case candidate:
-		d.candidate = store
+		d.candidate = d.kept(d.store(candidate), store)
 	default:
 		d.files[target] = store
 	}

@@ -83,6 +83,18 @@ type Quirks struct {
 	// StaleCandidate keeps a locked candidate from following writes to running until it is discarded.
 	StaleCandidate bool
 
+	// NoGetSchema offers neither get-schema nor the list of schemas (RFC 6022).
+	NoGetSchema bool
+	// WithDefaults offers RFC 6243, with report-all among its modes.
+	WithDefaults bool
+	// TrimsDefaults stores no leaf that holds its default. Otherwise what was set is shown.
+	TrimsDefaults bool
+	// ArrivalOrder keeps system-ordered lists in order of arrival, so an entry
+	// that a revert or a replace brings back comes last.
+	ArrivalOrder bool
+	// ShuffleSeed, unless 0, has each read give system-ordered lists in another order than the last.
+	ShuffleSeed uint64
+
 	VendorQuirks
 }
 

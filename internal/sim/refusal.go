@@ -10,6 +10,7 @@ import (
 // refusal is a failed operation, with a tag from RFC 6241 appendix A.
 type refusal struct {
 	layer, tag, path, message string
+	appTag                    string
 	holder                    string // of a lock
 }
 
@@ -21,11 +22,14 @@ func refused(err *datastore.Error) *refusal {
 	if err == nil {
 		return nil
 	}
-	return &refusal{layer: "application", tag: err.Tag, path: err.Path, message: err.Message}
+	return &refusal{layer: "application", tag: err.Tag, path: err.Path, message: err.Message, appTag: err.AppTag}
 }
 
 func (r *refusal) rpcError() *xmltree.Node {
 	e := element("rpc-error", leaf("error-type", r.layer), leaf("error-tag", r.tag), leaf("error-severity", "error"))
+	if r.appTag != "" {
+		e.Children = append(e.Children, leaf("error-app-tag", r.appTag))
+	}
 	if r.path != "" {
 		e.Children = append(e.Children, leaf("error-path", r.path))
 	}

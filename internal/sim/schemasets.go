@@ -68,13 +68,10 @@ func (d *Device) schemaCapabilities() []string {
 		return nil
 	}
 	list := schemaSetsURI + "?list=" + strings.Join(d.selectable(), ",")
-	switch {
-	case s.Unlisted:
-		return []string{list}
-	case s.ByRPC:
+	if s.ByRPC && !s.Unlisted {
 		return []string{list, rpcDraftNS + "?module=ietf-schema-version-selection&revision=2019-10-31"}
 	}
-	return []string{list, datastore.SelectionNS + "?module=ietf-schema-selection&revision=2020-02-29&features=custom-schema-set"}
+	return []string{list}
 }
 
 // negotiate takes the first of the client's sets that the device lists, and

@@ -10,7 +10,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-const monitoringNS = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
+const monitoringNS = datastore.MonitoringNS
 
 // state returns running together with the operational state.
 func (p *peer) state() *xmltree.Node {
@@ -46,5 +46,5 @@ func (d *Device) monitoring() *xmltree.Node {
 		sessions = append(sessions, node("session", value("session-id", strconv.Itoa(id)), value("transport", s.transport),
 			value("username", s.user), value("source-host", s.host), stamp("login-time", s.login)))
 	}
-	return node("netconf-state", node("capabilities", capabilities...), node("datastores", stores...), node("sessions", sessions...))
+	return node("netconf-state", node("capabilities", capabilities...), node("datastores", stores...), d.schemaList(), node("sessions", sessions...))
 }

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"slices"
 	"strconv"
 	"unicode/utf8"
@@ -13,6 +14,7 @@ import (
 // vendorState is guarded by the device's mutex.
 type vendorState struct {
 	reads    int
+	shuffles int
 	syncLeft int      // refusals still owed to syncFor
 	syncFor  *session // the last to write running
 }
@@ -20,7 +22,7 @@ type vendorState struct {
 // asVendor carries out an operation under the device's VendorQuirks.
 func (p *peer) asVendor(op *xmltree.Node) []*xmltree.Node {
 	q, before := p.config.Quirks, p.running
-	if r := p.vendorRefusal(op); r != nil {
+	if r := cmp.Or(p.denied(op), p.vendorRefusal(op)); r != nil {
 		return result(r)
 	}
 	var body []*xmltree.Node

@@ -21,17 +21,28 @@ const (
 	IPNS         = "urn:ietf:params:xml:ns:yang:ietf-ip"
 	IfTypeNS     = "urn:ietf:params:xml:ns:yang:iana-if-type"
 	SelectionNS  = "urn:ietf:params:xml:ns:yang:ietf-schema-selection"
+	LabNS        = "urn:lockstep:test"
+	PeerNS       = "urn:lockstep:test-peer"
+
+	MonitoringNS   = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
+	WithDefaultsNS = "urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults"
 )
 
 // Error is a refusal, with a tag from RFC 6241 appendix A.
 type Error struct {
 	Tag, Path, Message string
+	AppTag             string // from RFC 7950 section 15
 }
 
 func (e *Error) Error() string { return e.Path + ": " + e.Message }
 
 func refuse(tag, path, format string, args ...any) *Error {
 	return &Error{Tag: tag, Path: path, Message: fmt.Sprintf(format, args...)}
+}
+
+func (e *Error) app(tag string) *Error {
+	e.AppTag = tag
+	return e
 }
 
 // New returns a datastore with the given top-level nodes.
@@ -82,19 +93,22 @@ func Equal(a, b *xmltree.Node) bool {
 	return a == b || a.Name == b.Name && a.Text == b.Text && slices.EqualFunc(a.Children, b.Children, Equal)
 }
 
-// Validate checks that every mandatory node is there.
-func Validate(store *xmltree.Node) *Error { return validate(store, root, "") }
+// Validate checks that every mandatory node is there, and the target of every leafref.
+func Validate(store *xmltree.Node) *Error { return validate(store, store, root, "") }
 
-func validate(n *xmltree.Node, s *schema, path string) *Error {
+func validate(store, n *xmltree.Node, s *schema, path string) *Error {
 	for _, options := range s.needs {
 		present := func(c *xmltree.Node) bool { return slices.Contains(options, c.Local) }
 		if !slices.ContainsFunc(n.Children, present) {
 			return refuse("data-missing", path+"/"+options[0], "mandatory %s is missing", strings.Join(options, " or "))
 		}
 	}
+	if s.isLeaf() && s.target != "" && !holds(store, strings.Split(s.target, "/")[1:], n.Text) {
+		return refuse("data-missing", path, "no %s is %q", s.target, n.Text).app("instance-required")
+	}
 	for _, c := range n.Children {
 		if cs := s.child(c); cs != nil {
-			if err := validate(c, cs, step(path, c, cs)); err != nil {
+			if err := validate(store, c, cs, step(path, c, cs)); err != nil {
 				return err
 			}
 		}
@@ -102,10 +116,21 @@ func validate(n *xmltree.Node, s *schema, path string) *Error {
 	return nil
 }
 
+// holds reports whether a leaf at the prefixed steps below n has the value.
+func holds(n *xmltree.Node, steps []string, value string) bool {
+	if len(steps) == 0 {
+		return n.Text == value
+	}
+	_, name, _ := strings.Cut(steps[0], ":")
+	return slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool {
+		return c.Local == name && modelled(c.Space) && holds(c, steps[1:], value)
+	})
+}
+
 // step extends an error path by one node.
 func step(path string, n *xmltree.Node, s *schema) string {
 	path += "/" + n.Local
-	if key := keyOf(n, s); key != nil {
+	for _, key := range keysOf(n, s) {
 		quote := "'"
 		if strings.Contains(key.Text, quote) {
 			quote = `"`
@@ -115,16 +140,21 @@ func step(path string, n *xmltree.Node, s *schema) string {
 	return path
 }
 
-// keyOf returns a list entry's key leaf. Without a schema, that is a leading name or id.
-func keyOf(n *xmltree.Node, s *schema) *xmltree.Node {
+// keysOf returns the key leaves that a list entry has. Without a schema, that is a leading name or id.
+func keysOf(n *xmltree.Node, s *schema) (keys []*xmltree.Node) {
 	if s != nil {
-		return child(n, n.Space, s.key)
+		for _, name := range s.keys {
+			if key := child(n, n.Space, name); key != nil {
+				keys = append(keys, key)
+			}
+		}
+		return keys
 	}
 	if len(n.Children) == 0 {
 		return nil
 	}
 	if c := n.Children[0]; len(c.Children) == 0 && (c.Local == "name" || c.Local == "id") {
-		return c
+		return n.Children[:1:1]
 	}
 	return nil
 }

@@ -51,13 +51,23 @@ type identity struct {
 // identify names a node by its key, or by its value in a leaf-list. Without a
 // schema, a name that repeats among siblings is taken for a leaf-list.
 func identify(n *xmltree.Node, s *schema, repeats bool) identity {
-	if key := keyOf(n, s); key != nil {
-		return identity{n.Name, strings.TrimSpace(key.Text)}
+	id, keys := identity{name: n.Name}, keysOf(n, s)
+	for _, key := range keys {
+		id.value += canonical(key, s.child(key)) + "\x00"
 	}
-	if s != nil && s.many || s == nil && repeats {
-		return identity{n.Name, content(n)}
+	if len(keys) == 0 && (s != nil && s.many || s == nil && repeats) {
+		id.value = canonical(n, s)
 	}
-	return identity{name: n.Name}
+	return id
+}
+
+func canonical(n *xmltree.Node, s *schema) string {
+	if s.isLeaf() {
+		if value, ok := s.read(n); ok {
+			return strings.TrimSpace(value)
+		}
+	}
+	return content(n)
 }
 
 func content(n *xmltree.Node) string {
@@ -80,15 +90,50 @@ func repeated(groups ...[]*xmltree.Node) map[xmltree.Name]bool {
 	return repeats
 }
 
+// level is the children of one node during an edit.
+type level struct {
+	nodes []*xmltree.Node  // nil where one has gone
+	index map[identity]int // into nodes
+	order []int            // of nodes; under a replace, only those that the edit has named
+}
+
+// place puts a node where the edit says.
+func (l *level) place(i int, at position) {
+	if at.insert == "" || l.has(at.anchor) && l.index[at.anchor] == i {
+		return
+	}
+	l.order = slices.DeleteFunc(l.order, func(j int) bool { return j == i })
+	to := -1
+	switch at.insert {
+	case "first":
+		to = slices.IndexFunc(l.order, func(j int) bool { return l.nodes[j] != nil && l.nodes[j].Name == l.nodes[i].Name })
+	case "before":
+		to = slices.Index(l.order, l.index[at.anchor])
+	case "after":
+		to = slices.Index(l.order, l.index[at.anchor]) + 1
+	}
+	if to < 0 {
+		to = len(l.order)
+	}
+	l.order = slices.Insert(l.order, to, i)
+}
+
+func (l *level) has(id identity) bool {
+	i, found := l.index[id]
+	return found && l.nodes[i] != nil && slices.Contains(l.order, i)
+}
+
 // children edits one level. With replace, only the nodes that edit names remain, in its order.
 func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op, path string, replace bool) []*xmltree.Node {
 	repeats := repeated(old, edit.Children)
-	nodes := slices.Clone(old)
-	index := make(map[identity]int, len(old))
+	l := level{nodes: slices.Clone(old), index: make(map[identity]int, len(old))}
 	for i, n := range old {
-		index[identify(n, s.child(n), repeats[n.Name])] = i
+		l.index[identify(n, s.child(n), repeats[n.Name])] = i
+		if !replace {
+			l.order = append(l.order, i)
+		}
 	}
-	var named []int
+	chosen := -1 // the case that the edit creates a node in
 	for _, c := range edit.Children {
 		if e.stopped() {
 			break
@@ -98,40 +143,51 @@ func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op
 			e.errs = append(e.errs, refuse("unknown-element", path+"/"+c.Local, "unknown element %s", c.Local))
 			continue
 		}
-		id := identify(c, cs, repeats[c.Name])
-		i, found := index[id]
+		id, here := identify(c, cs, repeats[c.Name]), step(path, c, cs)
+		i, found := l.index[id]
 		if !found && cs == nil && !repeats[c.Name] && len(c.Children) == 0 {
 			// An empty element names the only node of its name, though that one looks keyed.
 			i = slices.IndexFunc(old, func(n *xmltree.Node) bool { return n.Name == c.Name })
 			found = i >= 0
 		}
-		if !found {
-			i, index[id] = len(nodes), len(nodes)
-			nodes = append(nodes, nil)
+		if found = found && l.nodes[i] != nil; !found {
+			i, l.index[id] = len(l.nodes), len(l.nodes)
+			l.nodes = append(l.nodes, nil)
 		}
-		named = append(named, i)
-		n, err := e.node(nodes[i], c, cs, op, step(path, c, cs))
-		if err != nil {
-			e.errs = append(e.errs, err)
-			continue
+		if !found || replace {
+			l.order = append(l.order, i)
 		}
-		if n != nil && cs != nil && slices.Contains(s.choice, c.Local) {
-			for j, other := range nodes {
-				if other != nil && slices.Contains(s.choice, other.Local) {
-					nodes[j] = nil
-				}
+		at, err := positionOf(c, cs, here)
+		if at.anchor != (identity{}) && !l.has(at.anchor) {
+			err = refuse("bad-attribute", here, "there is no %s to insert %s", c.Local, at.insert).app("missing-instance")
+		}
+		var n *xmltree.Node
+		if err == nil {
+			n, err = e.node(l.nodes[i], c, cs, op, here)
+		}
+		if err == nil && n != nil && !found && cs != nil && s.caseOf(c.Local) >= 0 {
+			if chosen < 0 {
+				chosen = s.caseOf(c.Local)
+			} else if chosen != s.caseOf(c.Local) {
+				err = refuse("bad-element", here, "%s and %s exclude each other", c.Local, s.choice[chosen][0])
 			}
 		}
-		nodes[i] = n
-	}
-	if replace && !e.stopped() {
-		kept := make([]*xmltree.Node, len(named))
-		for at, i := range named {
-			kept[at], nodes[i] = nodes[i], nil
+		if err != nil {
+			e.errs = append(e.errs, err)
+		} else if l.nodes[i] = n; n != nil {
+			l.place(i, at)
 		}
-		nodes = kept
 	}
-	return slices.DeleteFunc(nodes, func(n *xmltree.Node) bool { return n == nil })
+	nodes := l.nodes
+	if !replace || !e.stopped() {
+		nodes = make([]*xmltree.Node, len(l.order))
+		for to, i := range l.order {
+			nodes[to], l.nodes[i] = l.nodes[i], nil
+		}
+	}
+	return slices.DeleteFunc(nodes, func(n *xmltree.Node) bool {
+		return n == nil || chosen >= 0 && s.child(n) != nil && s.caseOf(n.Local) >= 0 && s.caseOf(n.Local) != chosen
+	})
 }
 
 // node returns what takes the place of old, which is nil for an absent node.
@@ -145,10 +201,10 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 	if _, ok := edit.Attr("", "operation"); ok && s != nil {
 		return nil, refuse("unknown-attribute", path, "the operation attribute needs the NETCONF namespace")
 	}
-	key := keyOf(edit, s)
+	keys := keysOf(edit, s)
 	switch {
-	case s != nil && s.key != "" && key == nil:
-		return nil, refuse("missing-element", path, "list key %s is missing", s.key)
+	case s != nil && len(keys) < len(s.keys):
+		return nil, refuse("missing-element", path, "list key %s is missing", strings.Join(s.keys, " or "))
 	case op == Create && old != nil:
 		return nil, refuse("data-exists", path, "%s already exists", edit.Local)
 	case old == nil && (op == Delete || op == None && !s.structural()):
@@ -159,7 +215,10 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 
 	n := bare(edit)
 	n.RemoveAttr(NetconfNS, "operation")
-	if s != nil && s.valid != nil {
+	for _, name := range placing {
+		n.RemoveAttr(yangNS, name)
+	}
+	if s.isLeaf() {
 		if op == None {
 			return old, nil
 		}
@@ -179,17 +238,15 @@ func (e *editor) node(old, edit *xmltree.Node, s *schema, op, path string) (*xml
 	if s != nil || len(n.Children) > 0 {
 		n.Text = ""
 	}
-	if s != nil && key != nil {
-		// Keys come first (RFC 7950 section 7.8.5).
-		i := slices.IndexFunc(n.Children, func(c *xmltree.Node) bool { return c.Name == key.Name })
-		if i < 0 && len(e.errs) > 0 {
+	if s != nil && len(keys) > 0 {
+		if keys = keysOf(n, s); len(keys) < len(s.keys) && len(e.errs) > 0 {
 			return old, nil
 		}
-		if i < 0 {
-			return nil, refuse("missing-element", path, "list key %s cannot be deleted", s.key)
+		if len(keys) < len(s.keys) {
+			return nil, refuse("missing-element", path, "list key %s cannot be deleted", strings.Join(s.keys, " or "))
 		}
-		first := n.Children[i]
-		n.Children = slices.Insert(slices.Delete(n.Children, i, i+1), 0, first)
+		// Keys come first (RFC 7950 section 7.8.5).
+		n.Children = slices.Concat(keys, slices.DeleteFunc(n.Children, func(c *xmltree.Node) bool { return slices.Contains(keys, c) }))
 	}
 	if s.structural() && len(n.Children) == 0 {
 		return nil, nil
@@ -201,11 +258,10 @@ func checkLeaf(n, edit *xmltree.Node, s *schema, path string) *Error {
 	if len(edit.Children) > 0 {
 		return refuse("unknown-element", path+"/"+edit.Children[0].Local, "%s is a leaf and holds no elements", n.Local)
 	}
-	if !s.verbatim {
-		n.Text = strings.TrimSpace(n.Text)
+	value, ok := s.read(n)
+	if !ok {
+		return refuse("invalid-value", path, "%s %q is not %s", n.Local, n.Value(), s.want)
 	}
-	if !s.valid(n) {
-		return refuse("invalid-value", path, "%s %q is not %s", n.Local, n.Text, s.want)
-	}
+	n.Text = value
 	return nil
 }

@@ -69,9 +69,9 @@ func (s selection) copy(n *xmltree.Node, sch *schema) *xmltree.Node {
 		return n
 	}
 	out := bare(n)
-	key := keyOf(n, sch)
+	keys := keysOf(n, sch)
 	for _, c := range n.Children {
-		if _, chosen := s[c]; chosen || c == key {
+		if _, chosen := s[c]; chosen || slices.Contains(keys, c) {
 			out.Children = append(out.Children, s.copy(c, sch.child(c)))
 		}
 	}
