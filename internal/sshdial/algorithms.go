@@ -55,8 +55,8 @@ func narrow(names []string, s *settings, key string) []string {
 	v := s.get(key)
 	list, remove := strings.CutPrefix(v.args[0], "-")
 	// The first is an older name of the second.
-	listed := patterns(strings.Split(strings.ReplaceAll(list, "curve25519-sha256@libssh.org", ssh.KeyExchangeCurve25519), ","))
-	if names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return listed.Matches(name) == remove }); len(names) == 0 {
+	listed := strings.Split(strings.ReplaceAll(list, "curve25519-sha256@libssh.org", ssh.KeyExchangeCurve25519), ",")
+	if names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return matchesList(listed, name) == remove }); len(names) == 0 {
 		s.refuse(v, "leaves no modern algorithm; set legacy_algorithms: true for an old device")
 	}
 	return names

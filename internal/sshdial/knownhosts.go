@@ -1,8 +1,8 @@
 package sshdial
 
 import (
-	"bytes"
-	"crypto/ed25519"
+	"crypto/hmac"
+	"crypto/sha1" //nolint:gosec // the format's own hash of names
 	"encoding/base64"
 	"errors"
 	"fmt"
@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 
@@ -19,14 +20,15 @@ import (
 
 const maxKnownHosts = 64 << 20
 
-// knownHosts is one parsed file.
+// knownHosts is one parsed file. The library's matching is not ssh's: it minds
+// case, and keeps a pattern from the port. A line that it misses would make a
+// changed key a new one.
 type knownHosts struct {
-	check       ssh.HostKeyCallback // nil if there is no file yet
-	authorities map[int]bool        // the numbers of the @cert-authority lines
-	revoked     map[string]string   // file:line, by key
-	hashed      bool
-	listed      map[hostPort][]entry // nil unless every line names its hosts in full
-	found       sync.Map             // []entry by host:port, since a search hashes the name once for each line
+	listed   map[string][]entry // by name, for the lines that spell their hosts out
+	searched []hostLine         // the others
+	revoked  map[string]string  // file:line, by key
+	hashed   bool
+	found    sync.Map // []entry by host:port, since a search hashes the name once for each line
 }
 
 // An entry is a line that is about some host.
@@ -37,70 +39,106 @@ type entry struct {
 	authority bool
 }
 
+// A hostLine names its hosts by patterns, or one host by a hash.
+type hostLine struct {
+	entry
+	patterns   []string
+	salt, hash []byte
+}
+
+// parseKnownHosts passes over a line that it cannot read, as ssh does, unless it
+// revokes a key or no line is readable.
 func parseKnownHosts(path string, data []byte) (*knownHosts, error) {
-	check, err := knownhosts.New(path)
-	if err != nil {
-		return nil, err
-	}
-	k := &knownHosts{check: check, authorities: map[int]bool{}, revoked: map[string]string{}}
-	k.listed = indexHosts(path, data)
+	k := &knownHosts{listed: map[string][]entry{}, revoked: map[string]string{}}
+	var unreadable error
 	number := 0
-	for line := range bytes.Lines(data) {
+	for line := range strings.Lines(string(data)) {
 		number++
-		switch line = bytes.TrimSpace(line); {
-		case bytes.HasPrefix(line, []byte("|1|")):
-			k.hashed = true
-		case bytes.HasPrefix(line, []byte("@cert-authority")):
-			k.authorities[number] = true
-		case bytes.HasPrefix(line, []byte("@revoked")):
-			fields := bytes.Fields(line)
-			key, _, _, _, err := ssh.ParseAuthorizedKey(bytes.Join(fields[min(2, len(fields)):], []byte(" ")))
-			if err != nil {
-				return nil, fmt.Errorf("line %d revokes no readable key", number)
-			}
-			k.revoked[string(plainKey(key).Marshal())] = fmt.Sprintf("%s:%d", path, number)
+		fields := strings.Fields(line)
+		if len(fields) == 0 || fields[0][0] == '#' {
+			continue
 		}
+		if err := k.add(fields, fmt.Sprintf("%s:%d", path, number)); err != nil && fields[0] == "@revoked" {
+			return nil, fmt.Errorf("line %d revokes no readable key", number)
+		} else if err != nil && unreadable == nil {
+			unreadable = fmt.Errorf("line %d: %w", number, err)
+		}
+	}
+	if len(k.listed)+len(k.searched)+len(k.revoked) == 0 && unreadable != nil {
+		return nil, unreadable
 	}
 	return k, nil
 }
 
-type hostPort struct{ host, port string }
-
-// indexHosts spares a fleet the library's search of every line for every
-// device. It gives up on a file with a pattern or a hash, which only the library
-// matches. The library has accepted data.
-func indexHosts(path string, data []byte) map[hostPort][]entry {
-	index, number := map[hostPort][]entry{}, 0
-	for line := range strings.Lines(string(data)) {
-		number++
-		line = strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")
-		fields := strings.FieldsFunc(line, func(r rune) bool { return r == ' ' || r == '\t' })
-		if len(fields) == 0 || fields[0][0] == '#' || fields[0] == "@revoked" {
-			continue
-		}
-		if len(fields) < 3 || strings.ContainsAny(fields[0], "@*?!|") {
-			return nil
-		}
-		blob, err := base64.StdEncoding.DecodeString(fields[2])
-		if err != nil {
-			return nil
-		}
-		key, err := ssh.ParsePublicKey(blob)
-		if err != nil {
-			return nil
-		}
-		e := entry{key: key, blob: string(key.Marshal()), at: fmt.Sprintf("%s:%d", path, number)}
-		for name := range strings.SplitSeq(fields[0], ",") {
-			var at hostPort
-			if at.host, at.port, err = net.SplitHostPort(name); err != nil {
-				at = hostPort{name, "22"}
-			}
-			if have := index[at]; name != "" && (len(have) == 0 || have[len(have)-1].at != e.at) {
-				index[at] = append(have, e)
-			}
-		}
+// add takes the fields of a line: a marker if any, the hosts, the key's type and the key.
+func (k *knownHosts) add(fields []string, at string) error {
+	var marker string
+	if fields[0] == "@revoked" || fields[0] == "@cert-authority" {
+		marker, fields = fields[0], fields[1:]
 	}
-	return index
+	if len(fields) < 3 || fields[0][0] == '@' {
+		return errors.New("it is not a list of hosts, a key type and a key")
+	}
+	blob, err := base64.StdEncoding.DecodeString(fields[2])
+	if err != nil {
+		return err
+	}
+	key, err := ssh.ParsePublicKey(blob)
+	if err != nil {
+		return err
+	}
+	if marker == "@revoked" {
+		k.revoked[string(plainKey(key).Marshal())] = at
+		return nil
+	}
+	line := hostLine{entry: entry{key, string(key.Marshal()), at, marker != ""}}
+	if hashed, ok := strings.CutPrefix(fields[0], "|1|"); ok {
+		salt, hash, _ := strings.Cut(hashed, "|")
+		if line.salt, err = base64.StdEncoding.DecodeString(salt); err != nil {
+			return err
+		}
+		if line.hash, err = base64.StdEncoding.DecodeString(hash); err != nil {
+			return err
+		}
+		k.searched, k.hashed = append(k.searched, line), true
+		return nil
+	}
+	for name := range strings.SplitSeq(fields[0], ",") {
+		line.patterns = append(line.patterns, canonical(name))
+	}
+	if strings.ContainsAny(fields[0], wildcards) {
+		k.searched = append(k.searched, line)
+		return nil
+	}
+	slices.Sort(line.patterns)
+	for _, name := range slices.Compact(line.patterns) {
+		k.listed[name] = append(k.listed[name], line.entry)
+	}
+	return nil
+}
+
+// canonical spells a name or pattern as ssh looks it up: in lower case, as host or
+// [host]:port. So host:port and [host]:22 count too, though ssh never writes them.
+func canonical(name string) string {
+	name = strings.ToLower(name)
+	rest, negated := strings.CutPrefix(name, "!")
+	_, port, err := net.SplitHostPort(rest)
+	if _, notPort := parsePort(port); err != nil || notPort != nil {
+		return name
+	}
+	if negated {
+		return "!" + knownhosts.Normalize(rest)
+	}
+	return knownhosts.Normalize(rest)
+}
+
+func (l *hostLine) names(host string) bool {
+	if l.patterns != nil {
+		return matchesList(l.patterns, host)
+	}
+	mac := hmac.New(sha1.New, l.salt)
+	mac.Write([]byte(host))
+	return hmac.Equal(mac.Sum(nil), l.hash)
 }
 
 // knownHosts loads a file. If it is optional, a missing one knows no host.
@@ -120,19 +158,14 @@ func (k *knownHosts) entries(name string) []entry {
 		entries, _ := found.([]entry)
 		return entries
 	}
-	if host, port, err := net.SplitHostPort(name); err == nil && k.listed != nil {
-		return k.listed[hostPort{host, port}]
+	host := canonical(name)
+	entries := slices.Clip(k.listed[host])
+	if len(k.searched) == 0 {
+		return entries
 	}
-	// The library lists a host's keys only in its refusal of another key.
-	stranger, err := ssh.NewPublicKey(make(ed25519.PublicKey, ed25519.PublicKeySize))
-	if err != nil || k.check == nil {
-		return nil
-	}
-	var entries []entry
-	if refusal, ok := errors.AsType[*knownhosts.KeyError](k.check(name, &net.TCPAddr{}, stranger)); ok {
-		for _, known := range refusal.Want {
-			at := fmt.Sprintf("%s:%d", known.Filename, known.Line)
-			entries = append(entries, entry{known.Key, string(known.Key.Marshal()), at, k.authorities[known.Line]})
+	for i := range k.searched {
+		if line := &k.searched[i]; line.names(host) {
+			entries = append(entries, line.entry)
 		}
 	}
 	k.found.LoadOrStore(name, entries)

@@ -258,9 +258,9 @@ func (r *Route) files(s *settings, values ...setting) (paths []string) {
 		}
 		home, _ := os.UserHomeDir() // without one, the file is not found
 		tokens := map[string]string{
-			"%%": "%", "%d": home, "%h": r.cfg.Host, "%n": s.alias, "%p": strconv.Itoa(r.cfg.Port),
+			"%%": "%", "%d": home, "%h": strings.ToLower(r.cfg.Host), "%n": s.alias, "%p": strconv.Itoa(r.cfg.Port),
 			"%r": r.cfg.Username, "%u": localUser(), "%i": strconv.Itoa(os.Getuid()),
-			"%k": s.peek("hostkeyalias", s.alias).args[0],
+			"%k": cmp.Or(strings.ToLower(s.peek("hostkeyalias", "").args[0]), s.alias),
 		}
 		for _, arg := range v.args {
 			if rest, ok := strings.CutPrefix(arg, "~/"); ok {

@@ -84,9 +84,7 @@ func TestRoute(t *testing.T) {
 }
 
 func TestHostsResolveAsWithOpenSSH(t *testing.T) {
-	if _, err := exec.LookPath("ssh"); err != nil {
-		t.Skip(err)
-	}
+	needs(t, "ssh")
 	r := configured(t)
 	r.write("conf.d/b", nil)
 	// ssh looks for relative includes in the real home.

@@ -25,8 +25,6 @@ type directive struct {
 	key  string // in lower case
 	args []string
 	at   string // file:line
-	// hosts are the patterns of a Host line that has wildcards or negations.
-	hosts *ssh_config.Host
 }
 
 // The library refuses a whole file for one Match that it does not know, and
@@ -59,25 +57,12 @@ func parseConfig(path string, data []byte) ([]directive, error) {
 		for _, w := range word.FindAllString(strings.TrimLeft(kv.String(), " ="), -1) {
 			d.args = append(d.args, unquote.Replace(w))
 		}
-		if d.key == "host" && strings.ContainsAny(strings.Join(d.args, ""), "*?!") {
-			d.hosts = patterns(d.args)
-		}
 		directives = append(directives, d)
 	}
 	return directives, nil
 }
 
 var unquote = strings.NewReplacer(`"`, "", `'`, "", `\ `, " ")
-
-func patterns(list []string) *ssh_config.Host {
-	var h ssh_config.Host
-	for _, text := range list {
-		if p, err := ssh_config.NewPattern(text); err == nil { // an empty one matches nothing
-			h.Patterns = append(h.Patterns, p)
-		}
-	}
-	return &h
-}
 
 // A scope says whether directives apply to the host.
 type scope struct {
@@ -109,10 +94,8 @@ func (d *Dialer) readConfig(s *settings, path string, outer scope) error {
 	in := outer
 	for i := range directives {
 		switch line := &directives[i]; {
-		case line.key == "host" && line.hosts != nil:
-			in = scope{!line.hosts.Matches(s.alias), outer.doubt}
 		case line.key == "host":
-			in = scope{!slices.Contains(line.args, s.alias), outer.doubt}
+			in = scope{!matchesList(line.args, s.alias), outer.doubt}
 		case line.key == "match":
 			in = s.match(line, outer)
 		case in.skip || len(line.args) == 0:
@@ -154,9 +137,9 @@ func (d *Dialer) include(s *settings, line *directive, in scope) error {
 // match evaluates a Match line. It runs no command, so some stay in doubt.
 func (s *settings) match(line *directive, in scope) scope {
 	for args := line.args; len(args) > 0; {
-		criterion, negated := strings.CutPrefix(strings.ToLower(args[0]), "!")
+		criterion, negated := strings.CutPrefix(args[0], "!")
 		criterion, list, inline := strings.Cut(criterion, "=")
-		args = args[1:]
+		criterion, args = strings.ToLower(criterion), args[1:]
 		if !inline && len(args) > 0 && !slices.Contains([]string{"all", "canonical", "final"}, criterion) {
 			list, args = args[0], args[1:]
 		}
@@ -179,8 +162,11 @@ func (s *settings) match(line *directive, in scope) scope {
 			in.doubt = line.at
 			continue
 		}
-		text := strings.ReplaceAll(subject.args[0], "%h", s.alias)
-		if patterns(strings.Split(strings.ToLower(list), ",")).Matches(strings.ToLower(text)) == negated {
+		text := subject.args[0]
+		if strings.HasSuffix(criterion, "host") { // users' names keep their case
+			text, list = strings.ToLower(strings.ReplaceAll(text, "%h", s.alias)), strings.ToLower(list)
+		}
+		if matchesList(strings.Split(list, ","), text) == negated {
 			return scope{skip: true}
 		}
 	}
