@@ -5,7 +5,6 @@ import (
 	"maps"
 	"net/http"
 	"net/http/httptest"
-	"slices"
 	"strings"
 	"sync"
 
@@ -22,7 +21,8 @@ type Personality string
 const (
 	// RFC has entity tags and YANG Patch.
 	RFC Personality = ""
-	// Clixon has neither, ignores If-Match, and puts <data> in NETCONF's namespace.
+	// Clixon has neither, and ignores If-Match. It wants ALPN, puts <data> in NETCONF's
+	// namespace, serves modules by get-schema, and takes a position on any list.
 	Clixon Personality = "clixon"
 	// IOSXE is RFC, but saves to startup only by an RPC of its own.
 	IOSXE Personality = "iosxe"
@@ -45,18 +45,33 @@ type Config struct {
 	RootPaths bool
 	// LooseKeys takes a list without its key for all its entries, and ignores surplus keys.
 	LooseKeys bool
+	// DraftMedia has the media types of RFC 8040's drafts, and no others.
+	DraftMedia bool
+
+	// Hidden has paths, as datastore.Hide takes them, that can be written and not read.
+	// Dropped has those to which a write is accepted and not made.
+	Hidden, Dropped []string
+	// Trim leaves out values that are their defaults, unless a read asks for them.
+	Trim bool
+	// Shuffle gives each read another order of the lists that the user does not order.
+	Shuffle bool
+	// NoModels serves no module's text. ModelOrigin replaces the device's own in their URLs.
+	NoModels    bool
+	ModelOrigin string
 }
 
 // A Request is one that reached a device.
 type Request struct {
-	Method, Path string
-	Header       http.Header
+	Method, Path, Query string
+	Header              http.Header
 	// Peer tells connections apart.
 	Peer string
 }
 
 // Writes reports whether the request is meant to change something.
-func (r Request) Writes() bool { return r.Method != http.MethodGet && r.Method != http.MethodOptions }
+func (r Request) Writes() bool {
+	return r.Method != http.MethodGet && r.Method != http.MethodOptions && !strings.HasSuffix(r.Path, getSchema)
+}
 
 // A Fault is what goes wrong with one request. Its hooks may block.
 type Fault struct {
@@ -83,21 +98,29 @@ type Device struct {
 
 	mu               sync.Mutex // guards all below
 	running, startup *xmltree.Node
-	version          int
+	version, reads   int
+	locks            map[string]bool
 }
 
-// Running returns the running configuration as an XML fragment.
+// Running returns the running configuration as an XML fragment, hidden nodes included.
 func (d *Device) Running() string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return datastore.String(canonical(d.running))
+	return datastore.String(spelled(d.running, datastore.Root(), true))
 }
 
 // Startup is Running for what a reboot would load.
 func (d *Device) Startup() string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return datastore.String(canonical(d.startup))
+	return datastore.String(spelled(d.startup, datastore.Root(), true))
+}
+
+// Lock takes or frees a NETCONF session's lock on "running" or "candidate".
+func (d *Device) Lock(name string, held bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.locks[name] = held
 }
 
 // Configure applies the content of an edit-config, as another operator would.
@@ -124,7 +147,7 @@ func (d *Device) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusRequestEntityTooLarge)
 		return
 	}
-	fault := d.Admit(Request{r.Method, r.URL.EscapedPath(), r.Header, r.RemoteAddr})
+	fault := d.Admit(Request{r.Method, r.URL.EscapedPath(), r.URL.RawQuery, r.Header, r.RemoteAddr})
 	pass := func(hook func(), drop bool) {
 		if hook != nil {
 			hook()
@@ -158,6 +181,7 @@ func (d *Device) authorized(r *http.Request) bool {
 }
 
 func (d *Device) commit(next *xmltree.Node) *datastore.Error {
+	next = datastore.Hide(next, d.config.Dropped)
 	if bad := datastore.Validate(next); bad != nil {
 		return bad
 	}
@@ -176,23 +200,4 @@ func edited(store *xmltree.Node, nodes ...*xmltree.Node) (*xmltree.Node, *datast
 		return nil, errs[0]
 	}
 	return next, nil
-}
-
-// canonical spells equal configurations alike: keys first, other names in order.
-func canonical(n *xmltree.Node) *xmltree.Node {
-	c := xmltree.Leaf(n.Space, n.Local, n.Text)
-	if module, name, ok := identity(n); ok {
-		c.Text, c.Scope = "t:"+name, &xmltree.Scope{Prefix: "t", URI: namespaces[module]}
-	}
-	for _, child := range n.Children {
-		c.Children = append(c.Children, canonical(child))
-	}
-	rank := func(child *xmltree.Node) string {
-		if child.Local == keys[n.Local] {
-			return ""
-		}
-		return child.Local
-	}
-	slices.SortStableFunc(c.Children, func(a, b *xmltree.Node) int { return strings.Compare(rank(a), rank(b)) })
-	return c
 }

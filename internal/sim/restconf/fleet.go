@@ -7,11 +7,13 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"crypto/x509/pkix"
+	"errors"
 	"fmt"
 	"io"
 	"log"
 	"net"
 	"net/http"
+	"slices"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
@@ -65,7 +67,7 @@ func (f *Fleet) start(dir string, configs []Config) error {
 
 	inventory := "devices:\n"
 	for i, c := range configs {
-		d := &Device{Name: fmt.Sprintf("r%d", i+1), config: c, password: f.Password}
+		d := &Device{Name: fmt.Sprintf("r%d", i+1), config: c, password: f.Password, locks: map[string]bool{}}
 		if d.running, err = datastore.Parse(c.Running); err != nil {
 			return fmt.Errorf("%s: %w", d.Name, err)
 		}
@@ -76,7 +78,14 @@ func (f *Fleet) start(dir string, configs []Config) error {
 		}
 		d.Port = listener.Addr().(*net.TCPAddr).Port
 		d.server = &http.Server{Handler: d, ReadHeaderTimeout: time.Minute, ErrorLog: log.New(io.Discard, "", 0)}
-		go func() { _ = d.server.Serve(tls.NewListener(listener, secure)) }() // it ends with Close
+		own := secure.Clone()
+		own.GetConfigForClient = func(hello *tls.ClientHelloInfo) (*tls.Config, error) {
+			if c.Personality == Clixon && !slices.Contains(hello.SupportedProtos, "http/1.1") {
+				return nil, errors.New("no ALPN")
+			}
+			return nil, nil
+		}
+		go func() { _ = d.server.Serve(tls.NewListener(listener, own)) }() // it ends with Close
 		f.Devices = append(f.Devices, d)
 		inventory += fmt.Sprintf("  %s: {%s, write_grace: 1s}\n", d.Name, d.Keys())
 	}

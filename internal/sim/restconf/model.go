@@ -1,10 +1,8 @@
 package restconf
 
 import (
-	"bytes"
-	"encoding/json"
-	"fmt"
-	"maps"
+	"cmp"
+	"net/url"
 	"slices"
 	"strings"
 
@@ -12,27 +10,41 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// This file has what URLs and JSON need of the schema, and the JSON encoding (RFC 7951).
+// This file has the modules, and the data that describes them.
 
 const ietf = "urn:ietf:params:xml:ns:yang:"
 
-var namespaces = map[string]string{
-	"ietf-system": datastore.SystemNS, "ietf-interfaces": datastore.InterfacesNS, "ietf-ip": datastore.IPNS, "iana-if-type": datastore.IfTypeNS,
-	"ietf-restconf": ietf + "ietf-restconf", "ietf-yang-patch": ietf + "ietf-yang-patch", "ietf-yang-library": ietf + "ietf-yang-library",
-	"ietf-schema-selection": datastore.SelectionNS, "ietf-schema-version-selection": ietf + "ietf-schema-version-selection",
-	"cisco-ia": "http://cisco.com/yang/cisco-ia",
+var namespaces = func() map[string]string {
+	all := map[string]string{"cisco-ia": "http://cisco.com/yang/cisco-ia", "clixon-lib": "http://clicon.org/lib"}
+	for name := range strings.FieldsSeq("restconf yang-patch yang-library schema-selection schema-version-selection netconf-monitoring") {
+		all["ietf-"+name] = ietf + "ietf-" + name
+	}
+	for _, m := range datastore.Modules() {
+		all[m.Name] = m.Namespace
+	}
+	return all
+}()
+
+var dataName = xmltree.Name{Space: restconfNS, Local: "data"}
+
+// stateLists are the lists and leaf-lists outside the configuration, with their keys.
+var stateLists = map[string][]string{
+	"interface": {"name"}, "module": {"name"}, "import-only-module": {"name"}, "module-set": {"name"}, "schema-sets": {"schema-set"},
+	"edit": {"edit-id"}, "error": nil, "selectable": nil, "feature": nil, "location": nil,
 }
 
-var (
-	keys = map[string]string{
-		"interface": "name", "server": "name", "user": "name", "authorized-key": "name", "address": "ip", "neighbor": "ip",
-		"module": "name", "module-set": "name", "schema-sets": "schema-set", "edit": "edit-id", "error": "error-type",
+func defOf(parent datastore.Def, name xmltree.Name) datastore.Def {
+	if name == dataName {
+		return datastore.Root()
 	}
-	leafLists = strings.Fields("search user-authentication-order selectable feature")
-	literals  = strings.Fields(`enabled forwarding iburst prefer create-global-addresses create-temporary-addresses port authentication-port
-		timeout attempts mtu prefix-length timezone-utc-offset dup-addr-detect-transmits temporary-valid-lifetime temporary-preferred-lifetime`)
-	presences = strings.Fields("ntp ipv4 ipv6 data")
-)
+	def := parent.Child(name)
+	if !def.Known() {
+		if def.Keys, def.Many = stateLists[name.Local]; name.Local == "type" {
+			def.Type = "identityref"
+		}
+	}
+	return def
+}
 
 func moduleOf(space string) string {
 	for module, uri := range namespaces {
@@ -43,103 +55,86 @@ func moduleOf(space string) string {
 	return ""
 }
 
-// isEntry tells a list's entry from a leaf of the same name.
-func isEntry(n *xmltree.Node) bool { return keys[n.Local] != "" && len(n.Children) > 0 }
-
-func isMember(n *xmltree.Node) bool { return isEntry(n) || slices.Contains(leafLists, n.Local) }
-
-func identity(n *xmltree.Node) (module, name string, ok bool) {
-	prefix, name, _ := strings.Cut(n.Text, ":")
-	space, _ := n.Scope.Lookup(prefix)
-	return moduleOf(space), name, n.Local == "type" && name != "" && moduleOf(space) != ""
+func identity(n *xmltree.Node) (space, name string) {
+	prefix, name, found := strings.Cut(n.Text, ":")
+	if !found {
+		prefix, name = "", prefix
+	}
+	space, _ = n.Scope.Lookup(prefix)
+	return space, name
 }
 
-// toJSON returns an object. As any server may, it does not put keys first.
-func toJSON(nodes []*xmltree.Node, space string) map[string]any {
-	object := map[string]any{}
-	for _, n := range nodes {
-		name := n.Local
-		if n.Space != space {
-			name = moduleOf(n.Space) + ":" + name
-		}
-		var value any = n.Text
-		switch module, id, ok := identity(n); {
-		case ok:
-			value = module + ":" + id
-		case len(n.Children) > 0 || slices.Contains(presences, n.Local):
-			value = toJSON(n.Children, n.Space)
-		case slices.Contains(literals, n.Local):
-			value = json.RawMessage(n.Text)
-		case n.Local == "ok":
-			value = []any{nil}
-		}
-		if isMember(n) {
-			members, _ := object[name].([]any)
-			value = append(members, value)
-		}
-		object[name] = value
+// setText gives a leaf a value from JSON or a URL, where an identity's prefix is its module.
+func setText(n *xmltree.Node, text string) {
+	n.Text, n.Scope = text, &xmltree.Scope{URI: n.Space}
+	if module, _, _ := strings.Cut(text, ":"); namespaces[module] != "" {
+		n.Scope = &xmltree.Scope{Prefix: module, URI: namespaces[module], Outer: n.Scope}
 	}
-	return object
 }
 
-func parseJSON(body []byte) ([]*xmltree.Node, error) {
-	decoder := json.NewDecoder(bytes.NewReader(body))
-	decoder.UseNumber()
-	var object map[string]any
-	if err := decoder.Decode(&object); err != nil {
-		return nil, err
+// spelled writes equal configurations alike: keys first, other names in order, and
+// if sorted, the entries of lists whose order means nothing.
+func spelled(n *xmltree.Node, def datastore.Def, sorted bool) *xmltree.Node {
+	c := xmltree.Leaf(n.Space, n.Local, n.Text)
+	if def.Type == "identityref" {
+		space, name := identity(n)
+		c.Text, c.Scope = "t:"+name, &xmltree.Scope{Prefix: "t", URI: space}
 	}
-	return fromJSON(object, "")
+	for _, child := range n.Children {
+		c.Children = append(c.Children, spelled(child, def.Child(child.Name), sorted))
+	}
+	rank := func(child *xmltree.Node) int {
+		return slices.Index(append(slices.Clip(def.Keys), child.Local), child.Local)
+	}
+	slices.SortStableFunc(c.Children, func(a, b *xmltree.Node) int {
+		order := cmp.Or(rank(a)-rank(b), strings.Compare(a.Local, b.Local))
+		if list := def.Child(a.Name); order == 0 && sorted && list.Many && !list.ByUser {
+			return slices.Compare(keysOf(a, list), keysOf(b, list))
+		}
+		return order
+	})
+	return c
 }
 
-// fromJSON is strict about arrays and about the type of each value.
-func fromJSON(object map[string]any, parent string) (nodes []*xmltree.Node, err error) {
-	for _, name := range slices.Sorted(maps.Keys(object)) {
-		space, local := parent, name
-		if module, rest, ok := strings.Cut(name, ":"); ok {
-			space, local = namespaces[module], rest
-		}
-		if space == "" || local == "" || xmltree.NameLen(local) != len(local) {
-			return nil, fmt.Errorf("%q is in no known module", name)
-		}
-		values, many := object[name].([]any)
-		if !many {
-			values = []any{object[name]}
-		}
-		for _, value := range values {
-			n := xmltree.New(space, local)
-			if inner, ok := value.(map[string]any); ok {
-				if n.Children, err = fromJSON(inner, space); err != nil {
-					return nil, err
-				}
-			} else if _, text := value.(string); text == slices.Contains(literals, local) {
-				return nil, fmt.Errorf("%s has the wrong JSON type", name)
-			} else {
-				n.Text = fmt.Sprint(value)
-				if module, _, _ := strings.Cut(n.Text, ":"); namespaces[module] != "" {
-					n.Scope = &xmltree.Scope{Prefix: module, URI: namespaces[module]}
-				}
-			}
-			if many != isMember(n) {
-				return nil, fmt.Errorf("%s: lists and leaf-lists are arrays, and nothing else is", name)
-			}
-			nodes = append(nodes, n)
+// keysOf returns what tells an entry of a list or leaf-list from the others.
+func keysOf(n *xmltree.Node, def datastore.Def) (values []string) {
+	if def.Many && def.Keys == nil {
+		return []string{n.Text}
+	}
+	for _, key := range def.Keys {
+		values = append(values, cmp.Or(n.Child(key), &xmltree.Node{}).Text)
+	}
+	return values
+}
+
+// moduleText returns a module that the device serves, or "".
+func (d *Device) moduleText(name string) string {
+	for _, m := range datastore.Modules() {
+		if m.Name == name && !d.config.NoModels {
+			return m.YANG()
 		}
 	}
-	return nodes, nil
+	return ""
 }
 
 // state returns the top-level nodes that are not configuration.
-func (d *Device) state() []*xmltree.Node {
+func (d *Device) state(origin string, running *xmltree.Node) []*xmltree.Node {
 	in := func(module string) (func(string, ...*xmltree.Node) *xmltree.Node, func(string, string) *xmltree.Node) {
 		return func(name string, kids ...*xmltree.Node) *xmltree.Node {
 				return xmltree.New(namespaces[module], name, kids...)
 			},
 			func(name, text string) *xmltree.Node { return xmltree.Leaf(namespaces[module], name, text) }
 	}
-	modules := strings.Fields("iana-if-type ietf-interfaces ietf-ip ietf-restconf ietf-system ietf-yang-library")
-	if d.config.Personality == IOSXE {
-		modules = append(modules, "cisco-ia")
+	modules := slices.DeleteFunc(datastore.Modules(), func(m datastore.Module) bool { return m.Namespace == datastore.SelectionNS })
+	list := func(name string) {
+		modules = append(modules, datastore.Module{Name: name, Namespace: namespaces[name]})
+	}
+	list("ietf-restconf")
+	switch d.config.Personality {
+	case IOSXE:
+		list("cisco-ia")
+	case Clixon:
+		list("clixon-lib")
 	}
 	var selection *xmltree.Node
 	if sets := d.config.Sets; len(sets) > 0 && d.config.RootPaths {
@@ -157,16 +152,31 @@ func (d *Device) state() []*xmltree.Node {
 		}
 	}
 	if selection != nil {
-		modules = append(modules, moduleOf(selection.Space))
+		list(moduleOf(selection.Space))
 	}
 	node, leaf := in("ietf-yang-library")
 	var entries []*xmltree.Node
-	for _, module := range modules {
-		entries = append(entries, node("module", leaf("name", module), leaf("namespace", namespaces[module])))
+	for _, m := range modules {
+		entry, location := node("module", leaf("name", m.Name), leaf("revision", m.Revision), leaf("namespace", m.Namespace)), "location"
+		for _, feature := range m.Features {
+			entry.Children = append(entry.Children, leaf("feature", feature))
+		}
+		if d.config.Personality == IOSXE {
+			location = "schema"
+		}
+		if d.config.Personality != Clixon && d.moduleText(m.Name) != "" {
+			entry.Children = append(entry.Children, leaf(location, cmp.Or(d.config.ModelOrigin, origin)+modulePath+url.PathEscape(m.Name)))
+		}
+		if m.ImportOnly && d.config.Personality == IOSXE {
+			entry.Children = append(entry.Children, leaf("conformance-type", "import"))
+		} else if m.ImportOnly {
+			entry.Local = "import-only-module"
+		}
+		entries = append(entries, entry)
 	}
 	library := node("yang-library", node("module-set", append([]*xmltree.Node{leaf("name", "all")}, entries...)...))
 	if d.config.Personality == IOSXE {
 		library = node("modules-state", entries...)
 	}
-	return xmltree.New("", "", library, selection, datastore.InterfacesState(d.running)).Children
+	return xmltree.New("", "", library, selection, datastore.InterfacesState(running)).Children
 }

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"io"
 	"net/http"
 	"net/url"
-	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
@@ -16,18 +16,29 @@ import (
 const (
 	restconfNS = ietf + "ietf-restconf"
 	patchNS    = ietf + "ietf-yang-patch"
+
+	modulePath = "/yang/"
+	getSchema  = "/operations/ietf-netconf-monitoring:get-schema"
 )
 
 // An exchange is one request being answered.
 type exchange struct {
 	*Device
-	w    http.ResponseWriter
-	r    *http.Request
-	body []byte
-	json bool // of the answer
+	w     http.ResponseWriter
+	r     *http.Request
+	body  []byte
+	json  bool // of the answer
+	forms forms
 }
 
 func (d *Device) root() string { return cmp.Or(d.config.Root, "/restconf") }
+
+func (d *Device) media() string {
+	if d.config.DraftMedia {
+		return "application/yang.data+"
+	}
+	return "application/yang-data+"
+}
 
 func (d *Device) setRoot(set string) string {
 	if d.config.RootPaths {
@@ -40,7 +51,10 @@ func (d *Device) serve(w http.ResponseWriter, r *http.Request, body []byte) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	accept, path := r.Header.Get("Accept"), r.URL.EscapedPath()
-	x := exchange{d, w, r, body, d.config.JSONOnly || strings.HasPrefix(accept, "application/yang-data+json")}
+	x := exchange{d, w, r, body, d.config.JSONOnly || strings.HasPrefix(accept, d.media()+"json"), nil}
+	if x.sentJSON() {
+		x.forms = forms{}
+	}
 	if path == "/.well-known/host-meta" && !d.config.NoHostMeta {
 		w.Header().Set("Content-Type", "application/xrd+xml")
 		fmt.Fprintf(w, "<XRD xmlns='http://docs.oasis-open.org/ns/xri/xrd-1.0'><Link rel='author' href='/'/><Link rel='restconf' href='%s'/></XRD>", d.root())
@@ -62,10 +76,17 @@ func (d *Device) serve(w http.ResponseWriter, r *http.Request, body []byte) {
 	switch {
 	case !d.authorized(r):
 		x.refuse(http.StatusUnauthorized, "access-denied", "who are you?")
-	case d.config.JSONOnly && !strings.Contains(accept, "json"):
+	case strings.HasPrefix(path, modulePath) && d.moduleText(path[len(modulePath):]) != "":
+		w.Header().Set("Content-Type", "application/yang")
+		_, _ = io.WriteString(w, d.moduleText(path[len(modulePath):]))
+	case d.config.JSONOnly && !strings.Contains(accept, "json"), !strings.Contains(accept, d.media()):
 		w.WriteHeader(http.StatusNotAcceptable)
-	case d.config.JSONOnly && len(body) > 0 && !x.sentJSON():
+	case len(body) > 0 && (d.config.JSONOnly && !x.sentJSON() || d.config.DraftMedia != strings.Contains(r.Header.Get("Content-Type"), "yang.")):
 		w.WriteHeader(http.StatusUnsupportedMediaType)
+	case path == root+getSchema && r.Method == http.MethodPost && d.config.Personality == Clixon:
+		x.getSchema()
+	case r.Method != http.MethodGet && r.Method != http.MethodOptions && (d.locks["candidate"] || d.locks["running"] && d.config.Personality != Clixon):
+		x.refuse(http.StatusConflict, "lock-denied", "the configuration database is locked by session 18")
 	case path == root+"/operations/cisco-ia:save-config" && r.Method == http.MethodPost && d.config.Personality == IOSXE:
 		d.startup = d.running
 		space := namespaces["cisco-ia"]
@@ -77,8 +98,8 @@ func (d *Device) serve(w http.ResponseWriter, r *http.Request, body []byte) {
 	case r.Method == http.MethodGet:
 		x.get(target, false)
 	case r.Method == http.MethodOptions:
-		w.Header().Set("Accept-Patch", "application/yang-data+xml, application/yang-data+json")
-		if d.config.Personality != Clixon {
+		w.Header().Set("Accept-Patch", d.media()+"xml, "+d.media()+"json")
+		if d.config.Personality != Clixon && !d.config.DraftMedia {
 			w.Header().Add("Accept-Patch", "application/yang-patch+xml, application/yang-patch+json")
 		}
 	case d.config.Personality != Clixon && cmp.Or(r.Header.Get("If-Match"), d.tag(x.sentJSON())) != d.tag(x.sentJSON()):
@@ -96,12 +117,16 @@ func (x exchange) sentJSON() bool {
 func (d *Device) tag(json bool) string { return fmt.Sprintf(`"%d-%t"`, d.version, json) }
 
 func (x exchange) answer(status int, nodes ...*xmltree.Node) {
+	x.answerBelow(datastore.Def{}, status, nodes...)
+}
+
+func (x exchange) answerBelow(parent datastore.Def, status int, nodes ...*xmltree.Node) {
 	body, kind := []byte(datastore.String(datastore.New(nodes...))), "xml"
 	if x.json {
-		body, _ = json.Marshal(toJSON(nodes, "")) // the datastore has checked each literal
+		body, _ = json.Marshal(x.toJSON(nodes, "", parent)) // the datastore has checked each literal
 		kind = "json"
 	}
-	x.w.Header().Set("Content-Type", "application/yang-data+"+kind)
+	x.w.Header().Set("Content-Type", x.media()+kind)
 	x.w.WriteHeader(status)
 	_, _ = x.w.Write(body)
 }
@@ -115,9 +140,13 @@ func (x exchange) refuse(status int, tag, message string) {
 	x.answer(status, errorsNode(restconfNS, &datastore.Error{Tag: tag, Message: message}))
 }
 
+// statusOf follows RFC 8040, section 7.
 func statusOf(e *datastore.Error) int {
-	if e.Tag == "data-missing" || e.Tag == "data-exists" {
+	switch e.Tag {
+	case "data-missing", "data-exists":
 		return http.StatusConflict
+	case "operation-failed":
+		return http.StatusPreconditionFailed
 	}
 	return http.StatusBadRequest
 }
@@ -126,56 +155,47 @@ func invalid(format string, args ...any) *datastore.Error {
 	return &datastore.Error{Tag: "invalid-value", Message: fmt.Sprintf(format, args...)}
 }
 
-// A segment is a step of a path (RFC 8040, 3.5.3).
-type segment struct {
-	xmltree.Name
-	key   string
-	keyed bool
+// parse returns the one node in the request's body.
+func (x exchange) parse() (*xmltree.Node, *datastore.Error) {
+	parse := xmltree.ParseFragment
+	if x.forms != nil {
+		parse = x.forms.parse
+	}
+	nodes, err := parse(x.body)
+	if err != nil || len(nodes) != 1 {
+		return nil, invalid("the body is not one well-formed node: %v", err)
+	}
+	return nodes[0], nil
 }
 
-func (d *Device) parsePath(path string) (segments []segment, bad *datastore.Error) {
-	space := ""
-	for _, part := range strings.Split(path, "/")[1:] {
-		name, list, keyed := strings.Cut(part, "=")
-		if module, local, ok := strings.Cut(name, ":"); ok {
-			space, name = namespaces[module], local
+func (x exchange) getSchema() {
+	input, _ := x.parse()
+	text := x.moduleText(input.Child("identifier").Value())
+	if text == "" {
+		x.refuse(http.StatusBadRequest, "invalid-value", "no such schema")
+		return
+	}
+	x.answer(http.StatusOK, xmltree.New(datastore.MonitoringNS, "output", xmltree.Leaf(datastore.MonitoringNS, "data", text)))
+}
+
+// view returns running as a read shows it.
+func (x exchange) view() *xmltree.Node {
+	view := x.running
+	if x.r.URL.Query().Get("with-defaults") == "report-all" {
+		view = datastore.ReportAll(view)
+	} else if x.config.Trim {
+		view = datastore.Trim(view)
+	}
+	if x.reads++; x.config.Shuffle {
+		view = datastore.Shuffle(view, 1, x.reads)
+	}
+	shown := spelled(datastore.Hide(view, x.config.Hidden), datastore.Root(), false)
+	for _, n := range view.Children {
+		if x.config.Personality == Clixon && shown.Child(n.Local) == nil {
+			shown.Children = append(shown.Children, xmltree.New(n.Space, n.Local)) // all that it holds is hidden
 		}
-		first, _, surplus := strings.Cut(list, ",")
-		key, err := url.PathUnescape(first)
-		many := slices.Contains(leafLists, name) || keys[name] != "" && (name != "address" || space == datastore.IPNS)
-		if err != nil || space == "" || (keyed != many || surplus) && !d.config.LooseKeys {
-			return nil, invalid("%s is malformed, or has the wrong number of keys", name)
-		}
-		segments = append(segments, segment{xmltree.Name{Space: space, Local: name}, key, keyed && many})
 	}
-	return segments, nil
-}
-
-func (s segment) names(n *xmltree.Node) bool {
-	key := n
-	if isEntry(n) {
-		key = n.Child(keys[n.Local])
-	}
-	return n.Name == s.Name && (!s.keyed || key != nil && key.Text == s.key)
-}
-
-func (s segment) node() *xmltree.Node {
-	if s.keyed && keys[s.Local] != "" {
-		return xmltree.New(s.Space, s.Local, xmltree.Leaf(s.Space, keys[s.Local], s.key))
-	}
-	return xmltree.Leaf(s.Space, s.Local, s.key)
-}
-
-func find(store *xmltree.Node, path []segment) []*xmltree.Node {
-	found := []*xmltree.Node{store}
-	for _, s := range path {
-		var below []*xmltree.Node
-		for _, n := range found {
-			below = append(below, n.Children...)
-		}
-		found = slices.DeleteFunc(below, func(n *xmltree.Node) bool { return !s.names(n) })
-	}
-	return found
+	return shown
 }
 
 func (x exchange) get(target string, state bool) {
@@ -184,17 +204,17 @@ func (x exchange) get(target string, state bool) {
 		x.refuse(http.StatusBadRequest, bad.Tag, bad.Message)
 		return
 	}
-	data := xmltree.New(restconfNS, "data", canonical(x.running).Children...)
+	data := xmltree.New(restconfNS, "data", x.view().Children...)
 	if state {
-		data.Children = append(data.Children, x.state()...)
+		data.Children = append(data.Children, x.state("https://"+x.r.Host, data)...)
 	}
 	if x.config.Personality != Clixon {
 		x.w.Header().Set("ETag", x.tag(x.json))
 	} else if !x.json {
 		data.Space = datastore.NetconfNS
 	}
-	if found := find(data, path); len(found) > 0 {
-		x.answer(http.StatusOK, found...)
+	if found := path.find(data); len(found) > 0 && (len(found[0].Children) > 0 || !path.def().Structural) {
+		x.answerBelow(path.parent().def(), http.StatusOK, found...)
 	} else {
 		x.refuse(http.StatusNotFound, "invalid-value", "instance does not exist")
 	}
