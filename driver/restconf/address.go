@@ -31,6 +31,47 @@ type place struct {
 	path, space string
 	// route is the path without keys. It names the schema's node, and holds no secret.
 	route string
+	hops  []hop
+}
+
+// A hop is one step of a place.
+type hop struct {
+	xmltree.Name
+	keys keying
+	id   string
+}
+
+func (p place) last() hop { return p.hops[len(p.hops)-1] }
+
+// entry narrows a place to one of the siblings there, or moves it to another.
+func (p place) entry(keys keying, id string) place {
+	last := p.last()
+	p.path = strings.TrimSuffix(p.path, last.id) + id
+	p.hops = append(slices.Clone(p.hops[:len(p.hops)-1]), hop{last.Name, keys, id})
+	return p
+}
+
+func (p place) parentPath() string { return p.path[:strings.LastIndexByte(p.path, '/')] }
+
+// within reports whether p is other, or below it.
+func (p place) within(other place) bool { return strings.HasPrefix(p.path+"/", other.path+"/") }
+
+// find returns the siblings at a place in a tree, and which of them it names, or -1.
+func (l library) find(nodes []*xmltree.Node, at place) (siblings []*xmltree.Node, i int) {
+	for _, h := range at.hops {
+		if i < 0 {
+			return nil, -1
+		}
+		siblings = slices.DeleteFunc(slices.Clone(nodes), func(n *xmltree.Node) bool { return n.Name != h.Name })
+		nodes, i = nil, -1
+		for j, n := range siblings {
+			// An edit may name one node several times.
+			if id, ok := l.id(n, h.keys); ok && id == h.id {
+				nodes, i = append(nodes, n.Children...), j
+			}
+		}
+	}
+	return siblings, i
 }
 
 // escape percent-encodes all but the unreserved characters.
@@ -52,10 +93,10 @@ func (l library) id(n *xmltree.Node, keys keying) (id string, ok bool) {
 	return id, true
 }
 
-// below returns the place of all the children with a name. An id narrows its path to one.
+// below returns the place of all the children with a name.
 func (l library) below(parent place, name xmltree.Name) (place, error) {
 	step, err := l.qualify(name, parent.space)
-	return place{parent.path + "/" + step, name.Space, parent.route + "/" + step}, err
+	return place{parent.path + "/" + step, name.Space, parent.route + "/" + step, append(slices.Clip(parent.hops), hop{Name: name})}, err
 }
 
 // keysOf learns the keys of siblings that the device holds.
@@ -64,6 +105,9 @@ func (s *session) keysOf(ctx context.Context, at place, siblings []*xmltree.Node
 		return keys, nil
 	}
 	n := siblings[0]
+	if _, member := typeOf(n); len(siblings) == 1 && !member && len(n.Children) == 0 && n.Value() == "" {
+		return nil, nil // it has no key, and may be an empty container, which answers 404
+	}
 	for _, keys := range candidates(siblings) {
 		id, _ := s.library.id(n, keys)
 		_, found, err := s.fetch(ctx, at.path+id, n, keys)
@@ -101,7 +145,7 @@ func candidates(siblings []*xmltree.Node) (all []keying) {
 		return []keying{nil}
 	case len(n.Children) == 0 && many:
 		return []keying{{itself}}
-	case len(n.Children) == 0 && (n.Value() == "" || len(xmldiff.Secrets(xmltree.New("", "", n))) > 0):
+	case len(n.Children) == 0 && len(xmldiff.Secrets(xmltree.New("", "", n))) > 0:
 		return []keying{nil}
 	case len(n.Children) == 0:
 		return []keying{{itself}, nil}

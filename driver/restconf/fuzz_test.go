@@ -87,3 +87,20 @@ func FuzzReply(f *testing.F) {
 		}
 	})
 }
+
+// FuzzPoint holds that a key predicate is read whole, or not at all.
+func FuzzPoint(f *testing.F) {
+	f.Add(`[a:prefix='10/8'] [metric = "it's"]`)
+	f.Add(`[name='x']junk`)
+	f.Fuzz(func(t *testing.T, text string) {
+		n := xmltree.New("urn:a", "entry")
+		n.SetAttr(yangSpace, "yang", "key", text)
+		point, keys := pointOf(n)
+		if point == nil {
+			return
+		}
+		if _, ok := (library{}).id(point, keys); !ok || !strings.HasSuffix(strings.TrimSpace(text), "]") {
+			t.Errorf("%q gave the keys %v", text, keys)
+		}
+	})
+}

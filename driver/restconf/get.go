@@ -32,7 +32,7 @@ func (s *session) filtered(ctx context.Context, path string, filter []byte) ([]b
 	// All of a router's state is slow to read, so one named container is read alone.
 	var data *xmltree.Node
 	if len(wanted) == 1 && path == s.state && s.library.modules[wanted[0].Space] != "" {
-		top, err := s.do(ctx, request{method: http.MethodGet, path: path + "/" + s.library.modules[wanted[0].Space] + ":" + wanted[0].Local})
+		top, err := s.do(ctx, request{method: http.MethodGet, path: path + "/" + s.library.modules[wanted[0].Space] + ":" + wanted[0].Local, large: true})
 		if err != nil {
 			return nil, err
 		}

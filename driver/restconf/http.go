@@ -34,6 +34,8 @@ const (
 
 	dataMedia  = "application/yang-data+"
 	patchMedia = "application/yang-patch+"
+	// draftMedia is dataMedia as the drafts of RFC 8040 had it.
+	draftMedia = "application/yang.data+"
 )
 
 // A client has connections of its own, so each session is a new login.
@@ -42,22 +44,26 @@ type client struct {
 	trace driver.Trace
 	// encoding is empty until the device has shown what it speaks.
 	encoding string
-	library  library
+	// media is what the device takes for dataMedia.
+	media   string
+	library library
 
 	reads  *retryablehttp.Client
 	writes *http.Client
 }
 
 func newClient(d *device, trace driver.Trace) *client {
+	secure := cmp.Or(d.TLS.Clone(), &tls.Config{})
+	secure.NextProtos = []string{"http/1.1"} // clixon hangs up on a client that names none
 	// It has no Proxy. It is HTTP/1.1 alone, under which net/http never repeats a write that was sent.
 	transport := &http.Transport{
-		DialContext: d.dial, TLSClientConfig: d.TLS.Clone(), TLSHandshakeTimeout: d.ConnectTimeout,
+		DialContext: d.dial, TLSClientConfig: secure, TLSHandshakeTimeout: d.ConnectTimeout,
 		MaxResponseHeaderBytes: maxHeaders, IdleConnTimeout: 30 * time.Second,
 		DisableCompression: true, // a compressing front end weakens entity tags
 	}
 	stay := func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse }
 	return &client{
-		device: d, trace: trace, encoding: d.Encoding,
+		device: d, trace: trace, encoding: d.Encoding, media: dataMedia,
 		writes: &http.Client{Transport: transport, CheckRedirect: stay},
 		reads: &retryablehttp.Client{
 			HTTPClient: &http.Client{Transport: transport, CheckRedirect: func(r *http.Request, via []*http.Request) error {
@@ -113,12 +119,15 @@ func turnedAway(err error) bool {
 
 type request struct {
 	method, path string
-	// media is the start of the body's type, which the encoding completes.
+	// media is the start of the body's type, which the encoding completes. It is
+	// empty for plain data.
 	media string
 	body  *xmltree.Node
 	// accept replaces the YANG media types.
 	accept  string
 	ifMatch string
+	// large means that the answer may be all that the device has.
+	large bool
 }
 
 func (r request) writes() bool { return r.method != http.MethodGet && r.method != http.MethodOptions }
@@ -135,7 +144,17 @@ type reply struct {
 // do fails only without an answer from the server itself. Its errors leave out
 // the URL, whose keys can be secret.
 func (c *client) do(ctx context.Context, r request) (*reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
+	for wait := c.newWait(); ; {
+		got, err := c.once(ctx, r)
+		if err != nil || r.writes() || got.status != http.StatusConflict || !wait.pause(ctx) {
+			return got, err
+		}
+	}
+}
+
+func (c *client) once(ctx context.Context, r request) (*reply, error) {
+	timeout := c.timeout(r)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	req, err := c.build(ctx, r)
 	if err != nil {
@@ -158,7 +177,7 @@ func (c *client) do(ctx context.Context, r request) (*reply, error) {
 	grace := c.WriteGrace
 	if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		// A device that is this slow may well be working on it still.
-		err, grace = fmt.Errorf("no answer within %v", c.Timeout), max(grace, c.Timeout)
+		err, grace = fmt.Errorf("no answer within %v", timeout), max(grace, timeout)
 	}
 	if r.writes() {
 		c.unanswered(grace)
@@ -180,15 +199,15 @@ func (c *client) build(ctx context.Context, r request) (_ *http.Request, err err
 	if err != nil {
 		return nil, errors.New("the resource's name does not make a URL")
 	}
-	accept := dataMedia + c.encoding
+	accept := c.media + c.encoding
 	if c.encoding == "" {
-		accept = dataMedia + "xml, " + dataMedia + "json;q=0.9"
+		accept = c.media + "xml, " + c.media + "json;q=0.9"
 	}
 	req.Header.Set("Accept", cmp.Or(r.accept, accept))
 	req.Header.Set("Cache-Control", "no-cache")
 	req.Header.Set("User-Agent", "lockstep")
 	if r.body != nil {
-		req.Header.Set("Content-Type", r.media+c.encoding)
+		req.Header.Set("Content-Type", cmp.Or(r.media, c.media)+c.encoding)
 	}
 	if r.ifMatch != "" {
 		req.Header.Set("If-Match", r.ifMatch)
@@ -277,10 +296,9 @@ func (r *reply) tag() string {
 }
 
 var advice = map[int]string{
-	http.StatusUnauthorized:       "check username and the password, token or client certificate",
-	http.StatusForbidden:          "check what the account may do",
-	http.StatusPreconditionFailed: "someone else wrote to the device since it was read, so this write was not made",
-	http.StatusNotAcceptable:      "check the inventory's encoding",
+	http.StatusUnauthorized:  "check username and the password, token or client certificate",
+	http.StatusForbidden:     "check what the account may do",
+	http.StatusNotAcceptable: "check the inventory's encoding",
 }
 
 // refusal returns the errors in an errors or a yang-patch-status document.
@@ -311,7 +329,7 @@ func (r *reply) refusal() *driver.Error {
 	} else if hint := advice[r.status]; hint != "" {
 		e.Message += "; " + hint
 	}
-	if e.Tag == "in-use" || e.Tag == "lock-denied" {
+	if r.locked() {
 		e.Kind = driver.ErrLocked
 	}
 	return e

@@ -15,6 +15,7 @@ const (
 	ietfSpace     = "urn:ietf:params:xml:ns:yang:"
 	restconfSpace = ietfSpace + "ietf-restconf"
 	patchSpace    = ietfSpace + "ietf-yang-patch"
+	yangSpace     = ietfSpace + "1"
 	netconfSpace  = "urn:ietf:params:xml:ns:netconf:base:1.0"
 )
 

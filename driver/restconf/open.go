@@ -118,11 +118,12 @@ func restconfLink(body []byte) string {
 }
 
 // enter moves the session to a root. Reading the YANG library there proves the
-// root and the login, and shows the encoding.
+// root and the login, and shows the encoding and the media type.
 func (s *session) enter(ctx context.Context, root string) error {
 	if root == s.root && s.state != "" {
 		return nil
 	}
+	first := s.library.namespaces == nil
 	layouts := [][2]string{{"/data", "/data"}, {"/ds/ietf-datastores:running", "/ds/ietf-datastores:operational"}}
 	if s.NMDA {
 		layouts = layouts[1:]
@@ -140,7 +141,12 @@ func (s *session) enter(ctx context.Context, root string) error {
 			}
 		}
 	}
-	return fmt.Errorf("the device has no YANG library under %.200q (not found); check restconf_root, and that RESTCONF is enabled", root)
+	if first && s.media == dataMedia {
+		s.media, s.state = draftMedia, ""
+		return s.enter(ctx, root)
+	}
+	return fmt.Errorf("the device has no YANG library under %.200q (not found); check restconf_root and encoding, and that RESTCONF is enabled; "+
+		"NX-OS has none, so use protocol: netconf there", root)
 }
 
 // top reads a top-level node with its state. It returns nil if there is none.
@@ -151,8 +157,12 @@ func (s *session) top(ctx context.Context, module, name string) (*xmltree.Node, 
 		return nil, err
 	case r.status == http.StatusNotAcceptable && s.encoding == "":
 		s.encoding = "json"
-		return s.top(ctx, module, name)
-	case r.absent():
+		tree, err := s.top(ctx, module, name)
+		if tree == nil {
+			s.encoding = ""
+		}
+		return tree, err
+	case r.absent(), s.library.namespaces == nil && (r.status == http.StatusNotAcceptable || r.status == http.StatusUnsupportedMediaType):
 		return nil, nil
 	case !r.ok():
 		return nil, r.refusal()

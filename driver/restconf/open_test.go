@@ -27,6 +27,9 @@ func TestLoginsAndRoots(t *testing.T) {
 		"default root":    {server: sim.Config{NoHostMeta: true}},
 		"configured root": {server: sim.Config{NoHostMeta: true, Root: "/api"}, adjust: func(r *rig) { r.config.Root = "/api/" }},
 		"unknown root":    {server: sim.Config{NoHostMeta: true, Root: "/api"}, refusal: "restconf_root"},
+		"ALPN":            {server: sim.Config{Personality: sim.Clixon}},
+		"draft media":     {server: sim.Config{DraftMedia: true, JSONOnly: true}},
+		"no library":      {server: sim.Config{DraftMedia: true, NoHostMeta: true, Root: "/api"}, refusal: "NX-OS has none"},
 		"token":           {adjust: func(r *rig) { r.config.Token, r.config.Password = r.config.Password, "" }},
 		"wrong password":  {adjust: func(r *rig) { r.config.Password = "wrong" }, refusal: "HTTP 401"},
 		"certificate": {adjust: func(r *rig) {

@@ -37,7 +37,9 @@ type Config struct {
 	Profile string
 	// Ignore has the paths of values that the device rewrites.
 	Ignore []string
-	// ConnectTimeout is 30 seconds when zero, and Timeout, for one request, a minute.
+	// ConnectTimeout is 30 seconds when zero. Timeout bounds one request, and the wait
+	// for a lock. When zero, it is ten minutes for a large read and a minute for other
+	// requests, and a lock is waited for for two.
 	ConnectTimeout, Timeout time.Duration
 	// WriteGrace is how long a write may take to land after its connection is
 	// gone. It is 15 seconds when zero.
@@ -51,6 +53,8 @@ type profile struct {
 	module string
 	// plain rules out a YANG Patch that is not atomic.
 	plain bool
+	// syncs means that the server locks itself for a while after each write.
+	syncs bool
 	// saveRPC copies running to startup, and its result then holds saved.
 	saveRPC, saved string
 }
@@ -58,7 +62,7 @@ type profile struct {
 var profiles = []profile{
 	{name: "generic"},
 	{name: "clixon", module: "clixon-lib", plain: true},
-	{name: "iosxe", module: "cisco-ia", saveRPC: "cisco-ia:save-config", saved: "successful"},
+	{name: "iosxe", module: "cisco-ia", syncs: true, saveRPC: "cisco-ia:save-config", saved: "successful"},
 }
 
 type device struct {
@@ -92,7 +96,7 @@ func New(c Config) (driver.Device, error) {
 	if _, err := xmldiff.ParseIgnore(c.Ignore); err != nil {
 		return nil, err
 	}
-	c.ConnectTimeout, c.Timeout, c.WriteGrace = cmp.Or(c.ConnectTimeout, 30*time.Second), cmp.Or(c.Timeout, time.Minute), cmp.Or(c.WriteGrace, 15*time.Second)
+	c.ConnectTimeout, c.WriteGrace = cmp.Or(c.ConnectTimeout, 30*time.Second), cmp.Or(c.WriteGrace, 15*time.Second)
 	return &device{Config: c}, nil
 }
 

@@ -26,7 +26,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	if err != nil {
 		return driver.State{}, err
 	}
-	return s.run(ctx, script, true)
+	return s.run(ctx, script)
 }
 
 type undoer struct {
@@ -105,7 +105,7 @@ func (s undoer) undoEntries(ctx context.Context, at place, keys keying, have, wa
 		case old == nil || len(old.Children)+len(n.Children) == 0:
 			edit = append(edit, n)
 		default:
-			inner, moved, err := s.undo(ctx, place{at.path + id, at.space, at.route}, old.Children, n.Children)
+			inner, moved, err := s.undo(ctx, at.entry(keys, id), old.Children, n.Children)
 			if err != nil {
 				return nil, false, err
 			}

@@ -1,6 +1,9 @@
 package restconf
 
 import (
+	"cmp"
+	"fmt"
+	"net/http"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -19,6 +22,10 @@ func system(content string) string {
 
 func interfaces(content string) string {
 	return `<interfaces xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces" xmlns:nc="` + netconfSpace + `">` + content + `</interfaces>`
+}
+
+func lab(content string) string {
+	return `<lab xmlns="urn:lockstep:test" xmlns:lt="urn:lockstep:test" xmlns:yang="` + yangSpace + `" xmlns:nc="` + netconfSpace + `">` + content + `</lab>`
 }
 
 func port(name, content string) string {
@@ -46,7 +53,7 @@ type rig struct {
 func start(t *testing.T, c sim.Config) *rig {
 	t.Helper()
 	r := &rig{t: t, dir: t.TempDir()}
-	c.Running = seed
+	c.Running = cmp.Or(c.Running, seed)
 	fleet, err := sim.Start(r.dir, c)
 	must(t, err)
 	t.Cleanup(fleet.Close)
@@ -97,6 +104,23 @@ func (r *rig) load(payloads ...string) (driver.Session, driver.Change) {
 	change, err := s.Load(r.t.Context())
 	must(r.t, err)
 	return s, change
+}
+
+func (r *rig) commit(payloads ...string) (driver.Session, driver.Change, driver.State) {
+	r.t.Helper()
+	s, change := r.load(payloads...)
+	seen, err := s.Commit(r.t.Context(), driver.Trial{})
+	must(r.t, err)
+	return s, change, seen
+}
+
+// refusing answers as a device that refuses.
+func refusing(status int, tag, message string) sim.Fault {
+	return sim.Fault{Answer: func(w http.ResponseWriter, _ *http.Request) {
+		if w.WriteHeader(status); tag != "" {
+			fmt.Fprintf(w, `<errors xmlns=%q><error><error-tag>%s</error-tag><error-message>%s</error-message></error></errors>`, restconfSpace, tag, message)
+		}
+	}}
 }
 
 func (r *rig) writes() []sim.Request {

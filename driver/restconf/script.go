@@ -19,6 +19,8 @@ const (
 	opMerge   = "merge"
 	opReplace = "replace"
 	opRemove  = "remove"
+	opInsert  = "insert"
+	opMove    = "move"
 )
 
 // A script is the writes that make edits of a configuration.
@@ -28,6 +30,8 @@ type script struct {
 	stages []stage // one for each edit
 	// intended is the prediction of a change, and nil for an undo.
 	intended *xmltree.Node
+	// started means that a write has landed.
+	started bool
 }
 
 // A stage merges what it can from the top, which needs no keys.
@@ -36,13 +40,14 @@ type stage struct {
 	targets []target
 }
 
-// A target is a node of the base that is removed or, given a value, replaced.
+// A target is a node that takes more than a merge: it is removed, replaced,
+// inserted or moved, which are named as in YANG Patch.
 type target struct {
 	place
-	keys       keying
+	position
+	op string
+	// old is nil for an insert, and value for a remove or a move.
 	old, value *xmltree.Node
-	// rewritten means that the stage writes the removed node anew.
-	rewritten bool
 }
 
 type translator struct {
@@ -72,8 +77,7 @@ func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xml
 		// Refused now, it costs no undo on any device.
 		for _, value := range xmltree.New("", "", values...).Children {
 			if masked(value) {
-				return nil, &driver.Error{Message: fmt.Sprintf(
-					"a secret under %s is masked, and writing that would replace the real one; use an account that may read secrets", value.Local)}
+				return nil, errMasked(value)
 			}
 			if _, err := s.library.toJSON(value); err != nil && s.encoding == "json" {
 				return nil, err
@@ -91,6 +95,11 @@ func masked(n *xmltree.Node) bool {
 	})
 }
 
+func errMasked(n *xmltree.Node) error {
+	return &driver.Error{Message: fmt.Sprintf(
+		"a secret under %s is masked, and writing that would replace the real one; use an account that may read secrets", n.Local)}
+}
+
 // writable refuses what RESTCONF would silently take for something else.
 func (s *session) writable(nodes []*xmltree.Node) error {
 	for _, n := range nodes {
@@ -100,9 +109,9 @@ func (s *session) writable(nodes []*xmltree.Node) error {
 		for _, a := range n.Attrs {
 			known := a.Name == xmltree.Name{Space: netconfSpace, Local: "operation"} &&
 				slices.Contains([]string{opMerge, opReplace, opRemove, "create", "delete"}, a.Value)
-			if !known && (s.encoding == "json" || slices.Contains([]string{"", netconfSpace, ietfSpace + "1"}, a.Space)) {
+			if !known && !ordering(a) && (s.encoding == "json" || slices.Contains([]string{"", netconfSpace, yangSpace}, a.Space)) {
 				return &driver.Error{Tag: "bad-attribute", Message: fmt.Sprintf(
-					"the attribute %s=%.40q on %s cannot be sent over RESTCONF; use nc:operation, and to order a list replace its parent", a.Local, a.Value, n.Local)}
+					"the attribute %s=%.40q on %s cannot be sent over RESTCONF; use nc:operation, and yang:insert to order a list", a.Local, a.Value, n.Local)}
 			}
 		}
 		if err := s.writable(n.Children); err != nil {
@@ -122,39 +131,39 @@ func removes(op string) bool { return op == "delete" || op == opRemove }
 // children collects the targets at one level, and returns what is left to merge.
 func (t *translator) children(ctx context.Context, parent place, have, edits []*xmltree.Node, inherited string) (merge []*xmltree.Node, err error) {
 	_, siblings := byName(have)
+	placed := map[xmltree.Name]bool{}
 	for _, n := range edits {
-		op := operation(n, inherited)
-		if (xmledit.Edit{Config: []*xmltree.Node{n}, DefaultOperation: op}).Plain() {
-			t.noteRewrite(parent, n)
-			merge = append(merge, n)
+		op, rest := operation(n, inherited), n
+		if op == "none" && len(n.Children) == 0 && insertOf(n) == "" {
 			continue
 		}
-		if op == "none" && len(n.Children) == 0 {
-			continue
+		if placed[n.Name] || !(xmledit.Edit{Config: []*xmltree.Node{n}, DefaultOperation: op}).Plain() {
+			found, err := t.locate(ctx, parent, siblings[n.Name], n)
+			if err == nil && len(siblings[n.Name]) > 0 && !removes(op) {
+				found.position, err = t.library.positionOf(found.place, n)
+			}
+			if found.where == "" && found.old == nil && placed[n.Name] {
+				found.where = last // the merge would put it ahead of those that are inserted
+			}
+			if err == nil {
+				rest, err = t.node(ctx, found, n, op)
+			}
+			if err != nil {
+				return nil, err
+			}
+			placed[n.Name] = placed[n.Name] || found.where != ""
 		}
-		found, err := t.locate(ctx, parent, siblings[n.Name], n)
-		if err == nil {
-			n, err = t.node(ctx, found, n, op)
-		}
-		if err != nil {
-			return nil, err
-		}
-		if n != nil {
-			t.noteRewrite(parent, n)
-			merge = append(merge, n)
+		switch {
+		case rest == nil:
+		case len(siblings[n.Name]) > 0:
+			merge = append(merge, rest)
+		default:
+			if merge, err = t.library.arrange(merge, n, rest); err != nil {
+				return nil, err
+			}
 		}
 	}
 	return merge, nil
-}
-
-func (t *translator) noteRewrite(parent place, n *xmltree.Node) {
-	at, _ := t.library.below(parent, n.Name) // writable has checked the name
-	for i, other := range t.targets {
-		if other.route == at.route && other.value == nil {
-			id, _ := t.library.id(n, other.keys)
-			t.targets[i].rewritten = other.rewritten || other.path == at.path+id
-		}
-	}
 }
 
 // locate finds the sibling that an edit's node means. Its old is nil if there is none.
@@ -162,16 +171,17 @@ func (t *translator) locate(ctx context.Context, parent place, siblings []*xmltr
 	if found.place, err = t.library.below(parent, n.Name); err != nil || len(siblings) == 0 {
 		return found, err
 	}
-	if found.keys, err = t.keysOf(ctx, found.place, siblings); err != nil {
+	keys, err := t.keysOf(ctx, found.place, siblings)
+	if err != nil {
 		return found, err
 	}
-	id, ok := t.library.id(n, found.keys)
+	id, ok := t.library.id(n, keys)
 	if !ok {
-		return found, &driver.Error{Tag: "missing-element", Path: found.route, Message: fmt.Sprintf("%s lacks a key; name each entry by all of %v", found.route, found.keys)}
+		return found, &driver.Error{Tag: "missing-element", Path: found.route, Message: fmt.Sprintf("%s lacks a key; name each entry by all of %v", found.route, keys)}
 	}
-	found.path += id
+	found.place = found.entry(keys, id)
 	for _, sibling := range siblings {
-		if other, _ := t.library.id(sibling, found.keys); other == id && !t.gone[sibling] {
+		if other, _ := t.library.id(sibling, keys); other == id && !t.gone[sibling] {
 			if found.old != nil {
 				return found, unaddressable(found.place)
 			}
@@ -186,6 +196,7 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	refuse := func(tag, what string) error {
 		return &driver.Error{Tag: tag, Path: at.route, Message: at.route + " " + what}
 	}
+	keys := at.last().keys
 	switch {
 	case at.old == nil && op == "delete":
 		return nil, refuse("data-missing", "does not exist, so it cannot be deleted; remove accepts that")
@@ -193,20 +204,21 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 		return nil, nil
 	case at.old != nil && op == "create":
 		return nil, refuse("data-exists", "already exists, so it cannot be created; merge accepts that")
-	case removes(op) && len(at.keys) == 0 && t.contradicts(n, at.old):
+	case removes(op) && len(keys) == 0 && t.contradicts(n, at.old):
 		// Were it a list after all, this would be another entry.
 		return nil, refuse("data-missing", "does not have the value that the edit gives; leave the value out to delete it anyway")
-	case removes(op) || op == opReplace && at.old != nil:
-		if op == opReplace {
-			at.value = content(n)
+	case removes(op):
+		return nil, t.add(ctx, at, opRemove, nil)
+	case op == opReplace && at.old != nil:
+		return nil, t.add(ctx, at, opReplace, n)
+	case at.where != "" && at.old == nil:
+		return nil, t.add(ctx, at, opInsert, n)
+	case at.where != "":
+		if err := t.add(ctx, at, opMove, nil); err != nil || len(n.Children) == 0 {
+			return nil, err
 		}
-		if _, found, err := t.fetch(ctx, at.path, at.old, at.keys); err != nil || !found {
-			return nil, cmp.Or(err, unaddressable(at.place))
-		}
-		t.targets, t.gone[at.old] = append(t.targets, at), true
-		return nil, nil
 	case op == "create" || op == opReplace || len(n.Children) == 0:
-		return content(n), nil
+		return t.content(n)
 	}
 	var have []*xmltree.Node
 	if at.old != nil {
@@ -214,7 +226,7 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	}
 	isKey := func(c *xmltree.Node) bool {
 		// Under "none", the bare leaves of a new entry can only be its keys.
-		return slices.Contains(at.keys, c.Local) && c.Space == n.Space || at.old == nil && len(c.Children) == 0 && operation(c, op) == "none"
+		return slices.Contains(keys, c.Local) && c.Space == n.Space || at.old == nil && len(c.Children) == 0 && operation(c, op) == "none"
 	}
 	rest := bare(n)
 	for _, c := range n.Children {
@@ -236,6 +248,27 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	return rest, nil
 }
 
+// add notes a target, whose URL must show just the node that is meant.
+func (t *translator) add(ctx context.Context, at target, op string, value *xmltree.Node) (err error) {
+	if at.op = op; value != nil {
+		if at.value, err = t.content(value); err != nil {
+			return err
+		}
+	}
+	if at.old != nil && !hollow(at.old) {
+		if _, found, err := t.fetch(ctx, at.path, at.old, at.last().keys); err != nil || !found {
+			return cmp.Or(err, unaddressable(at.place))
+		}
+	}
+	t.targets, t.gone[at.old] = append(t.targets, at), op == opRemove || op == opReplace
+	return nil
+}
+
+// hollow reports whether there is no value anywhere in n.
+func hollow(n *xmltree.Node) bool {
+	return n.Value() == "" && !slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool { return !hollow(c) })
+}
+
 // contradicts reports whether n or one of its leaves has a value that old has not.
 func (t *translator) contradicts(n, old *xmltree.Node) bool {
 	if len(n.Children) == 0 {
@@ -250,21 +283,29 @@ func same(a, b *xmltree.Node) bool {
 	return a.Name == b.Name && len(xmldiff.Diff(xmltree.New("", "", a), xmltree.New("", "", b))) == 0
 }
 
-// bare copies n without its children and its operation.
+// bare copies n without its children, its operation and its position.
 func bare(n *xmltree.Node) *xmltree.Node {
 	c := *n
 	c.Children, c.Tail, c.Attrs = nil, "", slices.Clone(n.Attrs)
 	c.RemoveAttr(netconfSpace, "operation")
+	c.Attrs = slices.DeleteFunc(c.Attrs, ordering)
 	return &c
 }
 
 // content is what an edit's node gives when it is written from nothing.
-func content(n *xmltree.Node) *xmltree.Node {
+func (t *translator) content(n *xmltree.Node) (*xmltree.Node, error) {
 	c := bare(n)
 	for _, child := range n.Children {
-		if !removes(operation(child, "")) {
-			c.Children = append(c.Children, content(child))
+		if removes(operation(child, "")) {
+			continue
+		}
+		given, err := t.content(child)
+		if err == nil {
+			c.Children, err = t.library.arrange(c.Children, child, given)
+		}
+		if err != nil {
+			return nil, err
 		}
 	}
-	return c
+	return c, nil
 }

@@ -107,7 +107,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State,
 	s.mu.Lock()
 	s.rewrites = nil // the device may salt anew
 	s.mu.Unlock()
-	return s.run(ctx, script, false)
+	return s.run(ctx, script)
 }
 
 func (s *session) Confirm(context.Context, string) error { return driver.ErrNoTrial }
@@ -134,7 +134,7 @@ func (s *session) read(ctx context.Context) (config *xmltree.Node, tag string, e
 
 // datastore reads a whole one. It always exists, so 404 is never taken for empty.
 func (s *session) datastore(ctx context.Context, path string) (data *xmltree.Node, tag string, err error) {
-	r, err := s.do(ctx, request{method: http.MethodGet, path: path})
+	r, err := s.do(ctx, request{method: http.MethodGet, path: path, large: true})
 	if err != nil {
 		return nil, "", err
 	}
@@ -175,14 +175,16 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 	if s.profile.saveRPC == "" {
 		return nil
 	}
-	now, err := s.Read(ctx)
-	if err != nil {
-		return err
-	}
-	if now.Digest != running.Digest {
-		return errOvertaken
-	}
-	r, err := s.do(ctx, request{method: http.MethodPost, path: s.root + "/operations/" + s.profile.saveRPC})
+	r, err := s.unlocked(ctx, true, func() (*reply, error) {
+		now, err := s.Read(ctx)
+		if err != nil {
+			return nil, err
+		}
+		if now.Digest != running.Digest {
+			return nil, errOvertaken
+		}
+		return s.do(ctx, request{method: http.MethodPost, path: s.root + "/operations/" + s.profile.saveRPC})
+	})
 	if err != nil {
 		return err
 	}

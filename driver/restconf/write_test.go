@@ -16,7 +16,7 @@ import (
 var servers = map[string]sim.Config{
 	"rfc": {}, "clixon": {Personality: sim.Clixon}, "json": {JSONOnly: true},
 	"plain-json": {Personality: sim.Clixon, JSONOnly: true},
-	"loose-keys": {Personality: sim.Clixon, LooseKeys: true}, "nmda": {NMDA: true},
+	"loose-keys": {Personality: sim.Clixon, LooseKeys: true}, "nmda": {NMDA: true}, "draft": {DraftMedia: true},
 }
 
 // A twin device takes each edit as an edit-config, which says what it means.
@@ -57,7 +57,7 @@ func TestEditsMeanWhatTheyDoInNETCONFAndAreUndone(t *testing.T) {
 				if r.Running() != twin.Running() {
 					t.Fatalf("running is\n%s\nwant\n%s", r.Running(), twin.Running())
 				}
-				if w := r.writes(); server.Personality == sim.RFC && (len(w) != 1 || w[0].Header.Get("If-Match") == "" || !strings.Contains(w[0].Header.Get("Content-Type"), "yang-patch")) {
+				if w := r.writes(); server.Personality == sim.RFC && !server.DraftMedia && (len(w) != 1 || w[0].Header.Get("If-Match") == "" || !strings.Contains(w[0].Header.Get("Content-Type"), "yang-patch")) {
 					t.Errorf("want one conditional YANG Patch, got %v", w)
 				}
 				// A recovery knows only the binding, and may need a second restore for order.
@@ -90,7 +90,7 @@ func TestPlainWritesKeepAMandatoryChoiceFilledAndAnUndoGoesPastARefusal(t *testi
 		t.Fatalf("running is %s", r.Running())
 	}
 	r.once(func(q sim.Request) bool { return q.Method == http.MethodDelete },
-		sim.Fault{Answer: func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusConflict) }})
+		refusing(http.StatusPreconditionFailed, "operation-failed", "still in use"))
 	_, err = s.Restore(t.Context(), seen, change.Checkpoint)
 	if must(t, err); r.Running() != before {
 		t.Errorf("restored to %s", r.Running())
@@ -281,5 +281,35 @@ func TestAnUndoNeverWritesAMaskedSecret(t *testing.T) {
 	_, err = s.Restore(t.Context(), seen, change.Checkpoint)
 	if wantError(t, err, "is masked"); len(r.writes()) != written {
 		t.Error("the mask was written")
+	}
+}
+
+func TestA412IsALostRaceOnlyIfSomeoneWrote(t *testing.T) {
+	for kind, server := range servers {
+		r := start(t, server)
+		s, _ := r.load(system("<hostname>new</hostname>"))
+		r.once(sim.Request.Writes, refusing(http.StatusPreconditionFailed, "operation-failed", "a must is not met"))
+		_, err := s.Commit(t.Context(), driver.Trial{})
+		if wantError(t, err, "a must is not met"); strings.Contains(err.Error(), "someone else") {
+			t.Errorf("%s: %v", kind, err)
+		}
+	}
+}
+
+func TestAReferenceGoesBeforeItsTarget(t *testing.T) {
+	r := start(t, sim.Config{Personality: sim.Clixon, Running: lab(`<note>x</note><pool><name>p</name></pool><rule><name>r</name><pool>p</pool></rule>`)})
+	r.commit(lab(`<pool nc:operation="delete"><name>p</name></pool>`), lab(`<rule nc:operation="delete"><name>r</name></rule>`))
+	if want := `<lab xmlns="urn:lockstep:test"><note>x</note></lab>`; r.Running() != want {
+		t.Errorf("running is %s", r.Running())
+	}
+}
+
+func TestARefusedValueDeletesNothing(t *testing.T) {
+	r := start(t, sim.Config{Personality: sim.Clixon})
+	before := r.Running()
+	s, _ := r.load(system(`<hostname>no good</hostname><location nc:operation="delete"/>`))
+	_, err := s.Commit(t.Context(), driver.Trial{})
+	if wantError(t, err, "no good"); r.Running() != before {
+		t.Errorf("running is %s", r.Running())
 	}
 }
