@@ -21,6 +21,14 @@ const (
 
 // read turns a source's rendered text into a Payload.
 func (s source) read(text []byte, origin func(int) int) (Payload, *textfile.Error) {
+	p, bad := s.parse(text, origin)
+	if bad == nil {
+		bad = s.refuseMasks(text, origin)
+	}
+	return p, bad
+}
+
+func (s source) parse(text []byte, origin func(int) int) (Payload, *textfile.Error) {
 	if s.format == "" {
 		return readPayload(text, origin, s)
 	}

@@ -46,12 +46,17 @@ func (c *Change) Locate(o Overrides, d *inventory.Device, edit, variant int) Loc
 	}
 }
 
-// elementLines returns the line of each element inside a payload's wrappers.
-func elementLines(text []byte) (lines []int) {
-	nodes, _ := xmltree.ParseFragment(bytes.TrimSuffix(bytes.TrimRight(text, space), []byte("]]>]]>"))) // it has been read once
+// contentOf returns the elements inside the wrappers of a payload that has been read once.
+func contentOf(text []byte) []*xmltree.Node {
+	nodes, _ := xmltree.ParseFragment(bytes.TrimSuffix(bytes.TrimRight(text, space), []byte("]]>]]>")))
 	for len(nodes) == 1 && isWrapper(nodes[0]) {
 		nodes, _ = new(Payload).unwrap(nodes[0])
 	}
+	return nodes
+}
+
+// elementLines returns the line of each element inside a payload's wrappers.
+func elementLines(text []byte) (lines []int) {
 	var walk func([]*xmltree.Node)
 	walk = func(nodes []*xmltree.Node) {
 		for _, n := range nodes {
@@ -59,6 +64,6 @@ func elementLines(text []byte) (lines []int) {
 			walk(n.Children)
 		}
 	}
-	walk(nodes)
+	walk(contentOf(text))
 	return lines
 }

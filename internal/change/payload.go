@@ -100,7 +100,10 @@ func (p *Payload) fill(nodes []*xmltree.Node) *refusal {
 		if is(n, "get", "get-config", "copy-config", "delete-config", "commit", "rpc-error", "default-operation", "test-option", "error-option") {
 			return refuse(n, "<%s> is part of a NETCONF message, not configuration; give the content of <config>", n.Local)
 		}
-		if bad := checkOperations(n); bad != nil {
+		if n.Space != netconfSpace && nearNETCONF(n.Space) {
+			return refuse(n, "<%.80s> is in the namespace %.200q; NETCONF's is %s, on NETCONF 1.1 too", n.Local, n.Space, netconfSpace)
+		}
+		if bad := checkAttributes(n); bad != nil {
 			return bad
 		}
 		dropNamespace(n)
@@ -175,36 +178,6 @@ func (p *Payload) editConfig(n *xmltree.Node) (config []*xmltree.Node, _ *refusa
 		seen[c.Local] = true
 	}
 	return config, nil
-}
-
-var operations = []string{"merge", "replace", "create", "delete", "remove"}
-
-// checkOperations also puts a bare operation attribute in the NETCONF namespace,
-// because a device that ignored it would merge what was to be deleted.
-func checkOperations(n *xmltree.Node) *refusal {
-	found := false
-	for i, a := range n.Attrs {
-		if a.Local != "operation" || a.Space != "" && !strings.HasPrefix(a.Space, "urn:ietf:params:xml:ns:netconf:base") {
-			continue
-		}
-		switch {
-		case a.Space != "" && a.Space != netconfSpace:
-			return refuse(n, "the operation attribute belongs in the namespace %s, on NETCONF 1.1 too", netconfSpace)
-		case !slices.Contains(operations, a.Value):
-			return refuse(n, "operation=%.80q on <%.80s> is not one of %s", a.Value, n.Local, strings.Join(operations, ", "))
-		case found:
-			return refuse(n, "<%.80s> has two operation attributes; keep one", n.Local)
-		case a.Space == "":
-			n.Attrs[i].Space, n.Attrs[i].Prefix = netconfSpace, "nc"
-		}
-		found = true
-	}
-	for _, c := range n.Children {
-		if bad := checkOperations(c); bad != nil {
-			return bad
-		}
-	}
-	return nil
 }
 
 // dropNamespace takes data out of the NETCONF namespace, which it has only from a wrapper.
