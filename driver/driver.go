@@ -99,6 +99,10 @@ type Info struct {
 	Timer time.Duration
 	// Shared means that others can write to running despite our lock.
 	Shared bool
+	// FragileRevert means that someone else's commit during a Persistent trial makes
+	// its revert erase running. Such a device takes a Confirm from a session while
+	// another holds the lock only if that trial is pending. Lock may find this out.
+	FragileRevert bool
 	// Comparer is nil if states that mean the same always have one digest.
 	Comparer Comparer
 }

@@ -103,6 +103,8 @@ func (m *member) confirm(ctx context.Context) error {
 		switch v, err := m.place(ctx, seen); {
 		case err != nil:
 			return err
+		case !v.Ours && !m.accepts(v) && persistent && m.session.Info().FragileRevert:
+			return m.defuse(ctx)
 		case !v.Ours && !m.accepts(v):
 			return errForeign
 		case !v.Holds:
@@ -135,13 +137,13 @@ func (m *member) applyAgain(ctx context.Context, seen driver.State) (driver.Stat
 	if m.writes++; m.writes > maxWrites {
 		return seen, errWrites
 	}
+	if err := m.reload(ctx); err != nil {
+		return seen, err
+	}
 	if m.blind() {
 		m.warn("no read can show whether the device kept the change after the decision, so it was applied again")
 	} else {
 		m.warn("the device lost the change after the decision, so it was applied again")
-	}
-	if err := m.reload(ctx); err != nil {
-		return seen, err
 	}
 	seen, err := m.session.Commit(uncut(ctx), driver.Trial{})
 	if err != nil {
@@ -153,15 +155,4 @@ func (m *member) applyAgain(ctx context.Context, seen driver.State) (driver.Stat
 	}
 	m.confirmation.sure = err == nil
 	return seen, err
-}
-
-// save reports a failure apart from the result: running is known either way.
-func (m *member) save(ctx context.Context, running driver.State) (err error) {
-	for range maxWrites {
-		if err = m.session.Save(uncut(ctx), running); err == nil || lost(err) {
-			return err
-		}
-	}
-	m.warn(fmt.Sprintf("committed but not saved to startup, so a reboot would lose the change: %v", err))
-	return nil
 }

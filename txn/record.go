@@ -113,6 +113,8 @@ type DeviceRecord struct {
 	// Decided is the decision to commit. In an atomic transaction one write
 	// sets it on every device.
 	Decided bool `json:"decided,omitempty"`
+	// Unsaved means that the change is committed, and its save to startup still owed.
+	Unsaved bool `json:"unsaved,omitempty"`
 	// Released means that nothing of ours is left to tidy on the device.
 	Released bool     `json:"released,omitempty"`
 	Error    *Failure `json:"error,omitempty"`
@@ -172,7 +174,7 @@ func failure(phase Phase, err error) *Failure {
 }
 
 // Settled reports whether recovery has nothing left to do for the device.
-func (d *DeviceRecord) Settled() bool { return d.Status.Known() && d.Released }
+func (d *DeviceRecord) Settled() bool { return d.Status.Known() && d.Released && !d.Unsaved }
 
 // Settled reports whether recovery has nothing left to do for the transaction.
 func (r *Record) Settled() bool {

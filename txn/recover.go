@@ -46,7 +46,7 @@ func Recover(ctx context.Context, env Env, r Recovery) *Record {
 			m.Device = missing{err}
 		}
 		m.rec.Sessions, m.rec.Warnings = slices.Clip(rec.Sessions), slices.Clip(rec.Warnings)
-		m.impatient, m.confirmation.possible, m.loaded = !r.Wait, true, true
+		m.impatient, m.confirmation.possible, m.loaded = !r.Wait, true, !rec.Unsaved
 		m.pending = !rec.Tried.IsZero() && m.protected() && !rec.Status.Known()
 		if m.expires = rec.Tried.Add(slowestCommit); t.now().Before(m.expires) {
 			m.expires = t.now()
@@ -67,9 +67,14 @@ func Recover(ctx context.Context, env Env, r Recovery) *Record {
 		func(m *member) error { return m.rollBack(ctx) })
 	_ = t.ledger.sync(ctx) // as in group.confirm
 	g.phase(PhaseUnlock, slices.Concat(forward, back), func(m *member) error {
-		m.release(ctx)
+		if !m.rec.Released {
+			m.release(ctx)
+		}
 		if m.rec.Status.Known() && t.now().Sub(record.Started) > tidyFor {
 			m.rec.Released = true
+		}
+		if r.Record.Devices[m.index].Status == Committed {
+			m.saveAgain(ctx)
 		}
 		return nil
 	})
@@ -111,13 +116,13 @@ func (r *Record) Close(device string, as Status, actor, reason string, now time.
 	}
 	d := &r.Devices[i]
 	switch {
-	case d.Status.Known() && !d.Released && (d.Status == Committed) == (as == Committed):
-		as = d.Status // only its tidying is given up
+	case d.Status.Known() && !d.Settled() && (d.Status == Committed) == (as == Committed):
+		as = d.Status // only its tidying and its save are given up
 	case d.Status != InDoubt:
 		return fmt.Errorf("%s is %s in transaction %s, not in doubt", device, d.Status, r.ID)
 	}
 	d.Closure = &Closure{Actor: actor, Reason: reason, At: now, Doubt: d.Doubt}
-	d.Status, d.Doubt, d.Released = as, "", true
+	d.Status, d.Doubt, d.Released, d.Unsaved = as, "", true, false
 	r.Status, r.Finished = r.outcome(), now
 	return nil
 }

@@ -123,6 +123,9 @@ func (m *member) survey(ctx context.Context) (seen driver.State, v driver.Verdic
 	if lockErr = m.seize(ctx); lost(lockErr) {
 		return seen, v, lockErr, lockErr
 	}
+	if err = m.spareOthers(ctx); err != nil {
+		return seen, v, lockErr, err
+	}
 	seen, err = m.endTrial(ctx)
 	if !m.quiet && !lost(err) {
 		err = lockErr
