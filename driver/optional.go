@@ -46,7 +46,7 @@ type Locks struct {
 	Held []HeldLock `json:"held"`
 	// Candidate is "clean", "dirty" or "unknown", or "" if the device has none.
 	Candidate string `json:"candidate,omitempty"`
-	// Edits says where a dirty candidate differs from running.
+	// Edits says where a dirty candidate differs from running. It is empty if no read shows that.
 	Edits string `json:"edits,omitempty"`
 	// Pending means that a trial seems to be pending. Not every device shows one.
 	Pending bool `json:"pending"`

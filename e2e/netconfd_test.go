@@ -72,7 +72,7 @@ func TestNetconfdIsAskedNoMoreThanItMust(t *testing.T) {
 			got = append(got, rpc.Op)
 		}
 	}
-	want := strings.Fields("get lock edit-config get-config get-config trial get-config commit cancel-commit get-config unlock")
+	want := strings.Fields("get lock probe discard-changes edit-config get-config get-config trial get-config commit cancel-commit get-config unlock")
 	if !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}

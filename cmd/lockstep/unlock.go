@@ -78,7 +78,11 @@ func lockLines(r *engine.LockReport) (lines []string) {
 	case "clean":
 		lines = append(lines, "the candidate is clean")
 	case "dirty":
-		lines = append(lines, "the candidate has uncommitted edits, at "+r.Locks.Edits)
+		if r.Locks.Edits == "" {
+			lines = append(lines, "the candidate reads as running does, but counts as modified, so nobody can lock it until it is committed or discarded")
+		} else {
+			lines = append(lines, "the candidate has uncommitted edits, at "+r.Locks.Edits)
+		}
 	}
 	if r.Locks.Pending {
 		lines = append(lines, "a confirmed commit seems to be pending; if it is Lockstep's, run `lockstep recover`")

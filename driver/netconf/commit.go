@@ -34,19 +34,19 @@ func (s *session) token(token string) string {
 }
 
 func (s *session) Confirm(ctx context.Context, token string) error {
+	persistent, vouched := s.info.Mode == driver.Persistent, s.locked
+	if !persistent && !s.locked {
+		return errNoLock
+	}
 	if s.locked && s.info.Shared {
 		// The candidate may lack what others wrote to running during the trial.
-		if err := s.do(ctx, ncrpc.DiscardChanges{}); err != nil {
+		// The change itself may have taken away our right to discard.
+		err := s.do(ctx, ncrpc.DiscardChanges{})
+		if vouched = err == nil; !vouched && !hasTag(err, "access-denied") {
 			return err
 		}
 	}
-	if s.info.Mode != driver.Persistent {
-		if !s.locked {
-			return errNoLock
-		}
-		return s.commitFinal(ctx)
-	}
-	if !s.locked {
+	if !vouched {
 		// A confirming commit takes the whole candidate live (RFC 6241, 8.4.1).
 		st, err := s.readStores(ctx)
 		if err != nil {
@@ -55,6 +55,9 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 		if edits := st.edits(); len(edits) > 0 {
 			return s.dirty(edits, &driver.Error{})
 		}
+	}
+	if !persistent {
+		return s.commitFinal(ctx)
 	}
 	defer s.hold()()
 	own := s.locked && !s.info.Shared
@@ -65,7 +68,7 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 		ops = append(ops, s.cancelAndRead(token)...)
 	}
 	results := s.send(ctx, ops...)
-	err := noTrial(results[0].Err)
+	err := s.noTrial(results[0].Err)
 	if s.confirmed = err == nil && own; s.confirmed && len(results) > 1 {
 		s.proof = &proof{token, results[1:]}
 	} else if len(results) > 1 && results[1].Err == nil {
@@ -86,8 +89,8 @@ func (s *session) cancelAndRead(token string) []ncrpc.Op {
 }
 
 // noTrial marks the answers that servers give to a token they do not know.
-func noTrial(err error) error {
-	if r, ok := errors.AsType[*refused](err); ok && slices.Contains([]string{"invalid-value", "operation-failed"}, r.told.Tag) {
+func (s *session) noTrial(err error) error {
+	if r, ok := errors.AsType[*refused](err); ok && r.told.Tag != "" && slices.Contains([]string{"invalid-value", "operation-failed", s.noTrialTag}, r.told.Tag) {
 		r.told.Kind = driver.ErrNoTrial
 	}
 	return err
@@ -105,7 +108,7 @@ func (s *session) Cancel(ctx context.Context, token string) (driver.State, error
 	if err != nil {
 		return seen, err
 	}
-	err = noTrial(results[0].Err)
+	err = s.noTrial(results[0].Err)
 	s.confirmed = s.confirmed && errors.Is(err, driver.ErrNoTrial)
 	if errors.Is(err, driver.ErrNoTrial) && s.refusal.vague {
 		// Those tags are also plain failures. A lock that is still refused says which.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -61,18 +62,48 @@ func (s *session) Locks(ctx context.Context) (locks driver.Locks, err error) {
 	if locks.Candidate == "" || locks.Candidate == "clean" {
 		err = s.tryLock(ctx, &locks)
 	}
-	if err == nil && s.profile.CommitHistory {
-		last, unread := s.lastCommit(ctx)
-		if locks.Pending = locks.Pending || last.pending; unread != nil {
-			locks.Notes = append(locks.Notes, unread.Error())
-		}
-	} else if s.info.Mode != driver.Unprotected && (locks.Candidate != "clean" || slices.ContainsFunc(locks.Held, s.onTarget)) {
-		locks.Notes = append(locks.Notes, "whether a confirmed commit is pending shows only on a clean, unlocked candidate")
+	if err == nil {
+		err = s.findTrial(ctx, &locks)
 	}
 	for i, l := range locks.Held {
 		locks.Held[i].User, locks.Held[i].Host = seen.sessions[l.Session].User, seen.sessions[l.Session].Host
 	}
 	return locks, err
+}
+
+// findTrial looks for a trial that the lock on the target has not shown.
+func (s *session) findTrial(ctx context.Context, locks *driver.Locks) error {
+	if s.profile.CommitHistory {
+		last, unread := s.lastCommit(ctx)
+		if locks.Pending = locks.Pending || last.pending; unread != nil {
+			locks.Notes = append(locks.Notes, unread.Error())
+		}
+		return nil
+	}
+	if locks.Pending || s.info.Mode == driver.Unprotected {
+		return nil
+	}
+	var err error
+	if s.probes() {
+		err = s.heed(s.do(ctx, probe()))
+	}
+	// Whoever holds running would be taken for a trial.
+	byRunning := s.profile.LockRunning == profile.RunningProbe &&
+		!slices.ContainsFunc(locks.Held, func(l driver.HeldLock) bool { return l.Datastore == string(ncrpc.Running) })
+	if byRunning && (err == nil || hasTag(err, "access-denied")) {
+		err = s.checkNoSignOfTrial(ctx)
+	}
+	switch {
+	case errors.Is(err, driver.ErrLost):
+		return err
+	case errors.Is(err, driver.ErrLocked):
+		locks.Pending = true
+	case err != nil:
+		locks.Notes = append(locks.Notes, "a confirmed commit may be pending unseen: "+err.Error())
+	case !byRunning && !s.profile.FragileRevert && (locks.Candidate != "clean" || slices.ContainsFunc(locks.Held, s.onTarget)):
+		locks.Notes = append(locks.Notes, "whether a confirmed commit is pending shows only on a clean, unlocked candidate")
+	}
+	return nil
 }
 
 // listedLocks reads the global and partial locks in netconf-state (RFC 6022, 2.1.2).
@@ -109,6 +140,8 @@ func (s *session) tryLock(ctx context.Context, locks *driver.Locks) error {
 		return s.onTarget(l) && (l.Session == holder || holder == "" || holder == "0")
 	})
 	switch {
+	case s.target == ncrpc.Candidate && (holder == "" || holder == "0") && r.saysModified():
+		locks.Candidate = "dirty"
 	case listed:
 	case holder != "" && (holder != "0" || r.said.Tag == "lock-denied"):
 		locks.Held = append(slices.DeleteFunc(locks.Held, s.onTarget), driver.HeldLock{Datastore: string(s.target), Session: holder})

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
@@ -16,7 +17,7 @@ import (
 // A refusal is what is known of why a lock was refused.
 type refusal struct {
 	holder string // the NETCONF session that has it
-	dirty  bool   // no session is named, and the candidate has edits
+	dirty  bool   // no session is named, and the candidate has edits, which need not show
 	vague  bool   // neither: as a rule, a confirmed commit is pending
 	blind  bool   // the lock was not asked for, and the device lists no holders
 }
@@ -60,17 +61,26 @@ func (s *session) Lock(ctx context.Context) error {
 			return err
 		}
 	}
-	err := s.do(ctx, ncrpc.Lock{Target: s.target})
+	ops := []ncrpc.Op{ncrpc.Lock{Target: s.target}}
+	if s.probes() {
+		ops = append(ops, probe())
+	}
+	results := s.send(ctx, ops...)
+	var probed error
+	if len(results) > 1 {
+		probed = s.heed(results[1].Err)
+	}
+	err := results[0].Err
 	if r, ok := errors.AsType[*refused](err); ok {
 		return s.explain(ctx, r)
 	} else if err != nil {
 		return err
 	}
-	if lax {
+	if s.locked = true; lax {
 		err = s.checkCleanAfter(ctx)
 	}
 	if err == nil {
-		err = s.secure(ctx)
+		err = s.secure(ctx, probed)
 	}
 	if s.locked = err == nil; !s.locked {
 		s.lease = lease{}
@@ -81,14 +91,18 @@ func (s *session) Lock(ctx context.Context) error {
 	return err
 }
 
-// secure does what the profile adds to the target's lock.
-func (s *session) secure(ctx context.Context) (err error) {
+// secure does what the profile adds to the target's lock. A resumed session goes
+// on whatever the probe found: a pending trial may be ours, and it takes the lock to settle it.
+func (s *session) secure(ctx context.Context, probed error) (err error) {
 	switch {
+	case errors.Is(probed, driver.ErrLost), !s.resumed && probed != nil:
+		return probed
 	case !s.resumed:
-		err = s.checkNoTrial(ctx)
-		s.alone = err == nil
+		err = s.checkNoSignOfTrial(ctx)
+		if s.alone = err == nil; s.alone && s.target == ncrpc.Candidate {
+			err = s.checkDiscard(ctx)
+		}
 	case s.profile.CommitHistory:
-		// A pending trial may be ours, and it takes the lock to settle it.
 		_, err = s.watchTrial(ctx)
 	}
 	if err == nil && s.holdsRunning() {
@@ -132,8 +146,18 @@ func (s *session) checkCleanAfter(ctx context.Context) error {
 func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
 	s.refusal.dirty = true
 	said.Kind = driver.ErrDirty
-	said.Message = fmt.Sprintf("the candidate has someone's uncommitted edits, at %s; they must commit or discard them%s", paths(edits), quote(said.Message))
+	what := fmt.Sprintf("has someone's uncommitted edits, at %s; they must commit or discard them", paths(edits))
+	if len(edits) == 0 {
+		what = "reads as running does, but counts as modified: someone's edits changed nothing, or are hidden from this account; they must commit or discard them"
+	}
+	said.Message = "the candidate " + what + quote(said.Message)
 	return said
+}
+
+// saysModified reports whether a lock was refused for the candidate's edits (RFC 6241, 7.5).
+func (r *refused) saysModified() bool {
+	message := strings.ToLower(r.said.Message)
+	return strings.Contains(message, "modified") || strings.Contains(message, "uncommitted")
 }
 
 // explain tells a held lock from a dirty candidate. Servers share no tag for
@@ -164,7 +188,7 @@ func (s *session) explain(ctx context.Context, r *refused) error {
 		if errors.Is(err, driver.ErrLost) {
 			return err
 		}
-		if edits := st.edits(); err == nil && len(edits) > 0 {
+		if edits := st.edits(); err == nil && (len(edits) > 0 || r.saysModified()) {
 			return s.dirty(edits, e)
 		}
 	}

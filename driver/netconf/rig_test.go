@@ -137,7 +137,7 @@ func (b bench) on(op, target string, a sim.Action) {
 
 func (b bench) count(op string) (n int) {
 	for _, c := range b.Calls() {
-		if c.Op == op {
+		if c.Op == op && !strings.HasPrefix(c.PersistID, "lockstep-probe-") {
 			n++
 		}
 	}

@@ -3,6 +3,7 @@ package netconf
 import (
 	"context"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -43,7 +44,9 @@ type session struct {
 	confirmed  bool // and confirmed, which leaves nothing in the candidate
 	woken      bool // a first request has been sent
 	locked     bool
-	edited     bool // the candidate may hold edits of ours
+	keepsLock  bool   // a discard was seen to leave it with us
+	noTrialTag string // the device's answer to a token that it does not know
+	edited     bool   // the candidate may hold edits of ours
 	proof      *proof
 	refusal    refusal         // why the last Lock failed
 	script     *script         // without a candidate, what Commit is to send
@@ -52,7 +55,11 @@ type session struct {
 	warnings   []string
 }
 
-func (s *session) Info() driver.Info { return s.info }
+func (s *session) Info() driver.Info {
+	info := s.info
+	info.FragileRevert = s.profile.FragileRevert
+	return info
+}
 
 func (s *session) Warnings() []string {
 	warnings := s.warnings
@@ -72,7 +79,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		_ = s.identify(ctx)
 	}
 	s.proof = nil
-	results := s.exchange(ctx, ops)
+	results := s.escorted(ctx, ops)
 	for i, r := range results {
 		if r.Reply != nil {
 			for _, w := range r.Reply.Warnings {
@@ -82,6 +89,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 			}
 		}
 		results[i].Err = translate(r.Err)
+		explainDenial(ops[i], results[i].Err)
 	}
 	return results
 }
@@ -129,6 +137,13 @@ type refused struct {
 func (r *refused) Error() string { return r.told.Error() }
 func (r *refused) Unwrap() error { return r.told }
 
+// notOurLock reports whether a refusal shows that we have no lock to give up, as
+// after a discard on a server that unlocks by itself.
+func (s *session) notOurLock(result ncrpc.Result) bool {
+	r, ok := errors.AsType[*refused](result.Err)
+	return ok && r.said.Tag == "lock-denied" && r.said.SessionID() != "" && r.said.SessionID() != s.rpc.ID()
+}
+
 // Release deletes our files, then lets go of everything in one round trip. The
 // explicit discard is for servers whose unlock keeps the edits.
 func (s *session) Release(ctx context.Context) error {
@@ -148,7 +163,7 @@ func (s *session) Release(ctx context.Context) error {
 	s.locked = false
 	var err error
 	if len(ops) > 0 {
-		err = firstError(s.send(ctx, ops...))
+		err = firstError(slices.DeleteFunc(s.send(ctx, ops...), s.notOurLock))
 	}
 	if !s.loan.staying {
 		s.rpc.Leave(ctx)

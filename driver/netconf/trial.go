@@ -68,6 +68,16 @@ func attribute(n *xmltree.Node, local string) string {
 // checkNoTrial refuses to work beside someone's trial, which our commit or even
 // our validate could confirm, and whose revert would undo ours. It needs the lock.
 func (s *session) checkNoTrial(ctx context.Context) error {
+	if s.probes() {
+		if err := s.heed(s.do(ctx, probe())); err != nil {
+			return err
+		}
+	}
+	return s.checkNoSignOfTrial(ctx)
+}
+
+// checkNoSignOfTrial is the part of checkNoTrial that takes more than a probe.
+func (s *session) checkNoSignOfTrial(ctx context.Context) error {
 	if s.profile.CommitHistory {
 		last, err := s.lastCommit(ctx)
 		if err != nil {

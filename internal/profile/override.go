@@ -24,16 +24,19 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"strict_lock":       yamlfile.Bool(&p.StrictLock),
 		"lock_running":      choice(&p.LockRunning, "never", RunningProbe, RunningHold),
 		"private_candidate": yamlfile.Bool(&p.PrivateCandidate),
+		"auto_unlock":       yamlfile.Bool(&p.AutoUnlock),
 		"busy_for":          duration(&p.BusyFor),
 
-		"formats":  list(&p.Formats, yamlfile.OneOf(new(string), "text", "set")),
-		"validate": choice(&p.Validate, "plain", ValidateReload, ValidateEdit, ValidateNever),
+		"formats":      list(&p.Formats, yamlfile.OneOf(new(string), "text", "set")),
+		"remove_first": yamlfile.Bool(&p.RemoveFirst),
+		"validate":     choice(&p.Validate, "plain", ValidateReload, ValidateEdit, ValidateNever),
 
 		"trial":              choice(&p.Trial, "advertised", TrialSessionBound, TrialTimed, TrialNever),
 		"min_timer":          seconds(&p.MinTimer),
 		"timer_step":         seconds(&p.TimerStep),
 		"timer_unit":         seconds(&p.TimerUnit),
 		"sure_confirm":       yamlfile.Bool(&p.SureConfirm),
+		"fragile_revert":     yamlfile.Bool(&p.FragileRevert),
 		"commit_history":     yamlfile.Bool(&p.CommitHistory),
 		"timer_revokes_lock": yamlfile.Bool(&p.TimerRevokesLock),
 

@@ -68,6 +68,8 @@ type Profile struct {
 	Name string
 	// marks are prefixes of capabilities that only this kind of server lists.
 	marks []string
+	// habits are capabilities that only this kind of server lists together, to the letter.
+	habits []string
 
 	// Base10 keeps to the framing of NETCONF 1.0.
 	Base10 bool
@@ -79,12 +81,17 @@ type Profile struct {
 	LockRunning RunningLock
 	// PrivateCandidate means that the candidate's lock keeps nobody out of running.
 	PrivateCandidate bool
+	// AutoUnlock means that a commit or a discard may give up the candidate's lock.
+	AutoUnlock bool
 	// BusyFor is how long the device may keep running locked for itself after a write.
 	BusyFor time.Duration
 
 	// Formats are those, beside XML, that <load-configuration> takes.
 	Formats  []string
 	Validate Validation
+	// RemoveFirst sends an edit's removals ahead of it, for a server that crashes
+	// when one edit removes a case of a choice and adds another.
+	RemoveFirst bool
 
 	Trial Trial
 	// A timer is at least MinTimer and a multiple of TimerStep. The device counts
@@ -93,6 +100,9 @@ type Profile struct {
 	// SureConfirm means that nobody can lock or write running during a trial, so that
 	// a confirm which is refused to the lock's holder would be refused again.
 	SureConfirm bool
+	// FragileRevert means that anyone can commit during a trial, and that its
+	// revert then erases running.
+	FragileRevert bool
 	// CommitHistory means that <get-commit-information> shows a pending trial.
 	CommitHistory bool
 	// TimerRevokesLock means that a trial's expiry takes the lock from its holder.
@@ -152,6 +162,9 @@ func Detect(capabilities []string) *Profile {
 			if slices.ContainsFunc(capabilities, func(c string) bool { return strings.HasPrefix(c, mark) }) {
 				return &table[i]
 			}
+		}
+		if len(p.habits) > 0 && !slices.ContainsFunc(p.habits, func(h string) bool { return !slices.Contains(capabilities, h) }) {
+			return &table[i]
 		}
 	}
 	return &table[0]

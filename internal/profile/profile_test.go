@@ -39,10 +39,30 @@ func TestDetectRecordedHellos(t *testing.T) {
 	}
 }
 
-func TestClixonNeedsNoDetection(t *testing.T) {
+func TestClixonIsKnownByItsHabits(t *testing.T) {
+	const (
+		monitoring = "urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring"
+		defaults   = "urn:ietf:params:netconf:capability:with-defaults:1.0?basic-mode=explicit&also-supported=report-all,trim,report-all-tagged"
+	)
+	for want, hello := range map[string][]string{
+		"clixon":  {defaults, monitoring},
+		"generic": {defaults, monitoring + "?module=ietf-netconf-monitoring"},
+	} {
+		if got := Detect(hello).Name; got != want {
+			t.Errorf("%v gives %s, want %s", hello, got, want)
+		}
+	}
+}
+
+func TestClixonTakenForGenericIsKnownByItsWords(t *testing.T) {
 	clixon, _ := Named("clixon")
-	if clixon.Name, clixon.marks = "generic", nil; !reflect.DeepEqual(clixon, Detect(nil)) {
-		t.Errorf("clixon differs from generic: %+v", clixon)
+	want := *clixon
+	want.Name, want.marks, want.habits = "generic", nil, nil
+	if got, pending := Detect(nil).Heard("no confirmed-commit is in progress"); pending || !reflect.DeepEqual(got, &want) {
+		t.Errorf("got %+v, pending %t; want %+v", got, pending, want)
+	}
+	if got, pending := Detect(nil).Heard("persist-id was not found"); pending || got.FragileRevert {
+		t.Errorf("another server's words give %+v, pending %t", got, pending)
 	}
 }
 

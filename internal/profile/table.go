@@ -54,6 +54,13 @@ var table = []Profile{
 	},
 	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true},
 	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe},
-	// Its hello may name no vendor, so it must need nothing that generic lacks.
-	{Name: "clixon", marks: []string{"http://clicon.org/"}},
+	{
+		// Its hello names neither it nor any module. Profile.Heard is the second chance.
+		Name: "clixon", marks: []string{"http://clicon.org/"},
+		habits: []string{
+			"urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring",
+			"urn:ietf:params:netconf:capability:with-defaults:1.0?basic-mode=explicit&also-supported=report-all,trim,report-all-tagged",
+		},
+		AutoUnlock: true, FragileRevert: true, RemoveFirst: true,
+	},
 }

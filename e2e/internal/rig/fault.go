@@ -3,6 +3,7 @@ package rig
 import (
 	"fmt"
 	"html"
+	"strings"
 	"sync/atomic"
 )
 
@@ -13,11 +14,14 @@ const Trial = "trial"
 // server, so their number depends on timing.
 const Nudge = "nudge"
 
+// Probe is the Op of a cancel-commit whose token is made up, so that it cancels nothing.
+const Probe = "probe"
+
 // RPC is a request that a proxy saw.
 type RPC struct {
 	Index   int    // its place among all that the proxy saw, from 0
 	Session string // the device's session-id
-	Op      string // the operation's name, Trial or Nudge; "" if it is malformed
+	Op      string // the operation's name, Trial, Nudge or Probe; "" if it is malformed
 	Body    *Node  // the operation's element
 
 	raw string
@@ -39,6 +43,9 @@ func newRPC(session, raw string) RPC {
 	rpc.Op = rpc.Body.XMLName.Local
 	if rpc.Op == "commit" && rpc.Body.Find("confirmed") != nil {
 		rpc.Op = Trial
+	}
+	if strings.HasPrefix(rpc.Body.Text("persist-id"), "lockstep-probe-") {
+		rpc.Op = Probe
 	}
 	if filter := rpc.Body.Find("filter"); filter != nil && (len(filter.Children) == 0 || rpc.Op == "get-config" && filter.Find("netconf-state") != nil) {
 		rpc.Op = Nudge
