@@ -10,6 +10,7 @@ import (
 	"io"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -20,15 +21,20 @@ import (
 const (
 	defaultTimeout = 2 * time.Minute
 	loginTimeout   = 30 * time.Second
+	// keepAliveAfter is how long a session goes without a request.
+	keepAliveAfter = 15 * time.Second
 	maxBlocks      = 100_000
 )
 
 // An agent is one session of the router's XML agent. Requests and replies alternate.
 type agent struct {
-	stream   io.ReadWriteCloser
+	stream  io.ReadWriteCloser
+	timeout time.Duration
+	trace   driver.Trace
+	idle    *time.Timer // runs keepAlive; nil until the agent has started
+
+	mu       sync.Mutex // held for a call, and guards all below
 	in       scanner
-	timeout  time.Duration
-	trace    driver.Trace
 	requests uint32
 	lost     error
 }
@@ -45,6 +51,9 @@ func connect(ctx context.Context, c Config, trace driver.Trace) (*agent, error) 
 	}
 	err = a.within(ctx, cmp.Or(c.LoginTimeout, loginTimeout), enter)
 	if err == nil {
+		a.mu.Lock()
+		defer a.mu.Unlock()
+		a.idle = time.AfterFunc(keepAliveAfter, a.keepAlive)
 		return a, nil
 	}
 	_ = stream.Close()
@@ -115,7 +124,37 @@ func (a *agent) log(sent bool, message []byte) {
 	}
 }
 
-// lose ends the session, which frees its lock and buffer on the router.
+// keepAlive keeps the router from ending an idle session, and with it the lock
+// and the trial. The request touches no configuration.
+func (a *agent) keepAlive() {
+	_, _ = a.call(context.Background(), element("GetConfigurationSessions")) // the next call hears of a loss
+}
+
+func (a *agent) close() {
+	_ = a.stream.Close() // it fails only if it is closed already
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.rest(false)
+}
+
+// rest starts the wait for the next keepalive anew, or ends it. It needs mu.
+func (a *agent) rest(again bool) {
+	if a.idle != nil && again {
+		a.idle.Reset(keepAliveAfter)
+	} else if a.idle != nil {
+		a.idle.Stop()
+	}
+}
+
+// abandon is lose, outside a call.
+func (a *agent) abandon(cause error) error {
+	a.close()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.lose(cause)
+}
+
+// lose ends the session, which frees its lock and buffer on the router. It needs mu.
 func (a *agent) lose(cause error) error {
 	_ = a.stream.Close()
 	lost := &driver.Error{Kind: driver.ErrLost, Message: "the session with the XML agent is lost: " + cause.Error()}
@@ -169,6 +208,10 @@ func (a *agent) exchange(ctx context.Context, op *node, limit int) (response *no
 
 // call returns the operation's element in the reply, with every block of its iterator.
 func (a *agent) call(ctx context.Context, op *node) (*node, error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.rest(false)
+	defer func() { a.rest(a.lost == nil) }()
 	var whole *node
 	request, left := op, maxReply
 	for range maxBlocks {

@@ -19,7 +19,7 @@ func (s *session) commit(ctx context.Context, attrs ...string) error {
 	err := s.do(ctx, with(with(element("Commit"), "Mode", "Atomic"), attrs...))
 	if hasCode(err, codeOvertaken) {
 		// Only a new session, which reads running again, gets past this.
-		return s.agent.lose(err)
+		return s.agent.abandon(err)
 	}
 	s.edited = s.edited && err != nil
 	return err

@@ -71,11 +71,11 @@ func (s *session) Lock(ctx context.Context) error {
 // renew gives up the lock, and goes on in a new session of the agent.
 func (s *session) renew(ctx context.Context) error {
 	if err := s.do(ctx, element("Unlock")); err != nil {
-		return s.agent.lose(err)
+		return s.agent.abandon(err)
 	}
 	next, err := connect(ctx, s.config, s.agent.trace)
 	if err != nil {
-		return s.agent.lose(err)
+		return s.agent.abandon(err)
 	}
 	_ = s.Close()
 	s.agent = next
@@ -131,6 +131,6 @@ func (s *session) Release(ctx context.Context) error {
 }
 
 func (s *session) Close() error {
-	_ = s.agent.stream.Close() // it fails only if it is closed already
+	s.agent.close()
 	return nil
 }

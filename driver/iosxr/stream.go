@@ -44,7 +44,7 @@ func (s scanner) until(done func(line []byte) bool) (string, error) {
 		if err != nil {
 			return "", err
 		}
-		if c == '\r' {
+		if c == '\r' || c == 0 { // a terminal may pad with NULs
 			continue
 		}
 		if line = append(line, c); done(line) {

@@ -105,6 +105,8 @@ var replies = map[string]struct {
 	printed string
 	reading
 }{
+	"NULs around it":             {"\x00<Response><Get/></Response>\x00\r\x00\n\x00XML> ", reading{op: "<Get/>", text: "<Get/>"}},
+	"a commit's, unreadable":     {response("", "<Commit></Comit>"), reading{"<Commit/>", true, driver.ErrLost, "lost"}},
 	"prompts and tags in values": {response("", "<Get a='/>'><B>x\r\nXML>\r\nr1#<![CDATA[</Response>]]></B><!-- ' --></Get>"), reading{op: "<Get/>", text: "x\nXML&gt;\nr1#&lt;/Response"}},
 	"an error on an empty root":  {`<Response ErrorCode="0xa367a800" ErrorMsg="gone"/>` + "\nXML>", reading{"<Get/>", true, nil, "0xa367a800  gone"}},
 	"a deep error, counted as none": {

@@ -70,6 +70,7 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 		return driver.Change{}, err
 	}
 	change := s.change(st.running, st.candidate)
+	s.shown = change.Checkpoint.Digest
 	s.remember(st.sums[0], change.Checkpoint.Digest)
 	s.remember(st.sums[1], change.Intended.Digest)
 	return change, nil

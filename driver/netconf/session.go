@@ -40,9 +40,11 @@ type session struct {
 	selected []string // the schema-sets that were asked for, or nil for the default
 
 	digests    map[ncrpc.Sum]string
-	tried      bool // a commit has been sent
-	confirmed  bool // and confirmed, which leaves nothing in the candidate
-	woken      bool // a first request has been sent
+	tried      bool   // a commit has been sent
+	confirmed  bool   // and confirmed, which leaves nothing in the candidate
+	unanswered bool   // a reply to the latest send was unreadable
+	shown      string // the digest of running, as last read
+	woken      bool   // a first request has been sent
 	locked     bool
 	keepsLock  bool   // a discard was seen to leave it with us
 	noTrialTag string // the device's answer to a token that it does not know
@@ -78,7 +80,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		// A probe has sent nothing since its hello. A loss shows in the results.
 		_ = s.identify(ctx)
 	}
-	s.proof = nil
+	s.proof, s.unanswered = nil, false
 	results := s.escorted(ctx, ops)
 	for i, r := range results {
 		if r.Reply != nil {
@@ -88,7 +90,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 				}
 			}
 		}
-		results[i].Err = translate(r.Err)
+		results[i].Err = translate(s.overlook(r.Err))
 		explainDenial(ops[i], results[i].Err)
 	}
 	return results

@@ -67,7 +67,7 @@ func (s *session) encode(config *xmltree.Node) driver.State {
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {
 	defer s.hold()()
-	return s.state(s.send(ctx, s.get(ncrpc.Running))[0])
+	return s.noteShown(s.state(s.send(ctx, s.get(ncrpc.Running))[0]))
 }
 
 // thenRead sends a write and reads running in one round trip.
@@ -76,7 +76,7 @@ func (s *session) thenRead(ctx context.Context, writes ...ncrpc.Op) (driver.Stat
 	if err := firstError(results); err != nil {
 		return driver.State{}, err
 	}
-	return s.state(results[len(writes)])
+	return s.noteShown(s.state(results[len(writes)]))
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {

@@ -4,15 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
-
-// heartbeat is how often a subscription is tested: a dead connection is as quiet as a calm device.
-const heartbeat = 30 * time.Second
 
 // Subscribe implements driver.Subscriber.
 func (s *session) Subscribe(ctx context.Context, stream string, filter []byte, handle func([]byte)) (driver.Subscription, error) {
@@ -34,21 +30,12 @@ type subscription struct{ rpc *ncrpc.Session }
 
 func (s subscription) Sync(ctx context.Context) error { return translate(s.rpc.Ping(ctx)) }
 
+// Wait leaves it to the keepalives to tell a dead connection from a calm device.
 func (s subscription) Wait(ctx context.Context) error {
-	var beat <-chan time.Time
-	if s.rpc.Capabilities().Has("interleave") {
-		beat = time.Tick(heartbeat)
-	}
-	for {
-		select {
-		case <-ctx.Done():
-			return context.Cause(ctx)
-		case <-s.rpc.Done():
-			return translate(s.rpc.Err())
-		case <-beat:
-			if err := s.Sync(ctx); err != nil {
-				return err
-			}
-		}
+	select {
+	case <-ctx.Done():
+		return context.Cause(ctx)
+	case <-s.rpc.Done():
+		return translate(s.rpc.Err())
 	}
 }

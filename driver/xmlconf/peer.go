@@ -24,6 +24,8 @@ const (
 	base = "http://ietf.org/xmlconf/1.0/base"
 	// reportEvery keeps a talkative device from flooding the log.
 	reportEvery = 250 * time.Millisecond
+	// keepAliveAfter is how long a session goes without a request.
+	keepAliveAfter = 15 * time.Second
 	// maxFaults is how many of a reply's errors are shown.
 	maxFaults = 20
 )
@@ -60,13 +62,15 @@ type peer struct {
 	requests              atomic.Int64
 	hello, progress       chan *node
 	listener              atomic.Pointer[listener]
+	calls                 atomic.Int32  // under way
+	called                chan struct{} // tells keepAlive that one has ended
 }
 
 // login follows section 8.1 from the second greeting on.
 func login(ctx context.Context, stream io.ReadWriteCloser, c Config) (_ *peer, err error) {
 	ctx, cancel := within(ctx, c.ConnectTimeout)
 	defer cancel()
-	p := &peer{config: c, hello: make(chan *node, 1), progress: make(chan *node, 16)}
+	p := &peer{config: c, hello: make(chan *node, 1), progress: make(chan *node, 16), called: make(chan struct{}, 1)}
 	p.id.Store(new(string))
 	side := beep.Config{Initiator: c.Answer == nil, Profiles: p.syslogProfiles()}
 	if trace := driver.TraceOf(ctx); trace != nil {
@@ -121,7 +125,7 @@ func (p *peer) has(capability string) bool { return p.can.Has(base + "#" + capab
 
 // manage takes the device's messages on the management channel.
 func (p *peer) manage(m beep.Message) {
-	root, err := xmltree.ParseLenient(m.Body)
+	root, err := m.XML()
 	if err != nil || root.Local != "hello" && root.Local != "rpc-progress" {
 		m.Refuse(501, "want hello or rpc-progress")
 		return
@@ -142,6 +146,22 @@ func (p *peer) lose(why error) error {
 	return &driver.Error{Kind: driver.ErrLost, Message: "connection lost: " + why.Error()}
 }
 
+// keepAlive sends a read while the session is idle, until it ends. A device would
+// otherwise end it, and with it the lock.
+func (p *peer) keepAlive(after time.Duration, read *node) {
+	for {
+		select {
+		case <-p.beep.Done():
+			return
+		case <-p.called:
+		case <-time.After(after):
+			if p.calls.Load() == 0 {
+				_, _ = p.call(context.Background(), read, "state") // the next call hears of a loss
+			}
+		}
+	}
+}
+
 // abortable reports whether stopping op halfway leaves running alone.
 func abortable(op *node) bool {
 	switch op.Local {
@@ -155,6 +175,14 @@ func abortable(op *node) bool {
 
 // call sends a request, and returns the child of its reply that has the name.
 func (p *peer) call(ctx context.Context, op *node, want string) (*node, error) {
+	p.calls.Add(1)
+	defer func() {
+		p.calls.Add(-1)
+		select {
+		case p.called <- struct{}{}:
+		default:
+		}
+	}()
 	ctx, cancel := within(ctx, p.config.Timeout)
 	defer cancel()
 	watch := driver.ProgressOf(ctx)

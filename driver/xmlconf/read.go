@@ -40,7 +40,11 @@ func (s *session) readBoth(ctx context.Context) (live, target *node, err error) 
 }
 
 func (s *session) getState(ctx context.Context, filter ...*node) (*node, error) {
-	return s.call(ctx, element("get-state", s.holding("state", filter...), leaf("format", "xml")), "state")
+	return s.call(ctx, s.stateRequest(filter...), "state")
+}
+
+func (s *session) stateRequest(filter ...*node) *node {
+	return element("get-state", s.holding("state", filter...), leaf("format", "xml"))
 }
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {

@@ -63,7 +63,7 @@ func (l *listener) raw(m beep.Message) {
 
 // cooked takes <iam>, <path> and <entry> (RFC 3195, 4.4).
 func (l *listener) cooked(m beep.Message) {
-	root, err := xmltree.ParseLenient(m.Body)
+	root, err := m.XML()
 	if err != nil {
 		l.beep.Close() // an event is lost
 		return

@@ -18,6 +18,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/beep"
 	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
 // The draft names no BEEP profiles, so these are Lockstep's own.
@@ -100,12 +101,13 @@ func New(c Config) (driver.Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	return device{c, ignore}, nil
+	return device{c, ignore, keepAliveAfter}, nil
 }
 
 type device struct {
 	Config
-	ignore xmldiff.Ignore
+	ignore    xmldiff.Ignore
+	keepAlive time.Duration
 }
 
 func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
@@ -125,6 +127,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 		}
 		return nil, err
 	}
+	go p.keepAlive(d.keepAlive, s.stateRequest(xmltree.New(stateSpace, "xmlconf-state")))
 	return s, nil
 }
 

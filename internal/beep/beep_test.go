@@ -244,3 +244,18 @@ func FuzzSession(f *testing.F) {
 		}
 	})
 }
+
+func TestNULsAroundFramesAndBodiesAreSkipped(t *testing.T) {
+	want, _ := readAll(strings.NewReader(sample))
+	var padded []byte
+	for _, f := range want {
+		padded = append(append(padded, 0, 0), f.bytes()...)
+	}
+	got, err := readAll(bytes.NewReader(padded))
+	if len(want) == 0 || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %+v, %v; want %+v", got, err, want)
+	}
+	if _, err := (Message{Body: []byte("\x00<ok/>\r\n\x00")}).Expect("ok"); err != nil {
+		t.Error(err)
+	}
+}

@@ -69,6 +69,9 @@ func readFrame(r *bufio.Reader) (f frame, err error) {
 		if err != nil {
 			return f, err
 		}
+		if b == 0 && len(line) == 0 {
+			continue // padding between frames
+		}
 		if line = append(line, b); len(line) > maxHeader {
 			return f, violation("%.20q starts no frame", line)
 		}

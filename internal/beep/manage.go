@@ -1,6 +1,7 @@
 package beep
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"slices"
@@ -26,7 +27,7 @@ func (m Message) Refuse(code int, text string) {
 
 // Expect parses a reply whose root must have the name. An <error> becomes an *Error.
 func (m Message) Expect(name string) (*xmltree.Node, error) {
-	root, err := xmltree.ParseLenient(m.Body)
+	root, err := m.XML()
 	switch {
 	case err != nil:
 		return nil, violation("want <%s>, but the message is not XML", name)
@@ -36,6 +37,11 @@ func (m Message) Expect(name string) (*xmltree.Node, error) {
 		return nil, violation("want <%s>, not <%.40s>", name, root.Local)
 	}
 	return root, nil
+}
+
+// XML parses the body, without any NULs that pad it.
+func (m Message) XML() (*xmltree.Node, error) {
+	return xmltree.ParseLenient(bytes.Trim(m.Body, "\x00\t\n\r "))
 }
 
 func attr(n *xmltree.Node, name string) string {

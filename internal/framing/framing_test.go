@@ -173,3 +173,20 @@ func TestRestLosesNothing(t *testing.T) {
 		t.Error("an empty buffer is kept")
 	}
 }
+
+func TestNULsBetweenMessagesAreSkipped(t *testing.T) {
+	for stream, chunked := range map[string]bool{
+		"\x00<a/>]]>]]>\x00\n\x00<b/>]]>]]>\x00":           false,
+		"\x00\n#4\n<a/>\n##\n\x00\x00\n#4\n<b/>\n##\n\x00": true,
+	} {
+		r := NewReader(iotest.OneByteReader(strings.NewReader(stream)), 100)
+		if chunked {
+			r.UseChunks()
+		}
+		for _, want := range []string{"<a/>", "<b/>", ""} {
+			if got, err := r.Next(); string(got) != want || errors.Is(err, io.EOF) != (want == "") {
+				t.Errorf("%q: got %q, %v; want %q", stream, got, err, want)
+			}
+		}
+	}
+}

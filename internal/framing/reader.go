@@ -13,6 +13,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 )
 
@@ -23,6 +24,9 @@ const (
 	// bufferSize is all that an idle Reader holds.
 	bufferSize = 1024
 )
+
+// Padding is what devices put around a message.
+const Padding = "\x00\t\n\r "
 
 // Errors returned by Reader.Next. The stream is unusable after either.
 var (
@@ -58,7 +62,8 @@ func (r *Reader) Rest() {
 // UseChunks switches to chunked framing from the next message on.
 func (r *Reader) UseChunks() { r.chunked = true }
 
-// Wait blocks until the next message begins, skipping white space before it.
+// Wait blocks until the next message begins, skipping white space before it, and
+// the NULs with which Huawei pads.
 func (r *Reader) Wait() error {
 	if r.in == nil {
 		if r.in, _ = buffers.Get().(*bufio.Reader); r.in == nil {
@@ -71,7 +76,7 @@ func (r *Reader) Wait() error {
 		if err != nil {
 			return err
 		}
-		if c != '\n' && c != '\r' && c != ' ' && c != '\t' {
+		if strings.IndexByte(Padding, c) < 0 {
 			return r.in.UnreadByte()
 		}
 	}

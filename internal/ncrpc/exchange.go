@@ -1,6 +1,7 @@
 package ncrpc
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,13 +34,15 @@ type call struct {
 	ack      acknowledgement
 	nudge    bool
 	lazy     bool
+	survives bool   // an unreadable reply leaves the session alive
 	batch    uint64 // the same for the calls of one write
 
-	done    chan struct{} // closed once reply is set or the session is dead
-	reply   *xmltree.Node
-	sum     Sum
-	repeat  []byte
-	skipped bool // the device has answered a later request
+	done       chan struct{} // closed once reply is set or the session is dead
+	reply      *xmltree.Node
+	sum        Sum
+	repeat     []byte
+	unreadable error
+	skipped    bool // the device has answered a later request
 }
 
 // Do performs one operation. A reply that arrived is returned even with an error.
@@ -87,7 +90,8 @@ type manner int
 const (
 	plainly manner = iota
 	nudging
-	unawaited
+	ifIdle    // sends nothing while another call is under way
+	unawaited // does the same
 )
 
 func (s *Session) exchange(ctx context.Context, ops []Op, how manner) []Result {
@@ -101,11 +105,16 @@ func (s *Session) exchange(ctx context.Context, ops []Op, how manner) []Result {
 		}
 		return results
 	}
-	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
-	case <-ctx.Done():
+	if s.deaf.Load() {
+		return unsent(errors.New("not sent: this device answers nothing on a subscribed session"))
 	}
+	if !s.takeTurn(ctx, how == ifIdle || how == unawaited) {
+		return unsent(fmt.Errorf("not sent: %w", cmp.Or(context.Cause(ctx), errBusy)))
+	}
+	defer func() {
+		<-s.turn
+		s.rest()
+	}()
 	if wait := s.tuning.Load().Pause - time.Since(s.greeted); wait > 0 {
 		select {
 		case <-time.After(wait):
@@ -153,6 +162,25 @@ func (s *Session) exchange(ctx context.Context, ops []Op, how manner) []Result {
 	return results
 }
 
+var errBusy = errors.New("another request is under way")
+
+func (s *Session) takeTurn(ctx context.Context, atOnce bool) bool {
+	select {
+	case s.turn <- struct{}{}:
+		return true
+	default:
+	}
+	if atOnce {
+		return false
+	}
+	select {
+	case s.turn <- struct{}{}:
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
 // send queues and writes the requests: all of them or, with an error, none. A
 // failed write shows in the calls.
 func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
@@ -164,7 +192,7 @@ func (s *Session) send(ops []Op, nudge bool) ([]*call, error) {
 			return nil, fmt.Errorf("not sent: %w", err)
 		}
 		s.lastID++
-		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: request.name, ack: acknowledgementOf(op), nudge: nudge, batch: batch, done: make(chan struct{})}
+		calls[i] = &call{id: strconv.FormatUint(s.lastID, 10), name: request.name, ack: acknowledgementOf(op), nudge: nudge, survives: survivesUnreadable(op), batch: batch, done: make(chan struct{})}
 		if get, ok := op.(GetConfig); ok {
 			calls[i].lazy = get.Lazy
 		}
@@ -236,6 +264,9 @@ func (s *Session) nudge(first *call) {
 func (s *Session) result(c *call) Result {
 	if c.reply == nil {
 		return Result{Err: fmt.Errorf("%s: %w", c.name, s.Err())}
+	}
+	if c.unreadable != nil {
+		return Result{Err: c.unreadable}
 	}
 	reply, err := judge(c.reply, c.ack)
 	if reply.Sum = c.sum; c.repeat != nil {

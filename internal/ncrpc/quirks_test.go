@@ -148,7 +148,7 @@ func TestLossy(t *testing.T) {
 	for text, want := range map[string][2]bool{"§ å\t\r\n\uFFFD": {}, "a\b": {true, true}, "\xe5": {true, false}, "\xa7": {true, true}} {
 		for i, asBytes := range []bool{false, true} {
 			s := &Session{}
-			s.Tune(Tuning{ByteReferences: asBytes})
+			s.tuning.Store(&Tuning{ByteReferences: asBytes})
 			if got := s.Lossy(element("data", element("a", optional("b", text)))); (got == "/a/b") != want[i] {
 				t.Errorf("%q as bytes %v: got %q", text, asBytes, got)
 			}

@@ -1,10 +1,12 @@
 package ncrpc
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/framing"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -49,8 +51,16 @@ func (s *Session) awaitFirst() error {
 	return nil
 }
 
+// next returns a message without the padding that was framed with it.
+func (s *Session) next() ([]byte, error) {
+	msg, err := s.in.Next()
+	return bytes.Trim(msg, framing.Padding), err
+}
+
 func (s *Session) takeNext() error {
-	msgs, lost := s.input.gather(s.in.Next)
+	s.taking.Add(1)
+	defer s.taking.Add(1)
+	msgs, lost := s.input.gather(s.next)
 	for i, msg := range msgs {
 		msgs[i] = nil
 		if err := s.take(msg); err != nil {
@@ -68,7 +78,7 @@ func (s *Session) take(msg []byte) error {
 	root, sum, repeat, err := s.parse(msg)
 	switch {
 	case err != nil:
-		return fmt.Errorf("unreadable reply: %w", err)
+		return s.takeUnreadable(msg, err)
 	case root.Local == "notification":
 		return s.notify(root)
 	case is(root, "rpc"), isClientHello(root):

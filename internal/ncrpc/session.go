@@ -1,9 +1,10 @@
 // Package ncrpc is a NETCONF client session (RFC 6241) over any byte stream.
 //
-// An operation fails in one of three ways. An *Error is the device's refusal.
+// An operation fails in one of four ways. An *Error is the device's refusal.
 // An error that matches ErrLost leaves the outcome unknown and the session
-// dead. After any other error, such as a malformed Op or a context that had
-// already ended, nothing was sent.
+// dead; ErrUnreadable leaves it unknown and the session alive. After any other
+// error, such as a malformed Op or a context that had already ended, nothing
+// was sent.
 package ncrpc
 
 import (
@@ -12,6 +13,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -40,7 +42,7 @@ type Options struct {
 	Log          zerolog.Logger // gets operation names and timings, never bodies
 	Tuning       Tuning         // until Tune is called
 	// Doze spares an idle session its goroutine, unless it is subscribed. Its death
-	// then shows at the next request, and not in Done or Err before that.
+	// then shows at the next request or keepalive, and not in Done or Err before that.
 	Doze bool
 	// Trace, if set, sees every message, secrets included, from several
 	// goroutines. It must not keep one. The session is "" until the hello names it.
@@ -57,6 +59,9 @@ type Session struct {
 	answering atomic.Bool // the first reply has begun
 	tuning    atomic.Pointer[Tuning]
 	handle    atomic.Pointer[func(*xmltree.Node)] // takes notifications
+	deaf      atomic.Bool                         // it is subscribed, under NoInterleave
+	taking    atomic.Uint64                       // odd while a message is being read or handled
+	idle      *time.Timer                         // runs keepAlive; set under mu
 	greeted   time.Time
 	dog       watchdog
 	intake    *intake
@@ -82,7 +87,8 @@ type Session struct {
 // Read or Write; Open closes it on failure. ctx bounds only this call.
 func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error) {
 	s := &Session{opts: o, transport: t, intake: cmp.Or(o.intake, processIntake), turn: make(chan struct{}, 1), done: make(chan struct{})}
-	s.Tune(o.Tuning)
+	s.tuning.Store(&o.Tuning)
+	s.idle = time.AfterFunc(math.MaxInt64, s.keepAlive)
 	s.dog.fail = s.fail
 	s.out = framing.NewWriter(watched{t, &s.dog})
 	s.input = &metered{s: s, from: watched{t, &s.dog}}
@@ -93,7 +99,7 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 	ctx, cancel := context.WithTimeoutCause(ctx, patience, silence(patience))
 	defer cancel()
 	stop := context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })
-	err := s.greet(s.in)
+	err := s.greet()
 	if !stop() {
 		err = context.Cause(ctx)
 	}
@@ -102,20 +108,21 @@ func Open(ctx context.Context, t io.ReadWriteCloser, o Options) (*Session, error
 		return nil, fmt.Errorf("hello: %w", s.Err())
 	}
 	s.greeted = time.Now()
+	s.rest()
 	go func() { s.receive(s.awaitFirst()) }()
 	return s, nil
 }
 
 // greet writes while it reads: either side may wait for the other.
-func (s *Session) greet(in *framing.Reader) error {
+func (s *Session) greet() error {
 	written := make(chan error, 1)
 	ours := clientHello(s.opts)
 	s.trace(true, ours)
 	go func() { written <- s.out.Write(ours) }()
-	msg, err := in.Next()
+	msg, err := s.next()
 	if err == nil && echoesHello(msg) {
 		s.trace(false, msg)
-		msg, err = in.Next()
+		msg, err = s.next()
 	}
 	if err != nil {
 		return err
@@ -132,7 +139,7 @@ func (s *Session) greet(in *framing.Reader) error {
 		return err
 	}
 	if chunked {
-		in.UseChunks()
+		s.in.UseChunks()
 		s.out.UseChunks()
 	}
 	return nil
@@ -180,6 +187,7 @@ func (s *Session) fail(cause error) {
 	s.err = fmt.Errorf("%w: %w", ErrLost, cause)
 	pending := s.pending
 	s.pending = nil
+	s.idle.Stop()
 	close(s.done)
 	s.mu.Unlock()
 

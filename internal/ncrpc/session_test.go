@@ -128,7 +128,8 @@ func TestUnknownOutcomesEndTheSession(t *testing.T) {
 		"hang-up":          func(p *peer) { p.next(); _ = p.conn.Close() },
 		"silence":          func(p *peer) { p.next() },
 		"blocked write":    func(*peer) {},
-		"unreadable":       func(p *peer) { p.reply(p.next(), "<ok>") },
+		"unreadable":       func(p *peer) { p.reply(p.next()+"0", "<ok>") },
+		"no XML":           func(p *peer) { p.next(); p.send("commit complete") },
 		"not a reply":      func(p *peer) { p.send(`<rpc message-id="` + p.next() + `"><ok/></rpc>`) },
 		"another's ok":     func(p *peer) { p.reply(p.next()+"0", "<ok/>") },
 		"nobody's refusal": func(p *peer) { p.next(); p.send("<rpc-reply>" + denied + "</rpc-reply>") },
@@ -182,7 +183,7 @@ func TestUnsentRequestsLeaveTheSessionAlive(t *testing.T) {
 }
 
 func TestIdleSession(t *testing.T) {
-	scenario(t, Options{}, func(p *peer) {
+	scenario(t, Options{Tuning: Tuning{KeepAlive: -1}}, func(p *peer) {
 		p.reply(p.next(), "<ok/>")
 		time.Sleep(time.Hour)
 		_ = p.conn.Close()
@@ -200,7 +201,7 @@ func TestIdleSession(t *testing.T) {
 }
 
 func TestADozingSessionLearnsOfItsDeathAtTheNextRequest(t *testing.T) {
-	scenario(t, Options{Doze: true}, func(p *peer) {
+	scenario(t, Options{Doze: true, Tuning: Tuning{KeepAlive: -1}}, func(p *peer) {
 		for range 3 {
 			p.reply(p.next(), "<ok/>")
 		}

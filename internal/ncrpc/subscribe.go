@@ -3,6 +3,7 @@ package ncrpc
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -41,18 +42,44 @@ func (s *Session) Subscribe(ctx context.Context, stream string, subtree []*xmltr
 	if err != nil {
 		s.handle.Store(nil)
 	}
+	s.deaf.Store(err == nil && s.tuning.Load().NoInterleave)
 	return err
 }
 
-// Ping returns nil once the device has answered a request, and so all that it
-// sent earlier has been handled. A refusal is an answer too: without :interleave
-// a subscribed session gets nothing else.
-func (s *Session) Ping(ctx context.Context) error {
-	_, err := s.Do(ctx, readNothing())
-	if _, refused := errors.AsType[*Error](err); refused {
-		return nil
+// A Prober is a transport that can show its peer to be alive without a message.
+type Prober interface {
+	// Probe returns once the peer has answered. Closing the transport frees it.
+	Probe() error
+}
+
+// After a probe, what came before its answer is taken to be handled once nothing
+// has been for settleStep. A device that never pauses gets settleSteps of them.
+const (
+	settleStep  = 50 * time.Millisecond
+	settleSteps = 40
+)
+
+// probe is Ping for a session that takes no requests.
+func (s *Session) probe(ctx context.Context) error {
+	t, ok := s.transport.(Prober)
+	if !ok {
+		return errors.New("this device answers nothing on a subscribed session, so only SSH can show that it is alive; " +
+			"if it is configured to answer, set no_interleave: false in profile_overrides")
 	}
-	return err
+	_, idle := s.limits()
+	ctx, cancel := context.WithTimeoutCause(ctx, idle, silence(idle))
+	defer cancel()
+	defer context.AfterFunc(ctx, func() { s.fail(context.Cause(ctx)) })()
+	if err := t.Probe(); err != nil {
+		s.fail(err)
+	}
+	for range settleSteps {
+		before := s.taking.Load()
+		if time.Sleep(settleStep); before%2 == 0 && before == s.taking.Load() {
+			break
+		}
+	}
+	return s.Err()
 }
 
 // notify ends the session with its subscription, so that nobody goes on waiting.

@@ -26,6 +26,12 @@ type Tuning struct {
 	// Idle is the longest silence while a reply is due. The default is
 	// Options.Timeout, or else two minutes.
 	Idle time.Duration
+	// KeepAlive is how long a session goes without a request before it sends a read
+	// of nothing. The default is DefaultKeepAlive; negative is never.
+	KeepAlive time.Duration
+	// NoInterleave is for a device that answers nothing on a subscribed session,
+	// whatever its hello says. Nothing is then sent there.
+	NoInterleave bool
 	// ByteReferences is for a device that keeps text as bytes, and spells each
 	// one above 127 as a character reference.
 	ByteReferences bool
@@ -33,7 +39,10 @@ type Tuning struct {
 
 // Tune replaces the tuning, from the next request on. It is for when the hello
 // has told what the device is.
-func (s *Session) Tune(t Tuning) { s.tuning.Store(&t) }
+func (s *Session) Tune(t Tuning) {
+	s.tuning.Store(&t)
+	s.rest()
+}
 
 // limits returns how long one reply may take, and how long a silence may last.
 func (s *Session) limits() (total, idle time.Duration) {

@@ -19,6 +19,8 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"pad":             yamlfile.Bool(&p.Pad),
 		"hello_pause":     duration(&p.Pause),
 		"idle_timeout":    duration(&p.Idle),
+		"keepalive":       keepAlive(&p.KeepAlive),
+		"no_interleave":   yamlfile.Bool(&p.NoInterleave),
 		"byte_references": yamlfile.Bool(&p.ByteReferences),
 
 		"strict_lock":       yamlfile.Bool(&p.StrictLock),
@@ -104,6 +106,23 @@ func duration(to *time.Duration) yamlfile.Field {
 			return err
 		}
 		return n.Errorf("%.80s is more than 24h; shorten it", n.Text)
+	}
+}
+
+// minKeepAlive leaves netconfd its quiet second, with a few sessions open.
+const minKeepAlive = 5 * time.Second
+
+func keepAlive(to *time.Duration) yamlfile.Field {
+	return func(n *yamlfile.Node) error {
+		switch err := duration(to)(n); {
+		case err != nil:
+			return err
+		case *to == 0:
+			*to = -1
+		case *to < minKeepAlive:
+			return n.Errorf("%.80s is less than %v, which could keep a device from firing its confirm timer", n.Text, minKeepAlive)
+		}
+		return nil
 	}
 }
 

@@ -15,7 +15,7 @@ var table = []Profile{
 	{Name: "generic"},
 	{
 		Name: "junos", marks: []string{"http://xml.juniper.net/netconf/junos/"},
-		Base10: true, Tuning: ncrpc.Tuning{NoPipeline: true, Pad: true, ByteReferences: true, Idle: 5 * time.Minute},
+		Base10: true, Tuning: ncrpc.Tuning{NoPipeline: true, Pad: true, NoInterleave: true, ByteReferences: true, Idle: 5 * time.Minute},
 		StrictLock: true, Formats: []string{"text", "set"},
 		Trial: TrialTimed, MinTimer: 2 * time.Minute, TimerStep: time.Minute, CommitHistory: true, TimerRevokesLock: true,
 		Volatile: []string{"changed-seconds", "changed-localtime", "commit-seconds", "commit-localtime", "commit-user"},

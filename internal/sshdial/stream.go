@@ -175,8 +175,7 @@ func (l *link) keepAlive(conn ssh.Conn, interval time.Duration) (stop func()) {
 	defer mu.Unlock()
 	timer = time.AfterFunc(interval, func() {
 		if due() && probing.CompareAndSwap(false, true) {
-			// A refusal is as good as any answer, and watchedConn sees it.
-			_, _, _ = conn.SendRequest("keepalive@openssh.com", true, nil)
+			_ = probe(conn) // watchedConn sees the answer
 			probing.Store(false)
 		}
 	})
@@ -187,6 +186,15 @@ func (l *link) keepAlive(conn ssh.Conn, interval time.Duration) (stop func()) {
 		timer = nil
 	}
 }
+
+// probe waits for an answer, and a refusal is as good as any.
+func probe(conn ssh.Conn) error {
+	_, _, err := conn.SendRequest("keepalive@openssh.com", true, nil)
+	return err
+}
+
+// Probe shows that the device is alive, without a byte on the stream.
+func (s *stream) Probe() error { return s.link.explain(probe(s.link.conn)) }
 
 func (s *stream) Read(p []byte) (int, error) {
 	n, err := s.channel.Read(p)

@@ -71,7 +71,9 @@ const (
 type Fault struct {
 	// Answer is sent as the reply's content, and the RPC is not forwarded.
 	Answer string
-	Cut    Cut
+	// Rewrite, if set, changes the reply on its way to the client.
+	Rewrite func(reply string) string
+	Cut     Cut
 	// Orphan leaves the device's side of the session open when the client's
 	// side ends, as when the client's machine dies.
 	Orphan bool
@@ -107,6 +109,9 @@ func (f Fault) apply(rpc RPC, device *Client) (string, bool) {
 	}
 	if f.After != nil {
 		f.After()
+	}
+	if f.Rewrite != nil {
+		reply = f.Rewrite(reply)
 	}
 	return reply, f.Cut == NoCut
 }
