@@ -25,6 +25,10 @@ type commitRequest struct {
 
 func (d *Device) commit(s *session, c commitRequest) *refusal {
 	q := d.config.Quirks
+	if q.ConfirmSkipsCandidate && !c.confirmed && d.trial != nil && d.ownsTrial(s, c.persistID) == nil {
+		d.endTrial()
+		return nil
+	}
 	busy := d.inUse(s, running, candidate)
 	if t := d.trial; busy != nil && t != nil && !c.confirmed && c.persistID != "" && c.persistID == t.persist {
 		if q.ConfirmIgnoresLocks || q.ConfirmDespiteInUse {
@@ -38,7 +42,7 @@ func (d *Device) commit(s *session, c commitRequest) *refusal {
 		return busy
 	}
 	stray := d.mayCommit(s, c)
-	if stray != nil && (!q.StrayCommitLosesRollback || d.trial == nil || d.trial.persist == "") {
+	if stray != nil && (!q.StrayCommitLosesRollback || d.trial == nil) {
 		return stray
 	}
 
@@ -64,6 +68,7 @@ func (d *Device) commit(s *session, c commitRequest) *refusal {
 		d.endTrial()
 	}
 	d.discard()
+	d.autoUnlock()
 	d.setRunning(next)
 	return nil
 }
@@ -106,6 +111,9 @@ func (d *Device) ownsTrial(s *session, persistID string) *refusal {
 
 func (d *Device) cancelCommit(s *session, persistID string) *refusal {
 	if r := d.ownsTrial(s, persistID); r != nil {
+		if d.config.Quirks.TellingCancel {
+			return refuse("invalid-value", "%s", d.trial.whyNotCancelled(persistID))
+		}
 		if d.trial != nil && d.trial.persist != "" && persistID == "" {
 			r.tag = cmp.Or(d.config.Quirks.MissingIDTag, r.tag)
 		}
@@ -113,6 +121,21 @@ func (d *Device) cancelCommit(s *session, persistID string) *refusal {
 	}
 	d.revert(false)
 	return nil
+}
+
+// whyNotCancelled has clixon's words. t may be nil.
+func (t *trial) whyNotCancelled(persistID string) string {
+	switch {
+	case t == nil:
+		return "no confirmed-commit is in progress"
+	case t.persist == "" && persistID != "":
+		return "current confirmed-commit is not persistent"
+	case t.persist == "":
+		return "confirming-commit must be given within session that gave the confirmed-commit"
+	case persistID == "":
+		return "persist-id is required"
+	}
+	return "a confirmed-commit with the given persist-id was not found"
 }
 
 // startTrial starts or extends the trial. Under RFC 4741 a follow-up confirms what came before.
@@ -154,8 +177,11 @@ func (d *Device) revert(timedOut bool) {
 	if timedOut && q.TimerRevokesLock {
 		d.free(candidate)
 	}
-	before := d.store(candidate)
-	d.setRunning(t.rollback)
+	before, old := d.store(candidate), t.rollback
+	if q.RevertsByModule {
+		old = datastore.RevertByModule(d.running, old)
+	}
+	d.setRunning(old)
 	if q.RevertKeepsCandidate {
 		d.candidate = before
 	}

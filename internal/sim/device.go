@@ -8,6 +8,7 @@ import (
 	"io"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -54,12 +55,14 @@ const (
 type Device struct {
 	config Config
 	server *sshServer
+	added  *xmltree.Node // see Quirks.Adds
 
 	mu          sync.Mutex // guards all below; an operation holds it from start to end
 	running     *xmltree.Node
 	startup     *xmltree.Node
 	candidate   *xmltree.Node // nil while it follows running
 	editLost    bool          // see Quirks.ValidateLosesEdit
+	marked      bool          // see Quirks.MarksEdits
 	files       map[string]*xmltree.Node
 	locks       map[string]lock
 	trial       *trial
@@ -92,11 +95,18 @@ func newDevice(c Config) (*Device, error) {
 	if err != nil {
 		return nil, fmt.Errorf("initial configuration: %w", err)
 	}
+	added, err := datastore.Parse(c.Quirks.Adds.XML)
+	if err != nil {
+		return nil, fmt.Errorf("what the device adds: %w", err)
+	}
+	if len(c.Quirks.Implements) > 0 {
+		c.Library = cmp.Or(c.Library, RFC8525)
+	}
 	if c.Quirks.TrimsDefaults {
 		initial = datastore.Trim(initial)
 	}
 	return &Device{
-		config: c, access: c.Access, running: initial, startup: initial,
+		config: c, added: added, access: c.Access, running: initial, startup: initial,
 		files: map[string]*xmltree.Node{}, locks: map[string]lock{},
 		sessions: map[int]*session{}, conns: map[io.Closer]struct{}{},
 	}, nil
@@ -129,11 +139,14 @@ func (d *Device) store(name string) *xmltree.Node {
 
 func (d *Device) dirty() bool { return !datastore.Equal(d.store(candidate), d.running) }
 
-func (d *Device) discard() { d.candidate, d.editLost = nil, false }
+func (d *Device) discard() { d.candidate, d.editLost, d.marked = nil, false, false }
 
 func (d *Device) setRunning(store *xmltree.Node) {
 	if !d.dirty() {
 		d.candidate = nil
+	}
+	if when := d.config.Quirks.Adds.When; when != "" && strings.Contains(datastore.String(store), when) && !strings.Contains(datastore.String(d.running), when) {
+		store, _ = datastore.Edit(store, d.added, datastore.Options{}) // a merge of what was parsed
 	}
 	d.running = retext(d.kept(d.running, store), d.config.Quirks.Stores)
 	d.judgeCutOff()
@@ -204,6 +217,9 @@ func (d *Device) end(s *session) {
 	}
 	for store, l := range d.locks {
 		if l.holder == s {
+			if store == candidate && d.config.Quirks.AutoLock {
+				d.discard()
+			}
 			d.free(store)
 		}
 	}

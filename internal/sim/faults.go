@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
 // Call is an operation that a device received.
@@ -39,6 +40,8 @@ type faults struct {
 	cutOffIf  func(running string) bool
 	cutOff    bool
 	keepOpen  bool
+	noSaves   bool
+	crashes   int
 }
 
 // Calls returns the calls received, oldest first: at least the last 10,000.
@@ -108,6 +111,36 @@ func (d *Device) CutOffWhen(f func(running string) bool, keepOpen bool) {
 
 func (d *Device) judgeCutOff() {
 	d.cutOff = d.cutOffIf != nil && d.cutOffIf(datastore.String(d.running))
+}
+
+// RefuseSaves has the device refuse every save to startup, or accept them again.
+func (d *Device) RefuseSaves(on bool) {
+	d.mu.Lock()
+	defer d.release()
+	d.noSaves = on
+}
+
+// Crashes returns how often an edit has met Quirks.ChoiceSwapCrashes.
+func (d *Device) Crashes() int {
+	d.mu.Lock()
+	defer d.release()
+	return d.crashes
+}
+
+func (p *peer) crashesOn(op *xmltree.Node) bool {
+	config := op.Child("config")
+	return p.config.Quirks.ChoiceSwapCrashes && op.Local == "edit-config" && config != nil && op.Find("target", candidate) != nil &&
+		p.inUse(p.session, candidate) == nil && datastore.SwapsCase(p.store(candidate), config)
+}
+
+// crash restarts the server from running, less a pending trial.
+func (d *Device) crash() {
+	d.crashes++
+	if d.trial != nil {
+		d.revert(false)
+	}
+	d.dropAll()
+	d.discard()
 }
 
 // DropSessions closes every connection and ends every session.

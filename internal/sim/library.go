@@ -44,6 +44,14 @@ func (d *Device) libraryCapability() []string {
 func (p *peer) library() *xmltree.Node {
 	const t = tree(libraryNS)
 	modules := slices.Clone(p.config.Modules)
+	if extra := p.config.Quirks.Implements; len(extra) > 0 {
+		modules = append(modules, extra...)
+		for _, m := range p.modules() {
+			if !m.ImportOnly {
+				modules = append(modules, Module{m.Name, m.Revision, m.Namespace, m.Features})
+			}
+		}
+	}
 	for _, set := range p.selected() {
 		modules = append(modules, set.Modules...)
 	}

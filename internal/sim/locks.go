@@ -23,12 +23,15 @@ func (d *Device) lock(s *session, store string) *refusal {
 		return refuse("operation-failed", "running cannot be locked beside the candidate")
 	}
 	if t := d.trial; t != nil {
+		if q.SaysLockDenied && store == running && t.persist == "" {
+			return d.heldBy(t.owner.id, refuse("", "another session has an ongoing confirmed commit"))
+		}
 		denied := t.owner != s && store == running && (t.persist == "" || !q.PersistAllowsLocks)
 		if denied || q.TrialDeniesLocks && store != startup {
 			return refuse("in-use", "a confirmed commit is pending")
 		}
 	}
-	if store == candidate && d.dirty() && !q.LocksDirty {
+	if store == candidate && d.modified() && !q.LocksDirty {
 		r := refuse(cmp.Or(q.DirtyLockTag, "in-use"), "the candidate has uncommitted changes")
 		if r.tag == "lock-denied" {
 			r.holder = "0"
@@ -39,9 +42,47 @@ func (d *Device) lock(s *session, store string) *refusal {
 	return nil
 }
 
+// modified reports whether the candidate counts as having edits.
+func (d *Device) modified() bool {
+	if q := d.config.Quirks; q.MarksEdits || q.MarksNoOps {
+		return d.marked
+	}
+	return d.dirty()
+}
+
+// heldBy returns a refusal, as lock-denied on a device that says so.
+func (d *Device) heldBy(id int, r *refusal) *refusal {
+	if d.config.Quirks.SaysLockDenied {
+		r.tag, r.holder = "lock-denied", strconv.Itoa(id)
+	}
+	return r
+}
+
+// mayChange refuses an edit or a discard in a datastore that another session has locked.
+func (d *Device) mayChange(s *session, store string) *refusal {
+	if r := d.inUse(s, store); r != nil {
+		return d.heldBy(d.locks[store].holder.id, r)
+	}
+	return nil
+}
+
+// autoLock and autoUnlock play Quirks.AutoLock.
+func (d *Device) autoLock(s *session, store string) *refusal {
+	if _, held := d.locks[store]; held || store != candidate || !d.config.Quirks.AutoLock {
+		return nil
+	}
+	return d.lock(s, store)
+}
+
+func (d *Device) autoUnlock() {
+	if d.config.Quirks.AutoLock {
+		delete(d.locks, candidate)
+	}
+}
+
 func (d *Device) unlock(s *session, store string) *refusal {
-	if d.locks[store].holder != s {
-		return refuse("operation-failed", "this session holds no lock on %s", store)
+	if holder := d.locks[store].holder; holder != s {
+		return d.heldBy(cmp.Or(holder, &session{}).id, refuse("operation-failed", "this session holds no lock on %s", store))
 	}
 	d.free(store)
 	return nil

@@ -6,6 +6,7 @@ import (
 	"io"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/framing"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
@@ -39,7 +40,12 @@ func (d *Device) capabilities() []string {
 	offer("startup:1.0", d.has(startup) && !q.UnlistedStartup)
 	offer("url:1.0?scheme=file", true)
 	offer(d.withDefaultsCapability(), q.WithDefaults)
-	return slices.Concat(caps, d.moduleCapabilities(), d.libraryCapability(), d.schemaCapabilities(), d.config.Quirks.Capabilities)
+	caps = slices.Concat(caps, d.moduleCapabilities(), d.libraryCapability(), d.schemaCapabilities())
+	return append(slices.DeleteFunc(caps, d.omits), q.Capabilities...)
+}
+
+func (d *Device) omits(capability string) bool {
+	return slices.ContainsFunc(d.config.Quirks.Omits, func(part string) bool { return strings.Contains(capability, part) })
 }
 
 // peer is the NETCONF side of a session. Its operations run under the device's mutex.
@@ -158,6 +164,10 @@ func (p *peer) call(op *xmltree.Node) []*xmltree.Node {
 	}
 	body := result(nil)
 	if !a.DropBefore && !a.FakeOK && (a.Refuse == nil || a.Apply) {
+		if p.crashesOn(op) {
+			p.crash()
+			return nil
+		}
 		body = p.asVendor(op)
 	}
 	if a.DropBefore || a.DropAfter {

@@ -92,8 +92,9 @@ func (p *peer) operate(op *xmltree.Node) []*xmltree.Node {
 	case "cancel-commit":
 		r = p.cancelCommit(p.session, op.Child("persist-id").Value())
 	case "discard-changes":
-		if r = p.inUse(p.session, candidate); r == nil {
+		if r = p.mayChange(p.session, candidate); r == nil {
 			p.discard()
+			p.autoUnlock()
 		}
 	case "close-session":
 		p.closing = true
@@ -124,6 +125,8 @@ func (p *peer) place(param *xmltree.Node) (string, *refusal) {
 		return "", refuse("missing-element", "the operation needs one datastore or URL")
 	}
 	switch n := param.Children[0]; {
+	case n.Local == "url" && p.omits("url:1.0"):
+		return "", refuse("operation-not-supported", "URLs are not supported")
 	case n.Local == "url" && isFile(n.Value()):
 		return n.Value(), nil
 	case n.Local == "url":
@@ -158,7 +161,10 @@ func (p *peer) mayWrite(target string) *refusal {
 	if target == running && !p.writableRunning() {
 		return refuse("operation-not-supported", "running is not writable: edit the candidate and commit")
 	}
-	return p.inUse(p.session, target)
+	if r := p.mayChange(p.session, target); r != nil {
+		return r
+	}
+	return p.autoLock(p.session, target)
 }
 
 // write replaces a datastore or file. Only running and startup must be valid (RFC 7950 section 8.3.3).
@@ -174,7 +180,10 @@ func (d *Device) write(target string, store *xmltree.Node) *refusal {
 	case startup:
 		d.startup = store
 	case candidate:
-		d.candidate = d.kept(d.store(candidate), store)
+		old := d.store(candidate)
+		d.candidate = d.kept(old, store)
+		// A copy of running is as good as a discard.
+		d.marked = store != d.running && (d.marked || !datastore.Equal(old, d.candidate))
 	default:
 		d.files[target] = store
 	}
@@ -184,6 +193,9 @@ func (d *Device) write(target string, store *xmltree.Node) *refusal {
 func (p *peer) copyConfig(op *xmltree.Node) *refusal {
 	q := p.config.Quirks
 	target, badTarget := p.place(op.Child("target"))
+	if q.URLEditReplaces && isFile(target) {
+		dropOperations(op)
+	}
 	source, store, badSource := p.source(op.Child("source"))
 	if r := cmp.Or(badTarget, badSource, p.mayWrite(target)); r != nil {
 		return r
@@ -194,7 +206,21 @@ func (p *peer) copyConfig(op *xmltree.Node) *refusal {
 	if source == "" && (q.NoInlineCopy || q.NoInlineCopyToRunning && target == running) {
 		return refuse("operation-not-supported", "an inline config cannot be copied to %s", target)
 	}
-	return p.write(target, store)
+	r := p.write(target, store)
+	p.markWrite(target)
+	return r
+}
+
+// markWrite plays Quirks.MarksNoOps after a write that succeeded.
+func (d *Device) markWrite(target string) {
+	d.marked = d.marked || target == candidate && d.config.Quirks.MarksNoOps
+}
+
+func dropOperations(n *xmltree.Node) {
+	n.RemoveAttr(datastore.NetconfNS, "operation")
+	for _, c := range n.Children {
+		dropOperations(c)
+	}
 }
 
 func (p *peer) deleteConfig(op *xmltree.Node) *refusal {

@@ -7,6 +7,12 @@ import "time"
 type Quirks struct {
 	// Capabilities are added to the hello.
 	Capabilities []string
+	// Omits drops each capability of the simulator's own that contains one of
+	// these. Without url or rollback-on-error, those are refused too.
+	Omits []string
+	// Implements are modules that only the YANG library names. With any, the
+	// device has a library, which lists the simulator's own modules too.
+	Implements []Module
 	// WritableRunning makes running writable beside a candidate.
 	WritableRunning bool
 
@@ -22,6 +28,9 @@ type Quirks struct {
 	// RevertKeepsCandidate leaves a reverted change in the candidate, from where
 	// the next commit applies it again.
 	RevertKeepsCandidate bool
+	// RevertsByModule reverts each module by itself, and skips one whose old
+	// content is invalid beside the others' new content.
+	RevertsByModule bool
 	// KillRevertsPersistent reads section 7.9 as covering persistent trials too.
 	KillRevertsPersistent bool
 
@@ -40,9 +49,13 @@ type Quirks struct {
 	// OwnPlainCommitConfirms lets the session that began a persistent trial
 	// confirm it without the persist-id.
 	OwnPlainCommitConfirms bool
-	// StrayCommitLosesRollback accepts any commit without the right persist-id
-	// during a persistent trial. The trial goes on, and its revert empties running.
+	// StrayCommitLosesRollback accepts any commit that does not fit the pending
+	// trial. The trial goes on, and its revert empties running.
 	StrayCommitLosesRollback bool
+	// ConfirmSkipsCandidate makes a confirming commit end the trial and commit nothing.
+	ConfirmSkipsCandidate bool
+	// TellingCancel refuses a cancel-commit with invalid-value, in clixon's words, which tell what is pending.
+	TellingCancel bool
 	// FailedTrialStaysPending starts the trial of a confirmed commit that fails validation.
 	FailedTrialStaysPending bool
 	// ExtendByPersistAlone extends a persistent trial on a repeated persist, and
@@ -65,6 +78,33 @@ type Quirks struct {
 	NoInlineCopyToRunning bool
 	// NoInlineCopy refuses it for every target.
 	NoInlineCopy bool
+
+	// URLEditReplaces drops operation attributes from what is copied to a file,
+	// and has an edit from a file replace each top-level node in it.
+	URLEditReplaces bool
+	// ValidatesLate leaves mandatory nodes and references in the candidate to validate and commit.
+	ValidatesLate bool
+	// NoTestOptions refuses test-only and set in an edit of the candidate.
+	NoTestOptions bool
+	// IgnoresInsert accepts yang:insert on a system-ordered list, to no effect.
+	IgnoresInsert bool
+	// ChoiceSwapCrashes restarts the server on an edit that removes a node of one
+	// case and then adds one of another. See Device.Crashes.
+	ChoiceSwapCrashes bool
+	// Adds is what the device configures by itself.
+	Adds Addition
+
+	// MarksEdits refuses the candidate's lock by a mark, not by its content. An
+	// edit that changes it sets the mark, and a commit or a discard clears it.
+	MarksEdits bool
+	// MarksNoOps does the same, and any edit or copy that succeeds sets the mark.
+	MarksNoOps bool
+	// AutoLock has a write to the candidate take its lock, and a commit or a discard
+	// free it, though the client took it. A session that ends with the lock loses its edits.
+	AutoLock bool
+	// SaysLockDenied uses that tag for a refused edit, discard or unlock, and for
+	// running's lock during a trial without a token, which not even its issuer gets.
+	SaysLockDenied bool
 
 	// UnlockKeepsEdits leaves edits in the candidate on unlock and session loss.
 	UnlockKeepsEdits bool
@@ -89,6 +129,10 @@ type Quirks struct {
 	WithDefaults bool
 	// TrimsDefaults stores no leaf that holds its default. Otherwise what was set is shown.
 	TrimsDefaults bool
+	// EmptyFilterSelectsAll reads an empty subtree filter as none.
+	EmptyFilterSelectsAll bool
+	// PadsEmpty prints white space inside an empty container.
+	PadsEmpty bool
 	// ArrivalOrder keeps system-ordered lists in order of arrival, so an entry
 	// that a revert or a replace brings back comes last.
 	ArrivalOrder bool
@@ -97,6 +141,9 @@ type Quirks struct {
 
 	VendorQuirks
 }
+
+// An Addition merges XML into running at the write after which running first contains the text When.
+type Addition struct{ When, XML string }
 
 // Netconfd behaves like netconfd 2.13 of yuma123.
 func Netconfd() Quirks {
@@ -118,16 +165,18 @@ func Netconfd() Quirks {
 		NoInlineCopyToRunning:   true,
 		DirtyLockTag:            "resource-denied",
 		StallAfterHello:         true,
+		WithDefaults:            true,
+		PadsEmpty:               true,
 	}
 }
 
 // Netopeer2 behaves like Netopeer2 2.4.5.
 func Netopeer2() Quirks {
 	return Quirks{
-		Capabilities: []string{
-			"urn:ietf:params:xml:ns:yang:1?module=yang&revision=2022-06-16",
-			"urn:sysrepo:plugind?module=sysrepo-plugind&revision=2022-08-26",
-		},
+		Capabilities: []string{"urn:sysrepo:plugind?module=sysrepo-plugind&revision=2022-08-26"},
+		// Its ietf-interfaces and ietf-ip are in YANG 1.1, which a hello does not list.
+		Omits:                           []string{"module=ietf-interfaces&", "module=ietf-ip&"},
+		Implements:                      []Module{{Name: "sysrepo-plugind", Revision: "2022-08-26", Namespace: "urn:sysrepo:plugind"}},
 		WritableRunning:                 true,
 		RunningLockBlocksPersistTimeout: true,
 		FailedTrialStaysPending:         true,
@@ -136,14 +185,25 @@ func Netopeer2() Quirks {
 		ConfirmDespiteInUse:             true,
 		ReplaceKeepsAbsent:              true,
 		DirtyLockTag:                    "operation-failed",
+		RevertsByModule:                 true,
+		ValidatesLate:                   true,
+		IgnoresInsert:                   true,
+		MarksEdits:                      true,
+		WithDefaults:                    true,
+		ArrivalOrder:                    true,
 	}
 }
 
-// Clixon behaves like clixon 7.8.0, whose hello names no vendor. Its one mark
-// is the monitoring namespace without a module parameter.
+// Clixon behaves like clixon 7.8.0 without its automatic locking. Its hello names no vendor and no module.
 func Clixon() Quirks {
 	return Quirks{
-		Capabilities:             []string{monitoringNS},
+		Capabilities: []string{
+			monitoringNS,
+			"urn:ietf:params:netconf:capability:yang-library:1.1?revision=2019-01-04&module-set-id=0",
+			"urn:ietf:params:netconf:capability:with-defaults:1.0?basic-mode=explicit&also-supported=report-all,trim,report-all-tagged",
+		},
+		Omits:                    []string{"?module=", "yang-library:", "with-defaults:", "rollback-on-error:"},
+		Implements:               []Module{{Name: "clixon-lib", Revision: "2026-03-01", Namespace: "http://clicon.org/lib"}},
 		RevertKeepsCandidate:     true,
 		StaleIDCommits:           true,
 		StrayCommitLosesRollback: true,
@@ -153,5 +213,15 @@ func Clixon() Quirks {
 		NoInlineCopy:             true,
 		UnlockKeepsEdits:         true,
 		DirtyLockTag:             "lock-denied",
+		ConfirmSkipsCandidate:    true,
+		TellingCancel:            true,
+		ValidatesLate:            true,
+		NoTestOptions:            true,
+		IgnoresInsert:            true,
+		ChoiceSwapCrashes:        true,
+		MarksNoOps:               true,
+		SaysLockDenied:           true,
+		WithDefaults:             true,
+		EmptyFilterSelectsAll:    true,
 	}
 }

@@ -23,6 +23,10 @@ func all(transcript string) [4]string {
 	return [4]string{transcript, transcript, transcript, transcript}
 }
 
+const radio = "<radio><channel>6</channel></radio>"
+
+var linked = lab("<pool><name>a</name></pool>") + peer("<pool>a</pool>")
+
 // Each situation has a transcript for each personality, in their order.
 var situations = []struct {
 	name string
@@ -79,7 +83,10 @@ var situations = []struct {
 		c.look()
 	}, [4]string{"in-use old", "ok new", "in-use old", "ok empty"}},
 	{"a confirmed commit that fails validation", "", func(c *client) {
-		c.do(editTo("candidate", "<test-option>set</test-option>", untyped)).try(trial)
+		if outcome(c.call(editTo("candidate", "<test-option>set</test-option>", untyped))) != "ok" {
+			c.do(editTo("candidate", "", untyped))
+		}
+		c.try(trial)
 		c.note(c.Pending())
 		c.try(cancel)
 	}, [4]string{"data-missing false operation-failed", "data-missing false operation-failed", "data-missing true ok", "data-missing true ok"}},
@@ -132,13 +139,71 @@ var situations = []struct {
 	}, [4]string{"ok", "in-use", "ok", "ok"}},
 	{"cancelling a persistent commit without its id", "", func(c *client) {
 		c.do(edit("new"), persistent).try(cancel)
-	}, [4]string{"in-use", "data-missing", "in-use", "in-use"}},
+	}, [4]string{"in-use", "data-missing", "in-use", "invalid-value"}},
 	{"cancelling another's plain trial by id", "", func(c *client) {
 		c.do(edit("new"), trial).login().try(cancelByID)
 	}, [4]string{"invalid-value", "operation-failed", "invalid-value", "invalid-value"}},
 	{"startup after a confirming commit", sim.Startup, func(c *client) {
 		c.do(edit("new"), persistent, confirm).note(hostname(c.Startup()))
 	}, [4]string{"old", "new", "old", "old"}},
+	{"a new session locks during a plain trial", "", func(c *client) {
+		c.do(edit("new"), trial).login().try(lock("candidate"), lock("running"))
+	}, [4]string{"ok in-use", "in-use in-use", "ok in-use", "ok lock-denied:1"}},
+	{"a cancel after another session's plain commit", "", func(c *client) {
+		c.do(edit("new"), trial).login().try(commit)
+		c.do(cancel).look()
+	}, [4]string{"in-use old", "in-use old", "in-use old", "ok empty"}},
+	{"a confirm with edits in the candidate", "", func(c *client) {
+		c.do(edit("new"), persistent, edit("more"), confirm).look()
+	}, [4]string{"more", "more", "more", "new"}},
+	{"a lock after a revert", "", func(c *client) {
+		c.do(edit("new"), trial, cancel, lock("candidate")).note(hostname(c.Candidate()))
+	}, [4]string{"old", "old", "old", "new"}},
+	{"a lock after an edit that changes nothing", "", func(c *client) {
+		c.do(edit("old")).try(lock("candidate"), unlock("candidate"), discard, lock("candidate"))
+	}, [4]string{"ok ok ok ok", "ok ok ok ok", "ok ok ok ok", "lock-denied:0 lock-denied:0 ok ok"}},
+	{"a lock after an edit and its undo", "", func(c *client) {
+		c.do(edit("new"), edit("old")).try(lock("candidate"))
+	}, [4]string{"ok", "ok", "operation-failed", "lock-denied:0"}},
+	{"a lock after running is copied over an edit", "", func(c *client) {
+		c.do(edit("new"), copyConfig("<running/>", "<candidate/>")).try(lock("candidate"))
+	}, [4]string{"ok", "ok", "ok", "lock-denied:0"}},
+	{"a dangling reference", "", func(c *client) {
+		c.try(editTo("candidate", "", peer("<pool>a</pool>")), commit)
+	}, [4]string{"data-missing ok", "data-missing ok", "ok data-missing", "ok data-missing"}},
+	{"cancelling the creation of a reference and its target", "", func(c *client) {
+		c.do(editTo("candidate", "", system("new")+linked), trial, cancel).note(sorted(leaves(c.Running())))
+	}, [4]string{"[hostname=old]", "[hostname=old]", "[hostname=old name=a]", "[hostname=old]"}},
+	{"the timer after their deletion", "", func(c *client) {
+		c.do(editTo("candidate", "", linked), commit, editTo("candidate", "<default-operation>none</default-operation>",
+			withOp("delete", peer(""))+lab(`<pool nc:operation="delete"><name>a</name></pool>`)), trial).ExpireTrial()
+		c.note(strings.Contains(c.Running(), "</lab>"))
+		c.note(strings.Contains(c.Running(), "</peers>"))
+	}, [4]string{"true true", "true true", "true false", "true true"}},
+	{"one case is removed and then another added", "", func(c *client) {
+		c.do(editLab("<port>p</port>"), commit).try(editLab(`<port nc:operation="remove"/>` + radio))
+		c.note(c.Crashes())
+		c.login().do(commit).readLab("")
+	}, [4]string{"ok 0 [channel=6]", "ok 0 [channel=6]", "ok 0 [channel=6]", "dropped 1 [port=p]"}},
+	{"the same in two edits", "", func(c *client) {
+		c.do(editLab("<port>p</port>"), commit, editLab(`<port nc:operation="remove"/>`), editLab(radio), commit).readLab("")
+	}, all("[channel=6]")},
+	{"insert in a system-ordered list", "", func(c *client) {
+		c.try(editLab(`<tag xmlns:y="urn:ietf:params:xml:ns:yang:1" y:insert="after" y:value="none">a</tag>`))
+	}, [4]string{"unknown-attribute", "unknown-attribute", "ok", "ok"}},
+	{"test-only and rollback-on-error", "", func(c *client) {
+		c.try(editTo("candidate", "<test-option>test-only</test-option>", ""), editTo("candidate", "<error-option>rollback-on-error</error-option>", ""))
+	}, [4]string{"ok ok", "ok ok", "ok ok", "operation-not-supported invalid-value"}},
+	{"an empty filter", "", func(c *client) {
+		c.note(hostname(string(c.call(`<get-config><source><running/></source><filter type="subtree"/></get-config>`).Bytes())))
+	}, [4]string{"empty", "empty", "empty", "old"}},
+	{"an empty container", "", func(c *client) {
+		c.note(c.do(editLab("<tracing/>"), commit).call("<get/>").Find("data", "lab", "tracing").Text != "")
+	}, [4]string{"false", "true", "false", "false"}},
+	{"where ietf-interfaces is listed", "", func(c *client) {
+		c.note(strings.Contains(strings.Join(c.hello, " "), "module=ietf-interfaces"))
+		c.note(strings.Contains(string(c.call("<get/>").Find("data", "yang-library").Bytes()), ">ietf-interfaces<"))
+	}, [4]string{"true false", "true false", "false true", "false true"}},
 	{"pipelined RPCs", "", func(c *client) {
 		_ = c.w.Write(rpc(lock("candidate")), rpc(lock("candidate")), rpc(unlock("candidate")))
 		for range 3 {

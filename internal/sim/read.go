@@ -12,7 +12,7 @@ func (d *Device) defaultsModes() []string {
 	if d.config.Quirks.TrimsDefaults {
 		return []string{"trim", "report-all"}
 	}
-	return []string{"explicit", "report-all", "trim"}
+	return []string{"explicit", "trim", "report-all", "report-all-tagged"}
 }
 
 func (d *Device) withDefaultsCapability() string {
@@ -32,6 +32,8 @@ func (p *peer) read(op, store *xmltree.Node) []*xmltree.Node {
 		return result(r)
 	case mode == "report-all":
 		store = datastore.ReportAll(store)
+	case mode == "report-all-tagged":
+		store = datastore.ReportAllTagged(store)
 	case mode == "trim":
 		store = datastore.Trim(store)
 	}
@@ -42,7 +44,12 @@ func (p *peer) read(op, store *xmltree.Node) []*xmltree.Node {
 				return result(refuse("bad-attribute", "only subtree filters are supported"))
 			}
 		}
-		store = datastore.New(datastore.Filter(store, filter)...)
+		if len(filter.Children) > 0 || !q.EmptyFilterSelectsAll {
+			store = datastore.New(datastore.Filter(store, filter)...)
+		}
+	}
+	if q.PadsEmpty {
+		store = datastore.Pad(store)
 	}
 	if q.ShuffleSeed != 0 && len(store.Children) > 0 {
 		p.shuffles++

@@ -30,7 +30,11 @@ func leaves(fragment string) (all []string) {
 				value = value[strings.Index(value, ":")+1:]
 			}
 			if value != "" {
-				all = append(all, n.Local+"="+value)
+				name := n.Local
+				for _, a := range n.Attrs {
+					name += "@" + a.Local
+				}
+				all = append(all, name+"="+value)
 			}
 			walk(n.Children)
 		}
@@ -89,12 +93,12 @@ var habits = []struct {
 	}, "[mtu=1500] unknown-element"},
 	{"explicit defaults", sim.Config{Quirks: sim.Quirks{WithDefaults: true}}, func(c *client) {
 		c.do(editLab("<mtu>1500</mtu>"), commit)
-		for _, mode := range []string{"", "report-all", "trim", "report-all-tagged"} {
+		for _, mode := range []string{"", "report-all", "trim", "report-all-tagged", "x"} {
 			c.readLab(mode)
 		}
 		c.Restrict(sim.Access{Hidden: []string{"/lab/mtu"}})
 		c.readLab("report-all")
-	}, "[mtu=1500] [mtu=1500 hello=10] [] invalid-value [hello=10]"},
+	}, "[mtu=1500] [mtu=1500 hello=10] [] [mtu=1500 hello@default=10] invalid-value [hello=10]"},
 	{"trimmed defaults", sim.Config{Quirks: sim.Quirks{WithDefaults: true, TrimsDefaults: true}}, func(c *client) {
 		c.do(editLab("<mtu>1500</mtu>")).try(editLab(`<mtu nc:operation="delete"/>`), commit)
 		c.readLab("")
@@ -109,6 +113,49 @@ var habits = []struct {
 		c.readLab("")
 		slices.Sort(c.notes)
 	}, "[tag=a tag=b step=a step=b] [tag=b tag=a step=a step=b]"},
+	{"a refused cancel tells what is pending", sim.Config{Quirks: sim.Clixon()}, func(c *client) {
+		for _, begin := range []string{discard, trial, persistent} {
+			c.do(begin).note(c.login().call("<cancel-commit><persist-id>q</persist-id></cancel-commit>").Find("rpc-error", "error-message").Value() + ";")
+			c.note(c.Pending())
+		}
+	}, "no confirmed-commit is in progress; false current confirmed-commit is not persistent; true " +
+		"a confirmed-commit with the given persist-id was not found; true"},
+	{"automatic locking", sim.Config{Quirks: sim.Quirks{AutoLock: true, UnlockKeepsEdits: true, SaysLockDenied: true}}, func(c *client) {
+		c.do(edit("new")).login().try(edit("other"), discard)
+		c.do(commit).try(unlock("candidate"))
+		c.do(lock("candidate"), discard).note(c.Locked())
+		c.do(edit("lost"), goodbye).note(hostname(c.Candidate()))
+	}, "lock-denied:1 lock-denied:1 lock-denied:0 false new"},
+	{"the device adds a leaf", sim.Config{Kind: sim.Running, Quirks: sim.Quirks{Adds: sim.Addition{When: ">new<", XML: lab("<note>n</note>")}}}, func(c *client) {
+		for _, config := range []string{system("other"), system("new"), lab(`<note nc:operation="delete"/>`)} {
+			c.do(editTo("running", "", config)).readLab("")
+		}
+	}, "[] [note=n] []"},
+	{"a value is respelled at commit", sim.Config{Quirks: sim.Quirks{VendorQuirks: sim.VendorQuirks{Stores: func(leaf, text string) string {
+		if leaf == "note" {
+			return strings.TrimSpace(text) + "\n"
+		}
+		return text
+	}}}}, func(c *client) {
+		c.do(editLab("<note>keep out</note>")).note(strings.Contains(c.Candidate(), "keep out<"))
+		c.do(commit).note(strings.Contains(c.Running(), "keep out\n<"))
+	}, "true true"},
+	{"an edit from a file replaces", sim.Config{Initial: lab("<note>n</note>"), Quirks: sim.Quirks{URLEditReplaces: true}}, func(c *client) {
+		c.do(copyConfig("<config>"+lab(`<pin>1</pin><port nc:operation="remove">p</port>`)+"</config>", file),
+			"<edit-config><target><candidate/></target>"+file+"</edit-config>").note(leaves(c.Candidate()))
+	}, "[pin=1 port=p hostname=old]"},
+	{"no URLs", sim.Config{Quirks: sim.Quirks{Omits: []string{"url:"}}}, func(c *client) {
+		c.note(strings.Contains(strings.Join(c.hello, " "), ":url:"))
+		c.try(copyConfig("<running/>", file))
+	}, "false operation-not-supported"},
+	{"a refused save", sim.Config{Kind: sim.Startup}, func(c *client) {
+		c.do(edit("new"), commit)
+		for _, refused := range []bool{true, false} {
+			c.RefuseSaves(refused)
+			c.try(copyConfig("<running/>", "<startup/>"))
+			c.note(hostname(c.Startup()))
+		}
+	}, "resource-denied old ok new"},
 }
 
 var twoLists = lab("<tag>a</tag><tag>b</tag><step>a</step><step>b</step>")

@@ -65,6 +65,8 @@ func (p *peer) vendorRefusal(op *xmltree.Node) *refusal {
 		q.UnreadableStartup && op.Find("source", startup) != nil,
 		q.NeedsFilter && op.Local == "get-config" && op.Child("filter") == nil:
 		return refuse("operation-not-supported", "this %s is not supported", op.Local)
+	case p.noSaves && (op.Local == q.SaveRPC || op.Local == "copy-config" && op.Find("target", startup) != nil):
+		return refuse("resource-denied", "startup cannot be written")
 	case q.BareDeletes && op.Local == "edit-config" && deletesValue(op):
 		return refuse("operation-failed", "syntax error")
 	}

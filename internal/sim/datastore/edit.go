@@ -20,10 +20,11 @@ const (
 
 // Options steer an edit. The zero value merges and stops at the first error.
 type Options struct {
-	Default    string // Merge, Replace or None
-	Continue   bool   // skip a refused node and go on
-	KeepAbsent bool   // a default of Replace spares top-level nodes that the edit does not name
-	NoRemove   bool   // RFC 4741 has no Remove
+	Default      string // Merge, Replace or None
+	Continue     bool   // skip a refused node and go on
+	KeepAbsent   bool   // a default of Replace spares top-level nodes that the edit does not name
+	IgnoreInsert bool   // in a system-ordered list, where RFC 7950 section 8.3.1 refuses it
+	NoRemove     bool   // RFC 4741 has no Remove
 }
 
 // Edit applies the children of config to store. On an error the result holds
@@ -158,6 +159,9 @@ func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op
 			l.order = append(l.order, i)
 		}
 		at, err := positionOf(c, cs, here)
+		if e.IgnoreInsert && cs.bySystem() {
+			at, err = position{}, nil
+		}
 		if at.anchor != (identity{}) && !l.has(at.anchor) {
 			err = refuse("bad-attribute", here, "there is no %s to insert %s", c.Local, at.insert).app("missing-instance")
 		}

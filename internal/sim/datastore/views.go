@@ -59,9 +59,15 @@ func trim(n *xmltree.Node, s *schema) *xmltree.Node {
 }
 
 // ReportAll returns store with every default that is in use (RFC 6243 section 3.1).
-func ReportAll(store *xmltree.Node) *xmltree.Node { return reportAll(store, root) }
+func ReportAll(store *xmltree.Node) *xmltree.Node { return reportAll(store, root, nil) }
 
-func reportAll(n *xmltree.Node, s *schema) *xmltree.Node {
+// ReportAllTagged is ReportAll with a mark on each leaf that it adds (section 3.4).
+func ReportAllTagged(store *xmltree.Node) *xmltree.Node {
+	name := xmltree.Name{Space: "urn:ietf:params:xml:ns:netconf:default:1.0", Local: "default"}
+	return reportAll(store, root, []xmltree.Attr{{Name: name, Prefix: "wd", Value: "true"}})
+}
+
+func reportAll(n *xmltree.Node, s *schema, mark []xmltree.Attr) *xmltree.Node {
 	if s == nil || s.isLeaf() {
 		return n
 	}
@@ -70,8 +76,23 @@ func reportAll(n *xmltree.Node, s *schema) *xmltree.Node {
 	for _, name := range s.children.names() {
 		// No case of a choice has a default in it.
 		if cs := s.children[name]; (cs.def != "" || cs.structural()) && child(n, cs.space, name) == nil {
-			out.Children = append(out.Children, xmltree.Leaf(cs.space, name, cs.def))
+			added := xmltree.Leaf(cs.space, name, cs.def)
+			if cs.isLeaf() {
+				added.Attrs = mark
+			}
+			out.Children = append(out.Children, added)
 		}
 	}
-	return rebuild(out, s, reportAll)
+	return rebuild(out, s, func(c *xmltree.Node, cs *schema) *xmltree.Node { return reportAll(c, cs, mark) })
+}
+
+// Pad returns store with a line end and an indent inside each empty container.
+func Pad(store *xmltree.Node) *xmltree.Node { return pad(store, root) }
+
+func pad(n *xmltree.Node, s *schema) *xmltree.Node {
+	if s != nil && s.presence && len(n.Children) == 0 {
+		n = bare(n)
+		n.Text = "\n      "
+	}
+	return rebuild(n, s, pad)
 }
