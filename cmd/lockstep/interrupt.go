@@ -17,7 +17,8 @@ import (
 const lastWords = 200 * time.Millisecond
 
 // A guard stands between signals and a transaction. The first interrupt cancels
-// it, the second ends the process, and a hang-up does nothing.
+// it, the second ends the process, and a hang-up does nothing. SIGTERM after
+// SIGINT is no second interrupt but a CI runner's next step, sent on a clock.
 type guard struct {
 	plan     bool
 	recovery bool
@@ -41,8 +42,14 @@ func (g *guard) watch() (stop func()) {
 	signal.Notify(interrupts, os.Interrupt, syscall.SIGTERM)
 	signal.Notify(hangups, syscall.SIGHUP)
 	go func() {
-		for range interrupts {
-			g.interrupt()
+		var last os.Signal
+		for sig := range interrupts {
+			if last == os.Interrupt && sig == syscall.SIGTERM {
+				g.say("SIGTERM follows the interrupt: still finishing. If this process is killed, run `lockstep recover`.")
+			} else {
+				g.interrupt()
+			}
+			last = sig
 		}
 	}()
 	return func() {

@@ -121,10 +121,42 @@ func TestInterruptFollowsTheDecision(t *testing.T) {
 }
 
 func TestSecondInterruptQuits(t *testing.T) {
-	p := newBench(t).holdAtCommit(false)
-	p.signal(syscall.SIGINT, "Interrupt again")
-	p.signal(syscall.SIGINT, "lockstep recover")
-	p.exits(3)
+	for _, pair := range [][2]os.Signal{{syscall.SIGINT, syscall.SIGINT}, {syscall.SIGTERM, syscall.SIGTERM}, {syscall.SIGTERM, syscall.SIGINT}} {
+		p := newBench(t).holdAtCommit(false)
+		p.signal(pair[0], "Interrupt again")
+		p.signal(pair[1], "stopped at once")
+		p.exits(3)
+	}
+}
+
+// GitHub's runner sends SIGINT, SIGTERM and SIGKILL, and then runs the example's last step.
+func TestCancelledJobEndsWhole(t *testing.T) {
+	for name, c := range map[string]struct {
+		inTrial, killed bool
+		code            int
+	}{
+		"rolls back":          {true, false, 1},
+		"commits":             {false, false, 0},
+		"killed in the trial": {true, true, -1},
+		"killed confirming":   {false, true, -1},
+	} {
+		t.Run(name, func(t *testing.T) {
+			b := newBench(t)
+			p := b.holdAtCommit(c.inTrial)
+			p.signal(syscall.SIGINT, "Interrupt again")
+			p.signal(syscall.SIGTERM, "still finishing")
+			if c.killed {
+				p.signal(syscall.SIGKILL, "")
+				p.exits(c.code)
+				p.release()
+				b.expect(0, "recover", "--wait")
+			} else {
+				p.release()
+				p.exits(c.code)
+			}
+			b.allHaveChange(!c.inTrial)
+		})
+	}
 }
 
 func TestLosingTheTerminalStopsNothing(t *testing.T) {

@@ -1,5 +1,5 @@
-# Copy to .github/workflows/network.yaml. The runner has lockstep on its PATH,
-# reaches the devices, and keeps /var/lib/lockstep between jobs.
+# Copy to .github/workflows/network.yaml. One runner has the label "network". It
+# has lockstep on its PATH, reaches the devices, and keeps /var/lib/lockstep.
 name: network
 on:
   pull_request:
@@ -8,6 +8,8 @@ on:
 concurrency:
   group: network-${{ github.ref }}
   cancel-in-progress: false
+  # Without this, each new run cancels the one that is waiting.
+  queue: max
 permissions:
   contents: read
 env:
@@ -20,14 +22,15 @@ jobs:
     runs-on: [self-hosted, network]
     steps:
       - uses: actions/checkout@v4
-      - run: lockstep plan change.yaml --output markdown >> "$GITHUB_STEP_SUMMARY"
+      # With exec, a cancel's signals reach lockstep and not only the shell.
+      - run: exec lockstep plan change.yaml --output markdown >> "$GITHUB_STEP_SUMMARY"
   apply:
     if: github.event_name == 'push'
     runs-on: [self-hosted, network]
     environment: production
     steps:
       - uses: actions/checkout@v4
-      # With exec, a cancel's signal reaches lockstep and not only the shell.
       - run: exec lockstep apply change.yaml --output markdown >> "$GITHUB_STEP_SUMMARY"
+      # A cancel kills apply after 10 seconds. This finishes what it was doing.
       - if: always()
-        run: lockstep recover --wait
+        run: exec lockstep recover --wait
