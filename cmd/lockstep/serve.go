@@ -16,6 +16,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/controller/api"
 	"github.com/lockstep-netconf/lockstep/controller/web"
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 )
@@ -120,7 +121,9 @@ func (a *app) serve(ctx context.Context, o serveOptions) error {
 		return err
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	s, err := service.Start(service.Options{Store: journal, Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log}, config, devices)
+	s, err := service.Start(service.Options{
+		Store: journal, Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log, Trace: engine.TraceOf(ctx),
+	}, config, devices)
 	if err != nil {
 		return errors.Join(err, journal.Close())
 	}

@@ -50,6 +50,8 @@ type Controller struct {
 	reserver   reserve.Reserver
 	// secrets are the passwords and named secrets that have been read.
 	secrets *secret.Scrubber
+	// trace, if set, stands in for a context's.
+	trace *Trace
 	// lull is how long after one try at a recovery a change makes no other.
 	lull time.Duration
 }

@@ -52,7 +52,7 @@ func (c *Controller) Devices(ctx context.Context, targets []string, detail bool)
 		group.Go(func() error {
 			infos[i] = DeviceInfo{Name: entry.Name, Address: entry.Address()}
 			if err := infos[i].ask(ctx, devices[i], detail); err != nil {
-				infos[i].Error = c.secrets.Scrub(err.Error())
+				infos[i].Error = c.said(err.Error())
 			}
 			return nil
 		})

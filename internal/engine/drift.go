@@ -300,16 +300,17 @@ func (c *Controller) survey(ctx context.Context, subjects []*subject, use func(*
 			continue
 		}
 		all.Go(func() error {
+			scrub := c.saidBy(ctx, s.earlier, s.later)
 			now, err := c.read(ctx, s)
 			if err == nil {
 				c.shape(s, now.info)
 				err = use(s, now)
 			}
 			if err != nil {
-				s.failure = &txn.Failure{Phase: PhaseRead, Message: c.secrets.Scrub(err.Error())}
+				s.failure = &txn.Failure{Phase: PhaseRead, Message: scrub(err.Error())}
 			}
 			if said, ok := errors.AsType[*driver.Error](err); ok {
-				s.failure.Tag, s.failure.Path = said.Tag, c.secrets.Scrub(said.Path)
+				s.failure.Tag, s.failure.Path = said.Tag, scrub(said.Path)
 			}
 			return nil
 		})

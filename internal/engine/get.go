@@ -59,7 +59,7 @@ func (c *Controller) Get(ctx context.Context, targets []string, o GetOptions) (_
 		all.Go(func() error {
 			document, err := c.readDevice(ctx, d.device, o)
 			if readings[i] = (Reading{Name: d.name, XML: document}); err != nil {
-				readings[i].Error = c.secrets.Scrub(err.Error())
+				readings[i].Error = c.said(err.Error())
 			}
 			return nil
 		})

@@ -74,7 +74,7 @@ func (c *Controller) PullSchemas(ctx context.Context, targets []string, o PullOp
 		all.Go(func() error {
 			p := puller{Pulled: Pulled{Name: d.name}, dir: o.Dir, asked: map[string]bool{}}
 			if err := p.pull(ctx, d.device, req); err != nil {
-				p.Manifest, p.Error = "", c.secrets.Scrub(err.Error())
+				p.Manifest, p.Error = "", c.said(err.Error())
 			}
 			p.Warnings = scrubFunc(c.secrets.Scrub).all(p.Warnings)
 			results[i] = p.Pulled

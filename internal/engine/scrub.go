@@ -3,11 +3,11 @@ package engine
 import (
 	"context"
 	"slices"
-	"sync"
 
 	"github.com/lockstep-netconf/lockstep/internal/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -43,13 +43,21 @@ func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)
 	env.Window = 2 * max(c.config.Inventory.file.MaxLogins, sshdial.DefaultMaxLogins)
-	plan.Participants = c.fenceAll(plan.Participants)
+	plan.Participants = slices.Clone(c.fenceAll(plan.Participants))
+	for i, p := range plan.Participants {
+		plan.Participants[i].Device = heededDevice{p.Device, scrub.held}
+	}
 	return scrub.record(txn.Run(ctx, env, plan))
 }
 
 // settle is to a recovery what execute is to a plan. A quiet one tells of no progress.
 func (c *Controller) settle(ctx context.Context, record *txn.Record, o RecoverOptions, quiet bool) *txn.Record {
 	env, scrub := c.scrubbedEnv(c.config.Store, txn.Plan{Token: record.Token})
+	for i := range record.Devices {
+		d := &record.Devices[i]
+		scrub.held.keys.Store(d.Name, keysOf(d))
+		c.traceOf(ctx).recall(c.config.Store, keysOf(d)...)
+	}
 	if quiet {
 		env.Observe = nil
 	}
@@ -57,10 +65,13 @@ func (c *Controller) settle(ctx context.Context, record *txn.Record, o RecoverOp
 }
 
 func (c *Controller) scrubbedEnv(journal txn.Journal, plan txn.Plan) (txn.Env, *scrubbed) {
-	s := &scrubbed{Journal: journal, planned: c.scrubber(plan), fetched: secret.NewScrubber()}
+	s := &scrubbed{Journal: journal, planned: c.scrubber(plan), held: newHeldSecrets(journal)}
 	env := c.env(s)
 	env.Observe = func(e txn.Event) {
-		e.Note = s.message(e.Note)
+		if e.Note != "" {
+			s.held.recallDevice(e.Device)
+			e.Note = s.message(e.Note)
+		}
 		c.observe(e)
 	}
 	return env, s
@@ -70,30 +81,36 @@ func (c *Controller) scrubbedEnv(journal txn.Journal, plan txn.Plan) (txn.Env, *
 type scrubbed struct {
 	txn.Journal
 	planned scrubFunc
-	// fetched has the secrets in what was read from the journal, and so may be sent
-	// to a device: a checkpoint to restore, or the edits of a dead controller.
-	fetched *secret.Scrubber
-	learned sync.Map // by key, a *sync.Once
-}
-
-func (s *scrubbed) Get(ctx context.Context, key string) ([]byte, error) {
-	data, err := s.Journal.Get(ctx, key)
-	if err == nil {
-		kept, _ := s.learned.LoadOrStore(key, new(sync.Once))
-		once, _ := kept.(*sync.Once)
-		once.Do(func() { s.fetched.AddPayload(data) })
-	}
-	return data, err
+	held    *heldSecrets
 }
 
 func (s *scrubbed) Write(ctx context.Context, r *txn.Record) error {
 	return s.Journal.Write(ctx, s.record(r))
 }
 
-func (s *scrubbed) message(text string) string { return s.fetched.Scrub(s.planned(text)) }
+// message masks text that may have a device's words in it.
+func (s *scrubbed) message(text string) string {
+	return xmldiff.MaskMessage(s.held.Scrub(s.planned(text)))
+}
+
+// heed finds the secrets of each device that has said something.
+func (s *scrubbed) heed(r *txn.Record) {
+	for i := range r.Devices {
+		d := &r.Devices[i]
+		if s.held.keys.Store(d.Name, keysOf(d)); d.Error != nil || d.Doubt != "" || len(d.Warnings) > 0 {
+			s.held.recallDevice(d.Name)
+		}
+	}
+	for _, check := range r.Checks {
+		if !check.Passed {
+			s.held.recallDevice(check.Device)
+		}
+	}
+}
 
 // record returns a scrubbed copy.
 func (s *scrubbed) record(from *txn.Record) *txn.Record {
+	s.heed(from)
 	r, scrub := *from, scrubFunc(s.message)
 	r.Description, r.Error, r.Warnings = s.planned(r.Description), scrub.failure(r.Error), scrub.all(r.Warnings)
 	r.Devices, r.Checks = slices.Clone(r.Devices), slices.Clone(r.Checks)

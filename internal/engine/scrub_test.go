@@ -78,11 +78,9 @@ func TestSecretsThatComeFromTheJournalAreHiddenInMessages(t *testing.T) {
 		var note string
 		env, scrub := New(Config{Observe: func(e txn.Event) { note = e.Note }}).scrubbedEnv(&scratch{}, txn.Plan{})
 		key, err := env.Journal.Put(t.Context(), []byte(kept))
-		if err == nil {
-			_, err = env.Journal.Get(t.Context(), key)
-		}
+		scrub.heed(&txn.Record{Devices: []txn.DeviceRecord{{Name: "r1", Checkpoint: txn.Snapshot{Key: key}}}})
 		const said, want = "cannot write old-password", "cannot write ********"
-		env.Observe(txn.Event{Note: said})
+		env.Observe(txn.Event{Device: "r1", Note: said})
 		d := scrub.record(&txn.Record{Devices: []txn.DeviceRecord{{Doubt: said, Warnings: []string{said}, Error: &txn.Failure{Message: said}}}}).Devices[0]
 		if err != nil || note != want || d.Doubt != want || d.Warnings[0] != want || d.Error.Message != want {
 			t.Errorf("%s: %q, %q, %q, %+v, %v", name, note, d.Doubt, d.Warnings, d.Error, err)

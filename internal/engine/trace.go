@@ -17,24 +17,46 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/secret"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // WithTrace returns a context under which a controller logs every message to and
 // from a device, with its secrets masked, as one line and one Write each. It
 // ignores w's errors: a log must not fail a transaction.
 func WithTrace(ctx context.Context, w io.Writer) context.Context {
-	return context.WithValue(ctx, wireLogKey{}, &wireLog{out: w, learned: secret.NewScrubber()})
+	return context.WithValue(ctx, traceKey{}, &Trace{out: w, learned: secret.NewScrubber()})
 }
 
-type wireLogKey struct{}
+type traceKey struct{}
 
-type wireLog struct {
+// A Trace is a log of messages that WithTrace has begun.
+type Trace struct {
 	// learned are the secrets seen so far, which a device may quote anywhere later.
 	learned     *secret.Scrubber
 	connections atomic.Int64
 
 	mu  sync.Mutex // guards out
 	out io.Writer
+}
+
+// TraceOf returns the context's Trace, or nil.
+func TraceOf(ctx context.Context) *Trace {
+	t, _ := ctx.Value(traceKey{}).(*Trace)
+	return t
+}
+
+// TraceTo has c, and controllers derived from it later, use t under any context.
+// A service's work has no one context.
+func (c *Controller) TraceTo(t *Trace) { c.trace = t }
+
+func (c *Controller) traceOf(ctx context.Context) *Trace { return cmp.Or(TraceOf(ctx), c.trace) }
+
+// recall learns the secrets that are kept in a journal, since a device may quote
+// one before it has shown it. t may be nil.
+func (t *Trace) recall(journal txn.Journal, keys ...string) {
+	if t != nil {
+		(&heldSecrets{Scrubber: t.learned, journal: journal}).recall(keys...)
+	}
 }
 
 // traced is device, with sessions that WithTrace can log.
@@ -50,38 +72,93 @@ type tracedDevice struct {
 }
 
 func (d tracedDevice) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
-	log, ok := ctx.Value(wireLogKey{}).(*wireLog)
-	if !ok {
+	t := d.controller.traceOf(ctx)
+	if t == nil {
 		return d.Device.Open(ctx, req)
 	}
-	connection := log.connections.Add(1)
-	return d.Device.Open(driver.WithTrace(ctx, func(session string, sent bool, message []byte) {
-		now, direction := time.Now().UTC(), "received"
-		if sent {
-			direction = "sent"
-		}
-		line := fmt.Sprintf("%s %s connection=%d session=%s %s %s", now.Format("2006-01-02T15:04:05.000000Z"),
-			d.name, connection, cmp.Or(session, "-"), direction, log.mask(message, d.controller))
-		log.mu.Lock()
-		defer log.mu.Unlock()
-		_, _ = io.WriteString(log.out, oneSafeLine(line)+"\n")
-	}), req)
+	c := &tracedConnection{device: d, trace: t, number: t.connections.Add(1)}
+	session, err := d.Device.Open(driver.WithTrace(ctx, c.hear), req)
+	if err != nil || req.Probe || len(req.Edits) == 0 && req.Bound == nil {
+		return session, err
+	}
+	return tracedSession{session, c}, nil
 }
 
-func (l *wireLog) mask(message []byte, c *Controller) string {
+// A tracedConnection writes each message at once, except after a complaint during
+// a load. That may quote a secret which only the load's later reads make known.
+type tracedConnection struct {
+	device tracedDevice
+	trace  *Trace
+	number int64
+
+	mu      sync.Mutex // guards all below, and is taken before the trace's
+	loading bool
+	waiting []traceLine
+}
+
+type traceLine struct{ head, message string }
+
+func (c *tracedConnection) hear(session string, sent bool, message []byte) {
+	now, direction := time.Now().UTC(), "received"
+	if sent {
+		direction = "sent"
+	}
+	line := traceLine{
+		fmt.Sprintf("%s %s connection=%d session=%s %s", now.Format("2006-01-02T15:04:05.000000Z"), c.device.name, c.number, cmp.Or(session, "-"), direction),
+		c.trace.mask(message, c.device.controller),
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.loading && (len(c.waiting) > 0 || !sent && complaint.Match(message)) {
+		c.waiting = append(c.waiting, line)
+	} else {
+		c.trace.write(line)
+	}
+}
+
+var complaint = lazyre.New(`<(?:[\w.-]+:)?(?:rpc-error|error|warning)[\s>]`)
+
+func (c *tracedConnection) setLoading(loading bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, line := range c.waiting {
+		c.trace.write(traceLine{line.head, c.trace.learned.Scrub(line.message)})
+	}
+	c.loading, c.waiting = loading, nil
+}
+
+type tracedSession struct {
+	driver.Session
+	connection *tracedConnection
+}
+
+func (s tracedSession) Load(ctx context.Context) (driver.Change, error) {
+	s.connection.setLoading(true)
+	defer s.connection.setLoading(false)
+	return s.Session.Load(ctx)
+}
+
+func (t *Trace) write(line traceLine) {
+	text := oneSafeLine(line.head+" "+line.message) + "\n"
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	_, _ = io.WriteString(t.out, text)
+}
+
+func (t *Trace) mask(message []byte, c *Controller) string {
 	root, err := xmltree.ParseLenient(message)
 	if err != nil {
-		return fmt.Sprintf("(%d bytes, not well-formed) %s", len(message), skeleton(c.secrets.Scrub(l.learned.Scrub(string(message)))))
+		return fmt.Sprintf("(%d bytes, not well-formed) %s", len(message), skeleton(c.secrets.Scrub(t.learned.Scrub(string(message)))))
 	}
 	eachElement(root, func(n *xmltree.Node) {
 		// Whoever has the token can confirm or cancel the trial.
 		if token := n.Value(); (n.Local == "persist" || n.Local == "persist-id") && token != "" && token != "true" && token != "false" {
-			l.learned.Add(token)
+			t.learned.Add(token)
 			n.Text = xmldiff.Hidden
 		}
 	})
-	l.learned.Add(xmldiff.Secrets(root)...)
-	return l.learned.Scrub(c.secrets.Scrub(string(c.mask(root).Bytes())))
+	t.learned.Add(xmldiff.Secrets(root)...)
+	return t.learned.Scrub(c.secrets.Scrub(string(c.mask(root).Bytes())))
 }
 
 var anyTag = lazyre.New(`<(/?)([\w:.-]+)(?:\s[^<>]*)?>`)

@@ -39,7 +39,7 @@ func (c *Controller) Unlock(ctx context.Context, device, kill string) (*LockRepo
 	}
 	report := &LockReport{Name: device}
 	if err := report.fill(ctx, devices[0].device, kill); err != nil {
-		report.Error = c.secrets.Scrub(err.Error())
+		report.Error = c.said(err.Error())
 	}
 	return report, nil
 }

@@ -67,7 +67,7 @@ func (c *Controller) Watch(ctx context.Context, targets []string, o WatchOptions
 	for _, d := range devices {
 		all.Go(func() {
 			c.watch(ctx, d.device, o, func(n Notice) {
-				n.Device, n.Received, n.Message = d.name, time.Now().UTC(), c.secrets.Scrub(n.Message)
+				n.Device, n.Received, n.Message = d.name, time.Now().UTC(), c.said(n.Message)
 				mu.Lock()
 				defer mu.Unlock()
 				if ctx.Err() == nil {

@@ -41,6 +41,8 @@ type Options struct {
 	KeepSessions time.Duration
 	Retention    store.Retention
 	Log          zerolog.Logger
+	// Trace, if set, logs the messages to and from devices.
+	Trace *engine.Trace
 	// Groups, on a shared store, limits the transactions that this replica runs to their devices.
 	Groups []string
 }
@@ -90,6 +92,7 @@ func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, e
 		desk: newDesk(), changes: newFeed(maxChanges),
 		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
 	}
+	s.base.TraceTo(o.Trace)
 	s.metrics = newMetrics(s)
 	if err := s.Reload(config, devices); err != nil {
 		return nil, err
