@@ -111,6 +111,8 @@ type Info struct {
 type Comparer interface {
 	// Same may ask the session's device for its models. In doubt it answers false.
 	Same(ctx context.Context, a, b State) (bool, error)
+	// Describe is Change.Diff for a state that was read, with its Unverified paths.
+	Describe(checkpoint, seen State) (string, error)
 }
 
 // A State is a configuration that was read from a device.
@@ -124,6 +126,8 @@ type State struct {
 	Unverified []string
 	// Irreversible has those of them that no Restore can put back as they were.
 	Irreversible []string
+	// Cleared has the paths that Load could not ask about, and Commit found to hide nothing.
+	Cleared []string
 }
 
 // A Change is what a session's edits do to its device.
@@ -150,8 +154,6 @@ type Verdict struct {
 	Ours bool
 	// Missing tells people what of the change is absent.
 	Missing string
-	// Diff, if set, leads from the checkpoint to the state, for people.
-	Diff string
 }
 
 // A Claim lists what earlier sessions of one transaction may have left behind.

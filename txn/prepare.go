@@ -1,7 +1,6 @@
 package txn
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -77,7 +76,6 @@ func (m *member) load(ctx context.Context) error {
 	}
 	m.rec.Diff = change.Diff
 	m.noteUnread(change.Intended)
-	m.announceIrreversible()
 	return nil
 }
 
@@ -119,8 +117,10 @@ func (m *member) trial(ctx context.Context) error {
 	case v.Ours:
 		m.rec.Applied, err = m.keep(ctx, seen)
 	}
-	m.rec.Diff = cmp.Or(v.Diff, m.rec.Diff)
-	return err
+	if err != nil {
+		return err
+	}
+	return m.describe(ctx, seen)
 }
 
 func (m *member) send(ctx context.Context) (driver.State, error) {

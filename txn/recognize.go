@@ -62,3 +62,21 @@ func (r recognizing) Restore(ctx context.Context, current, want driver.State) (d
 	seen, err := r.Session.Restore(ctx, current, want)
 	return r.recognize(ctx, seen, err)
 }
+
+// describe replaces the diff that Load foretold with the one that was read.
+func (m *member) describe(ctx context.Context, seen driver.State) error {
+	comparer := m.session.Info().Comparer
+	if comparer == nil || seen.Digest == m.rec.Intended.Digest && len(seen.Unverified)+len(seen.Cleared) == 0 {
+		return nil
+	}
+	checkpoint, err := m.fetch(ctx, m.rec.Checkpoint)
+	if err != nil {
+		return err
+	}
+	seen.Unverified = m.rec.Unverified
+	diff, err := comparer.Describe(checkpoint, seen)
+	if err == nil {
+		m.rec.Diff = diff
+	}
+	return err
+}

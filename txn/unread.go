@@ -23,22 +23,31 @@ var (
 
 // noteUnread adds what a state with the change in it leaves unknown.
 func (m *member) noteUnread(s driver.State) {
+	if len(s.Cleared) > 0 {
+		m.rec.Warnings = without(m.rec.Warnings, m.irreversibleWarning())
+		m.rec.Unverified, m.rec.Irreversible = without(m.rec.Unverified, s.Cleared...), without(m.rec.Irreversible, s.Cleared...)
+	}
+	known := len(m.rec.Irreversible)
 	m.rec.Unverified = union(m.rec.Unverified, s.Unverified)
-	m.rec.Irreversible = union(m.rec.Irreversible, s.Irreversible)
+	if m.rec.Irreversible = union(m.rec.Irreversible, s.Irreversible); len(m.rec.Irreversible) > known || len(s.Cleared) > 0 {
+		m.announceIrreversible()
+	}
 }
 
 // announceIrreversible says, ahead of the trial, that no exact undo exists.
 func (m *member) announceIrreversible() {
-	if len(m.rec.Irreversible) == 0 {
-		return
+	if len(m.rec.Irreversible) > 0 {
+		m.warn(m.irreversibleWarning())
+		m.note(PhaseLoad, m.irreversibleWarning())
 	}
+}
+
+func (m *member) irreversibleWarning() string {
 	undo := "only the device's own revert can undo it"
 	if !m.protected() {
 		undo += ", and this device has none: a failure leaves it in doubt"
 	}
-	warning := fmt.Sprintf("no read shows %s, so the change there is unverified, and %s", some(m.rec.Irreversible), undo)
-	m.warn(warning)
-	m.note(PhaseLoad, warning)
+	return fmt.Sprintf("no read shows %s, so the change there is unverified, and %s", some(m.rec.Irreversible), undo)
 }
 
 // blind reports whether running was seen to read the same with the change as without.
@@ -78,6 +87,10 @@ func union(a, b []string) []string {
 		return a
 	}
 	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(a, b))))
+}
+
+func without(list []string, gone ...string) []string {
+	return slices.DeleteFunc(slices.Clone(list), func(s string) bool { return slices.Contains(gone, s) })
 }
 
 func some(paths []string) string {

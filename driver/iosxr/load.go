@@ -120,7 +120,7 @@ func (s *session) vetUnchanged(running *node) error {
 
 // undo edits the buffer so that a commit would give want in place of have.
 func (s *session) undo(ctx context.Context, have, want *node) error {
-	edits, _ := xmldiff.Reinstate(want, have, xmldiff.Ignore{}).Edits()
+	edits, _ := xmldiff.Reinstate(want, have, xmldiff.Ignore{}.In(xmldiff.Dialect{Whole: true})).Edits()
 	for _, edit := range edits {
 		deletes, sets, err := splitter{whole: true}.split(element("data", edit...), have, "merge", "")
 		if err == nil {

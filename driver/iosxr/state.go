@@ -8,7 +8,6 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -56,11 +55,7 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	// The state is ours if the intended one has all that sets it apart.
-	ours := func(checkpoint, intended, seen *node) bool {
-		return len(xmldiff.Holds(checkpoint, seen, intended)) == 0
-	}
-	return states.Rules{Ignore: s.ignore, Accept: states.Written, Ours: ours, Named: 1}.Judge(change, seen, &s.warnings)
+	return (&states.Comparer{Ignore: s.ignore}).Judge(states.Rules{Accept: states.Written}, change, seen, &s.warnings)
 }
 
 // Get takes a filter that starts at the agent's roots, and returns what is under them.

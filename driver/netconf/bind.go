@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"context"
 	"encoding/json"
 	"fmt"
 	"slices"
@@ -9,6 +10,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -27,6 +29,9 @@ type binding struct {
 	Ignore []string `json:"ignore,omitempty"`
 	// Undo means that the edits come from states, not from a person.
 	Undo bool `json:"undo,omitempty"`
+	// Asks means that a device without a candidate is asked, ahead of the change, what
+	// it hides. Only then is a hidden node that is found later known to be new.
+	Asks bool `json:"asks,omitempty"`
 }
 
 type boundEdit struct {
@@ -35,7 +40,8 @@ type boundEdit struct {
 	Format           string `json:"format,omitempty"` // empty for XML
 }
 
-func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error) {
+func (s *session) bind(ctx context.Context, req driver.Request, chosen schemas.Selection) (err error) {
+	defer func() { s.setComparer(shape.BoundOf(ctx)) }()
 	s.info.SchemaSet = strings.Join(s.inUse(), ",")
 	if s.info.Bound = req.Bound; req.Bound != nil {
 		s.bound = binding{}
@@ -58,6 +64,7 @@ func (s *session) bind(req driver.Request, chosen schemas.Selection) (err error)
 	if req.StageURL != "" && len(req.Edits) > 0 {
 		s.bindStage(req)
 	}
+	s.bound.Asks = s.target == ncrpc.Running && s.canAsk()
 	if s.bound.Undo = req.Like != nil; !s.bound.Undo {
 		s.bound.Roots = s.profile.Checkpoint
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
@@ -20,6 +21,8 @@ type script struct {
 	before *xmltree.Node
 	edits  []ncrpc.EditConfig
 	staged bool // the edits are sent as their files
+	// unasked may hide something, and the device could not be asked ahead.
+	unasked []gap
 }
 
 func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (driver.Change, error) {
@@ -29,7 +32,9 @@ func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (dri
 		inPhase("checkpoint", err)
 		return driver.Change{}, err
 	}
-	predicted := xmledit.Predict(running, abstract(edits))
+	// Nothing but our own undo protects such a device, so its model is worth the wait.
+	modelled := xmledit.Under(s.compare.Model(ctx), abstract(edits))
+	predicted := xmledit.Predict(running, modelled)
 	if err := s.validateDirect(ctx, running, predicted, edits); err != nil {
 		inPhase("validate", err)
 		return driver.Change{}, err
@@ -38,16 +43,25 @@ func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (dri
 		return driver.Change{}, err
 	}
 	// The prediction is a guess, so it does not decide whether there is work.
-	missing := xmledit.Missing(running, running, abstract(edits))
-	if len(missing) == 0 {
-		s.script = &script{before: running}
-		return s.change(running, running), nil
+	unread, work, err := s.unreadAhead(ctx, modelled, running)
+	if err != nil {
+		return driver.Change{}, err
 	}
-	change := s.change(running, predicted)
+	if len(work)+len(unread.Unverified) == 0 {
+		s.script = &script{before: running}
+		return s.change(ctx, running, running, driver.State{})
+	}
+	change, err := s.change(ctx, running, predicted, unread)
+	if err != nil {
+		return change, err
+	}
 	if change.Diff == "" {
-		for _, path := range missing {
-			change.Diff += fmt.Sprintf("~ %s: may change; only the device's schema can tell\n", path)
+		for _, g := range work {
+			change.Diff += fmt.Sprintf("~ %s: may change; only the device can tell\n", g.Path)
 		}
+	}
+	if err := s.vetUndo(ctx, running, predicted); err != nil {
+		return change, err
 	}
 	staged := false
 	if s.bound.Stage != "" {
@@ -55,7 +69,7 @@ func (s *session) loadDirect(ctx context.Context, edits []ncrpc.EditConfig) (dri
 			return driver.Change{}, err
 		}
 	}
-	s.script = &script{running, edits, staged}
+	s.script = &script{running, edits, staged, s.unasked(work)}
 	return change, nil
 }
 
@@ -100,12 +114,19 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 	}
 	script := s.script
 	s.script = nil
+	// Each is a delete that the edits are about to make in any case.
+	removed, untold, err := s.deletable(ctx, states.Only(script.unasked, xmledit.Unremoved))
+	if err != nil {
+		return driver.State{}, err
+	}
+	var unread driver.State
+	states.Unverify(&unread, append(removed, untold...), true)
 	for i, edit := range script.edits {
 		if script.staged {
 			edit.Config, edit.URL = nil, s.bound.editFile(i)
 		}
 		if err := s.do(ctx, edit); err != nil {
-			return driver.State{}, err
+			return unread, err
 		}
 	}
 	running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
@@ -114,11 +135,33 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 	}
 	if script.staged {
 		// Some servers replace with a file where they are asked to merge it.
-		if !xmledit.Explains(script.before, running, abstract(script.edits)) {
+		if !xmledit.Explains(script.before, running, xmledit.Under(s.compare.Model(ctx), abstract(script.edits))) {
 			return driver.State{}, fmt.Errorf("loading from a file changed more than the edit names, among %s; run without stage_url", paths(xmldiff.Diff(script.before, running)))
 		}
 	}
-	return s.encode(running), nil
+	state := s.encode(running)
+	state.Unverified, state.Irreversible = unread.Unverified, unread.Irreversible
+	_, err = s.unreadInRunning(ctx, script.before, running, &state)
+	for _, g := range script.unasked {
+		if err == nil && !slices.Contains(state.Unverified, g.Path.String()) {
+			state.Cleared = append(state.Cleared, g.Path.String())
+		}
+	}
+	return state, err
+}
+
+// vetUndo refuses a change whose undo would erase something unread.
+func (s *session) vetUndo(ctx context.Context, running, predicted *xmltree.Node) error {
+	return s.spare(ctx, running, s.compare.Plan(ctx, false, predicted, running).Rewrites())
+}
+
+// annotate adds to a state of running what the edits have put there unseen.
+func (s *session) annotate(ctx context.Context, state *driver.State) error {
+	c, err := states.Decode(*state)
+	if err == nil {
+		_, err = s.unreadInRunning(ctx, c[0], c[0], state)
+	}
+	return err
 }
 
 func abstract(edits []ncrpc.EditConfig) []xmledit.Edit {

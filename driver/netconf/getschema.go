@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -32,20 +33,27 @@ func (s *session) ListSchemas(ctx context.Context) (implemented, offered []schem
 			}
 		}
 	}
-	filter := xmltree.New(monitoring, "netconf-state", xmltree.New(monitoring, "schemas"))
-	r := s.send(ctx, ncrpc.Get{Filter: []*xmltree.Node{filter}})[0]
+	listed, err := s.offeredSchemas(ctx)
+	for _, m := range listed {
+		offered = append(offered, schemas.Module{Name: m.Name, Revision: m.Revision})
+	}
+	return implemented, offered, err
+}
+
+func (s *session) offeredSchemas(ctx context.Context) (offered []states.Module, _ error) {
+	r := s.send(ctx, monitoringFilter(xmltree.New(monitoring, "schemas")))[0]
 	if _, ok := errors.AsType[*refused](r.Err); ok {
 		s.warn(fmt.Sprintf("the device refuses to list its schemas: %v", r.Err))
-		return implemented, nil, nil
+		return nil, nil
 	} else if r.Err != nil {
-		return nil, nil, r.Err
+		return nil, r.Err
 	}
 	for _, n := range r.Reply.Data.Find("netconf-state", "schemas").All("schema") {
 		if unprefixed(n.Child("format")) == "yang" {
-			offered = append(offered, schemas.Module{Name: n.Child("identifier").Value(), Revision: n.Child("version").Value()})
+			offered = append(offered, states.Module{Name: n.Child("identifier").Value(), Revision: n.Child("version").Value(), Namespace: n.Child("namespace").Value()})
 		}
 	}
-	return implemented, offered, nil
+	return offered, nil
 }
 
 // GetSchemas returns each module's text, or why the device did not send it, in

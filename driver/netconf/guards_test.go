@@ -145,9 +145,8 @@ var guards = []guard{
 
 	{profile: "nxos", wrong: "checkpoint", fault: "not supported", scenario: commits},
 	{profile: "junos", wrong: "volatile_attributes", fault: "does not load the checkpoint", scenario: commits},
-	{profile: "junos", wrong: "masks", fault: "overwritten", device: maskContact, scenario: func(v vendor) error {
-		v.tried(request(newName)).restored()
-		return unless(strings.Contains(v.Running(), "noc"), "the secret is overwritten")
+	{profile: "junos", wrong: "masks", fault: "not refused", device: maskContact, scenario: func(v vendor) error {
+		return unless(v.loaded(payload("", system("<contact>other</contact>"))).err != nil, "a change to a masked value is not refused")
 	}},
 	{profile: "junos", wrong: "wrappers", fault: "masks the value", device: inJunos("<a><b>/* SECRET-DATA */</b></a><c><d>1</d></c>"),
 		scenario: func(v vendor) error { return v.tried(payload("", configuration("<c><d>2</d></c>"))).restored().err }},

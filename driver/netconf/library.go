@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -59,14 +60,31 @@ func (c *Cache) keepLibrary(contentID string, l library) {
 type library struct {
 	implemented []schemas.Module
 	imported    []string // for their types alone
+	// entries are those two kinds in that order, and their submodules.
+	entries []states.Module
 }
 
 // readLibrary takes running's modules from RFC 8525's tree, or else all from RFC 7895's.
 func readLibrary(data *xmltree.Node) (l library) {
+	var others []states.Module
+	defer func() { l.entries = append(l.entries, others...) }()
+	entry := func(n *xmltree.Node) states.Module {
+		m := states.Module{Name: n.Child("name").Value(), Revision: n.Child("revision").Value()}
+		for _, sub := range n.All("submodule") {
+			others = append(others, states.Module{Name: sub.Child("name").Value(), Revision: sub.Child("revision").Value()})
+		}
+		for _, d := range n.All("deviation") {
+			m.Deviations = append(m.Deviations, cmp.Or(d.Value(), d.Child("name").Value()))
+		}
+		return m
+	}
 	add := func(n *xmltree.Node) {
+		m := entry(n)
 		if name := n.Child("name").Value(); n.Child("conformance-type").Value() == "import" {
-			l.imported = append(l.imported, name)
+			l.imported, others = append(l.imported, name), append(others, m)
 		} else {
+			m.Namespace = n.Child("namespace").Value()
+			l.entries = append(l.entries, m)
 			l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: n.Child("revision").Value(), Features: values(n, "feature")})
 		}
 	}
@@ -85,7 +103,8 @@ func readLibrary(data *xmltree.Node) (l library) {
 				add(n)
 			}
 			for _, n := range set.All("import-only-module") {
-				l.imported = append(l.imported, n.Child("name").Value())
+				m := entry(n)
+				l.imported, others = append(l.imported, m.Name), append(others, m)
 			}
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
@@ -47,6 +48,11 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 		// The leaves that a person puts in a deleted entry are its keys.
 		xmledit.StripDeletes(running, abstract(edits), s.bound.Undo)
 	}
+	if s.profile.RemoveFirst {
+		if err := s.dropImplied(ctx, edits); err != nil {
+			return driver.Change{}, err
+		}
+	}
 	if s.target == ncrpc.Running {
 		return s.loadDirect(ctx, edits)
 	}
@@ -54,6 +60,13 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	st, err := s.loadCandidate(ctx, loads)
 	if err == nil {
 		err = s.vet(ctx, st.running, st.candidate)
+	}
+	var unread driver.State
+	if err == nil && !s.bound.opaque() {
+		var asked bool
+		if unread, asked, err = s.unreadInCandidate(ctx, abstract(edits), st); asked && err == nil {
+			st, err = s.loadCandidate(ctx, loads)
+		}
 	}
 	if err == nil && s.profile.RehearseRestore && len(st.edits()) > 0 {
 		if err = s.rehearse(ctx, st); err == nil {
@@ -69,23 +82,25 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	if err != nil {
 		return driver.Change{}, err
 	}
-	change := s.change(st.running, st.candidate)
+	change, err := s.change(ctx, st.running, st.candidate, unread)
 	s.shown = change.Checkpoint.Digest
 	s.remember(st.sums[0], change.Checkpoint.Digest)
 	s.remember(st.sums[1], change.Intended.Digest)
-	return change, nil
+	return change, err
 }
 
 // vet refuses a change that could not be shown to be made, or to be undone.
 func (s *session) vet(ctx context.Context, before, after *xmltree.Node) error {
-	if err := s.vetCheckpoint(before, after); err != nil || len(s.bound.Ignore) == 0 {
+	if err := s.vetCheckpoint(ctx, before, after); err != nil || len(s.bound.Ignore) == 0 {
 		return err
 	}
 	again, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
 	if err != nil {
 		return err
 	}
-	if moved := xmldiff.Diff(s.stable(before), s.stable(again)); len(moved) > 0 {
+	if moved, err := s.compare.Diff(ctx, before, again); err != nil {
+		return err
+	} else if len(moved) > 0 {
 		return unfit("running reads differently each time, at %s, so no read could show whether the change was made; ignore those paths, and leave them out of the change", paths(moved))
 	}
 	return nil
@@ -128,8 +143,15 @@ func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.Op) (st store
 	return s.stores(reads)
 }
 
-func (s *session) change(before, after *xmltree.Node) driver.Change {
-	return driver.Change{Checkpoint: s.encode(before), Intended: s.encode(after), Diff: xmldiff.Format(xmldiff.Diff(s.stable(before), s.stable(after)))}
+// change takes the unverified paths from unread.
+func (s *session) change(ctx context.Context, before, after *xmltree.Node, unread driver.State) (driver.Change, error) {
+	changes, err := s.compare.Changes(ctx, s.stable(before), s.stable(after))
+	if s.profile.RevertsByModule && s.info.Mode != driver.Unprotected {
+		s.warnOfReferences(ctx, changes)
+	}
+	change := driver.Change{Checkpoint: s.encode(before), Intended: s.encode(after), Diff: xmldiff.Format(changes) + states.Unshown(unread.Unverified)}
+	change.Intended.Unverified, change.Intended.Irreversible = unread.Unverified, unread.Irreversible
+	return change, err
 }
 
 func asOps(edits []ncrpc.EditConfig) (ops []ncrpc.Op) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
@@ -29,6 +30,7 @@ var lockTags = []string{"", "lock-denied", "in-use", "resource-denied", "operati
 type stores struct {
 	running, candidate *xmltree.Node
 	sums               [2]ncrpc.Sum
+	changes            func() []xmldiff.Change
 }
 
 func (s *session) readStores(ctx context.Context) (stores, error) {
@@ -43,10 +45,22 @@ func (s *session) stores(results []ncrpc.Result) (st stores, err error) {
 		st.candidate, err = s.config(results[1])
 		st.sums = [2]ncrpc.Sum{results[0].Reply.Sum, results[1].Reply.Sum}
 	}
+	if err == nil {
+		st.changes = sync.OnceValue(func() []xmldiff.Change {
+			// Without the model it finds more, and a loss shows at the next request.
+			changes, _ := s.compare.Changes(context.Background(), st.running, st.candidate)
+			return changes
+		})
+	}
 	return st, err
 }
 
-func (st stores) edits() []xmldiff.Change { return xmldiff.Diff(st.running, st.candidate) }
+func (st stores) edits() []xmldiff.Change {
+	if st.changes == nil {
+		return nil
+	}
+	return st.changes()
+}
 
 // Lock locks the candidate alone, unless the profile says otherwise: a lock on
 // running keeps some servers from reverting.

@@ -78,7 +78,7 @@ func (o *opener) open(ctx context.Context) (driver.Session, error) {
 	if err != nil {
 		return nil, err
 	}
-	return o.s, o.s.bind(o.req, chosen)
+	return o.s, o.s.bind(ctx, o.req, chosen)
 }
 
 // reopen selects what an earlier session did.
@@ -115,7 +115,7 @@ func (o *opener) reopen(ctx context.Context, bound []byte, wants [][]schemas.Wan
 			return nil, failed
 		}
 	}
-	if failed := s.bind(o.req, chosen); failed != nil || !gone {
+	if failed := s.bind(ctx, o.req, chosen); failed != nil || !gone {
 		return s, failed
 	}
 	if o.req.Bound != nil || len(wants) == 0 {

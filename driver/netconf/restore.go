@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -36,7 +38,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 		// No commit, which would end the device's own revert.
 		return driver.State{}, err
 	case s.target == ncrpc.Running:
-		return s.encode(have), nil
+		return s.removeHidden(ctx, have, want)
 	case s.info.Mode != driver.Timed:
 		return s.thenRead(ctx, ncrpc.Commit{})
 	}
@@ -48,88 +50,63 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 
 // rewrite turns the session's target from have into want, and returns what it then reads.
 func (s *session) rewrite(ctx context.Context, have, want *xmltree.Node) (*xmltree.Node, error) {
-	var wrong []xmldiff.Change
-	// A list with one entry looks like a container until a round has left it with two.
-	for round := range 3 {
-		edit := s.restoreEdit(have, want)
-		if round == 0 {
-			// Where two models show one setting, the one that was edited takes the other along.
-			if own := slices.DeleteFunc(slices.Clone(edit), func(n *xmltree.Node) bool { return s.reach().child(n) == nil }); len(own) > 0 {
-				edit = own
-			}
-		}
-		if err := s.checkFaithful(edit); err != nil {
+	s.compare.Dialect = s.dialect() // the profile may have learnt since the hello
+	return s.compare.Undo(ctx, states.Target{Write: s.writeUndo, Spare: s.spare, Hasty: s.hasty()}, have, want)
+}
+
+// hasty is set for the vendors, whose modules take far longer to fetch than a wrong guess does to try.
+func (s *session) hasty() bool { return s.profile.RehearseRestore && s.target == ncrpc.Candidate }
+
+// writeUndo waits for each answer, so that no edit follows a refused one.
+func (s *session) writeUndo(ctx context.Context, have *xmltree.Node, undo [][]*xmltree.Node) (*xmltree.Node, error) {
+	edits := make([]ncrpc.EditConfig, len(undo))
+	for i, nodes := range undo {
+		if err := s.checkFaithful(nodes); err != nil {
 			return nil, err
 		}
-		ops := []ncrpc.Op{s.edit(edit), s.get(s.target)}
-		if len(edit) == 0 {
-			ops = ops[1:]
-		}
-		results := s.send(ctx, ops...)
-		err := firstError(results)
-		if err == nil {
-			have, err = s.config(results[len(ops)-1])
-		}
-		if err != nil {
-			return nil, err
-		}
-		if wrong = xmldiff.Diff(s.stable(want), s.stable(have)); len(wrong) == 0 {
-			return have, nil
+		edits[i] = s.edit(xmltree.New("", "", nodes...).Clone().Children)
+	}
+	if s.profile.BareDelete {
+		xmledit.StripDeletes(have, abstract(edits), true)
+	}
+	var refusal error
+	for _, edit := range edits {
+		if refusal = s.do(ctx, edit); refusal != nil {
+			break
 		}
 	}
-	return nil, fmt.Errorf("the device does not load the checkpoint as it was, at %s", paths(wrong))
+	if errors.Is(refusal, driver.ErrLost) {
+		return nil, refusal
+	}
+	got, err := s.config(s.send(ctx, s.get(s.target))[0])
+	return got, cmp.Or(err, refusal)
 }
 
-// restoreEdit is xmldiff.RestoreEdit, one level further down in a wrapper.
-func (s *session) restoreEdit(have, want *xmltree.Node) []*xmltree.Node {
-	edit := xmldiff.RestoreEdit(have, want)
-	for i, n := range edit {
-		from, to := named(have, n.Name), named(want, n.Name)
-		if !slices.Contains(s.profile.Wrappers, n.Local) || len(from) != 1 || len(to) != 1 {
-			continue
-		}
-		if inner := xmldiff.RestoreEdit(from[0], to[0]); len(inner) > 0 {
-			edit[i] = xmltree.New(n.Space, n.Local, s.bareDeletes(inner, to[0])...)
-		}
+// removeHidden takes away what the edits made on a device without a candidate, and no
+// read shows. It returns the state that is left.
+func (s *session) removeHidden(ctx context.Context, running *xmltree.Node, want driver.State) (driver.State, error) {
+	state := s.encode(running)
+	if !s.bound.Asks || len(want.Irreversible) > 0 {
+		return state, nil
 	}
-	// What differs only where the device rewrites it is left alone.
-	if len(s.bound.Ignore) > 0 {
-		moved := xmldiff.Diff(s.stable(have), s.stable(want))
-		edit = slices.DeleteFunc(edit, func(n *xmltree.Node) bool {
-			return !slices.ContainsFunc(moved, func(c xmldiff.Change) bool { return c.Path[0].Name == n.Name })
-		})
+	hidden, err := s.unreadInRunning(ctx, running, running, &state)
+	if err != nil || len(hidden) == 0 {
+		return state, err
 	}
-	return s.bareDeletes(edit, want)
-}
-
-func named(parent *xmltree.Node, name xmltree.Name) []*xmltree.Node {
-	return slices.DeleteFunc(parent.All(name.Local), func(n *xmltree.Node) bool { return n.Space != name.Space })
-}
-
-// bareDeletes strips the deletes in an edit of their values, if the profile asks for
-// that. A value stays where it picks one entry of a leaf-list that keeps others.
-func (s *session) bareDeletes(edit []*xmltree.Node, want *xmltree.Node) []*xmltree.Node {
-	for _, n := range edit {
-		if op, _ := n.Attr(ncrpc.Namespace, "operation"); !s.profile.BareDelete || op != "delete" {
-			continue
-		}
-		alone := len(named(want, n.Name)) == 0 && len(named(xmltree.New("", "", edit...), n.Name)) == 1
-		if len(n.Children) > 0 && n.Children[0].Local == "name" {
-			n.Children = n.Children[:1]
-		} else if alone {
-			n.Text, n.Children = "", nil
-		}
+	if err := s.do(ctx, s.edit(xmledit.Probe(hidden, "delete"))); err != nil {
+		return state, err
 	}
-	return edit
+	return s.Read(ctx)
 }
 
 // vetCheckpoint refuses a change that could not be undone from what was read.
-func (s *session) vetCheckpoint(before, after *xmltree.Node) error {
+func (s *session) vetCheckpoint(ctx context.Context, before, after *xmltree.Node) error {
 	// The restore is made of parts of these two, and takes far longer to work out.
 	if s.checkFaithful(before.Children) == nil && s.checkFaithful(after.Children) == nil {
 		return nil
 	}
-	if err := s.checkFaithful(s.restoreEdit(after, before)); err != nil {
+	undo, _ := s.compare.Plan(ctx, true, after, before).Edits()
+	if err := s.checkFaithful(slices.Concat(undo...)); err != nil {
 		return err
 	}
 	// A change to a masked value does not show in the diff, so go by what the edits name.

@@ -53,7 +53,14 @@ func (r *reach) add(nodes []*xmltree.Node) {
 }
 
 // stable returns a configuration without the ignored values that the edits cannot set.
-func (s *session) stable(config *xmltree.Node) *xmltree.Node {
+func (s *session) stable(config *xmltree.Node) *xmltree.Node { return s.withoutIgnored(config, true) }
+
+// writable is stable, with the values of those that the edits can remove.
+func (s *session) writable(config *xmltree.Node) *xmltree.Node {
+	return s.withoutIgnored(config, false)
+}
+
+func (s *session) withoutIgnored(config *xmltree.Node, blank bool) *xmltree.Node {
 	if len(s.bound.Ignore) == 0 || s.bound.opaque() {
 		return config
 	}
@@ -67,7 +74,9 @@ func (s *session) stable(config *xmltree.Node) *xmltree.Node {
 		}
 		if r == nil {
 			// Where the edits can remove it, it still counts whether it is there.
-			leaf.Text, dropped[leaf] = "", !wiped
+			if dropped[leaf] = !wiped; blank {
+				leaf.Text = ""
+			}
 		}
 	})
 	drop(config, dropped)

@@ -27,8 +27,10 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 		ncrpc.CopyConfig{Target: ncrpc.Location{Datastore: ncrpc.Startup}, Source: ncrpc.Location{Datastore: ncrpc.Running}},
 		s.get(ncrpc.Startup))
 	saved, err := s.state(results[1])
-	if err == nil && saved.Digest == running.Digest {
-		return nil
+	if err == nil {
+		if same, err := s.compare.Same(ctx, saved, running); same || err != nil {
+			return err
+		}
 	}
 	if _, hidden := errors.AsType[*refused](err); hidden && results[0].Err == nil {
 		s.warn(fmt.Sprintf("the device says that it saved, but does not show its startup configuration: %v", err))

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
@@ -29,6 +30,7 @@ type session struct {
 	loan    loan
 	reached *reach // see reach
 	ignore  xmldiff.Ignore
+	compare *states.Comparer
 	filter  []*xmltree.Node // of every read of a configuration; nil for all
 
 	resumed bool // an earlier session may have left a trial of ours

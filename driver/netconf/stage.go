@@ -12,7 +12,6 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -185,7 +184,9 @@ func (s *session) reload(ctx context.Context, edits []ncrpc.Op, want stores) err
 	if err != nil {
 		return err
 	}
-	if wrong := xmldiff.Diff(s.stable(want.candidate), s.stable(got.candidate)); len(wrong) > 0 {
+	if wrong, err := s.compare.Diff(ctx, want.candidate, got.candidate); err != nil {
+		return err
+	} else if len(wrong) > 0 {
 		return fmt.Errorf("the candidate differs at %s", paths(wrong))
 	}
 	return nil

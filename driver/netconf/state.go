@@ -67,7 +67,11 @@ func (s *session) encode(config *xmltree.Node) driver.State {
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {
 	defer s.hold()()
-	return s.noteShown(s.state(s.send(ctx, s.get(ncrpc.Running))[0]))
+	state, err := s.noteShown(s.state(s.send(ctx, s.get(ncrpc.Running))[0]))
+	if err == nil && s.bound.Asks && len(s.bound.Edits) > 0 {
+		err = s.annotate(ctx, &state)
+	}
+	return state, err
 }
 
 // thenRead sends a write and reads running in one round trip.
@@ -84,10 +88,10 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	return states.Rules{
-		Edits: abstract(edits), Predicted: s.target == ncrpc.Running, Ignore: s.ignore, Stable: s.stable, Named: maxNamed,
+	return s.compare.Judge(states.Rules{
+		Edits: abstract(edits), Predicted: s.target == ncrpc.Running, Trimmed: s.trimmed,
 		Accept: func(xmledit.Rewrite) bool { return true },
-	}.Judge(change, seen, &s.warnings)
+	}, change, seen, &s.warnings)
 }
 
 // paths names where changes are, without their values.

@@ -264,7 +264,7 @@ func TestAnUnfitCheckpointIsRefusedOnlyWhereItMatters(t *testing.T) {
 			r := v.tried(payload("", configuration("<snmp><contact>b</contact></snmp>"))).restored()
 			v.ok(r.then(func() error { return r.s.Release(r.ctx) }).err)
 			v.has(v.Running(), "real")
-			v.fails(v.loaded(payload("", configuration("<login><motd>b</motd></login>"))).err, "/login/password")
+			v.fails(v.loaded(payload("", configuration("<login><password>new</password></login>"))).err, "/login/password")
 		})
 	}
 }

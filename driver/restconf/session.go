@@ -163,10 +163,7 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	return states.Rules{
-		Edits: edits, Predicted: true, Ignore: s.ignore, Accept: s.ourRewrite, Stable: s.stable, Named: 1,
-		Ours: func(checkpoint, _, seen *xmltree.Node) bool { return xmledit.Explains(checkpoint, seen, edits) },
-	}.Judge(change, seen, &s.warnings)
+	return (&states.Comparer{Ignore: s.ignore, Stable: s.stable}).Judge(states.Rules{Edits: edits, Predicted: true, Accept: s.ourRewrite}, change, seen, &s.warnings)
 }
 
 // Save is a step of its own only for some vendors: RFC 8040, 1.4, has the

@@ -93,7 +93,7 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	return states.Rules{Edits: edits, Predicted: s.target == running, Ignore: s.ignore, Accept: states.Written, Named: 1}.Judge(change, seen, &s.warnings)
+	return (&states.Comparer{Ignore: s.ignore}).Judge(states.Rules{Edits: edits, Predicted: s.target == running, Accept: states.Written}, change, seen, &s.warnings)
 }
 
 // difference names the first place where two configurations differ, or is empty.

@@ -18,7 +18,7 @@ func (c *Controller) device(d *inventory.Device) (driver.Device, error) {
 	if err != nil {
 		return nil, &textfile.Error{File: d.File, Line: d.Line, Msg: fmt.Sprintf("device %s: %v", d.Name, err)}
 	}
-	return device, nil
+	return c.withModels(d, device), nil
 }
 
 func (c *Controller) driverFor(d *inventory.Device) (driver.Device, error) {

@@ -1,10 +1,12 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -220,8 +222,10 @@ type subject struct {
 	bound          string
 	earlier, later txn.Snapshot
 	baseline       *store.Baseline
-	doubt          string
-	failure        *txn.Failure
+	// irreversible are the paths of the transaction to revert that no read showed.
+	irreversible []string
+	doubt        string
+	failure      *txn.Failure
 }
 
 func (c *Controller) subject(d *inventory.Device, ignore []string) (s *subject, err error) {
@@ -288,6 +292,9 @@ type reading struct {
 	info   driver.Info
 	state  driver.State
 	config *xmltree.Node
+	// The session stays open for as long as the comparison may need the device's modules.
+	// close says why the comparison may have lacked one, and can be repeated.
+	close func() error
 }
 
 // survey reads each settled subject and hands it to use, in parallel. A failure
@@ -303,8 +310,9 @@ func (c *Controller) survey(ctx context.Context, subjects []*subject, use func(*
 			scrub := c.saidBy(ctx, s.earlier, s.later)
 			now, err := c.read(ctx, s)
 			if err == nil {
-				c.shape(s, now.info)
+				c.shape(ctx, s, now.info)
 				err = use(s, now)
+				err = cmp.Or(now.close(), err)
 			}
 			if err != nil {
 				s.failure = &txn.Failure{Phase: PhaseRead, Message: scrub(err.Error())}
@@ -338,10 +346,19 @@ func readOnce(ctx context.Context, device driver.Device, req driver.Request) (no
 	if err != nil {
 		return now, err
 	}
-	defer func() { _ = session.Close() }() // it holds nothing
 	now.info = session.Info()
+	now.close = sync.OnceValue(func() error {
+		_ = session.Close() // it holds nothing
+		if r, ok := now.info.Comparer.(ruler); ok {
+			return r.Err()
+		}
+		return nil
+	})
 	if now.state, err = session.Read(ctx); err == nil {
 		now.config, err = xmltree.ParseLenient(now.state.Data)
+	}
+	if err != nil {
+		_ = now.close()
 	}
 	return now, err
 }

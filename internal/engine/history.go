@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -119,13 +120,16 @@ func (c *Controller) revealDiffs(ctx context.Context, journal txn.Journal, recor
 			continue
 		}
 		before, errBefore := keptConfig(ctx, journal, d.Checkpoint)
-		after, errAfter := keptConfig(ctx, journal, d.Intended)
+		after, errAfter := keptConfig(ctx, journal, cmp.Or(d.Applied, d.Intended))
 		if err := errors.Join(errBefore, errAfter); err != nil {
 			return fmt.Errorf("device %s: %w", d.Name, err)
 		}
 		changes := xmldiff.Diff(before, after)
-		if set := c.recordedModels(d); len(set) > 0 && len(changes) > 0 {
-			if changes = (xmldiff.Ignore{}).With(set.Shape).Diff(before, after); len(changes) == 0 {
+		if len(changes) == 0 {
+			continue // it has no values
+		}
+		if set := c.recordedModels(d); len(set) > 0 {
+			if changes = (xmldiff.Ignore{}).With(set.Shapes()).Diff(before, after); len(changes) == 0 {
 				d.Diff = reorderedDiff
 				continue
 			}

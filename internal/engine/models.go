@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/models"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -36,21 +37,52 @@ func (c *Controller) modelled(d *inventory.Device, device driver.Device) driver.
 	return &modelledDevice{Device: device, bound: bound, ignore: ignore}
 }
 
-// shape gives a subject the keys and ordering of its models, once its session is
-// known. Neither a model's verdict nor its absence may stand in the way of an undo.
-func (c *Controller) shape(s *subject, info driver.Info) {
-	bound, ok := models.For(c.config.Inventory.file, s.entry)
+// withModels returns a device whose driver compares under the device's models.
+// Their absence may not stand in the way of a rollback.
+func (c *Controller) withModels(d *inventory.Device, device driver.Device) driver.Device {
+	bound, ok := models.For(c.config.Inventory.file, d)
 	if !ok {
-		return
+		return device
 	}
-	set, err := bound.Session(strings.Split(info.SchemaSet, ","), false)
-	if err != nil {
-		c.config.Log.Warn().Str("device", s.Name).Err(err).Msg("comparing without the device's models")
-		return
+	return offeringDevice{device, func(schemaSet string) shape.Model {
+		set, _ := bound.Session(strings.Split(schemaSet, ","), false) // a change and an undo report it
+		return set.Shapes()
+	}}
+}
+
+type offeringDevice struct {
+	driver.Device
+	bound shape.Bound
+}
+
+func (d offeringDevice) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
+	return d.Device.Open(shape.WithBound(ctx, d.bound), req)
+}
+
+// A ruler is the comparison of a built-in driver's session.
+type ruler interface {
+	Under(context.Context, xmldiff.Ignore) xmldiff.Ignore
+	Err() error
+}
+
+// shape has a subject compared and undone as its session would, or else under its
+// bound models. Neither a model's verdict nor its absence may stand in the way of an undo.
+func (c *Controller) shape(ctx context.Context, s *subject, info driver.Info) {
+	var set models.Set
+	if bound, ok := models.For(c.config.Inventory.file, s.entry); ok {
+		var err error
+		if set, err = bound.Session(strings.Split(info.SchemaSet, ","), false); err != nil {
+			c.config.Log.Warn().Str("device", s.Name).Err(err).Msg("comparing without the device's models")
+		} else {
+			own, _ := xmldiff.ParseIgnore(s.entry.Ignore) // subject has refused a bad path
+			s.Device = &modelledDevice{Device: s.Device, ignore: own, set: set, undoing: true}
+		}
 	}
-	own, _ := xmldiff.ParseIgnore(s.entry.Ignore) // subject has refused a bad path
-	s.ignore = s.ignore.With(set.Shape)
-	s.Device = &modelledDevice{Device: s.Device, ignore: own, set: set, undoing: true}
+	if r, ok := info.Comparer.(ruler); ok {
+		s.ignore = r.Under(ctx, s.ignore)
+	} else {
+		s.ignore = s.ignore.With(set.Shapes())
+	}
 }
 
 // recordedModels returns the models of a record's device, if the inventory still
@@ -147,7 +179,7 @@ func (s *modelledSession) Load(ctx context.Context) (driver.Change, error) {
 	// The driver's diff is rewritten only if it is known what that leaves out.
 	for _, ignore := range []xmldiff.Ignore{{}, d.ignore} {
 		if xmldiff.Format(ignore.Diff(running, candidate)) == change.Diff {
-			change.Diff = cmp.Or(xmldiff.Format(ignore.With(d.set.Shape).Diff(running, candidate)), reorderedDiff)
+			change.Diff = cmp.Or(xmldiff.Format(ignore.With(d.set.Shapes()).Diff(running, candidate)), reorderedDiff)
 			break
 		}
 	}

@@ -80,6 +80,7 @@ func (c *Controller) PrepareRevert(ctx context.Context, id string, o UndoOptions
 			return nil, err
 		}
 		s.bound, s.earlier, s.later = rec.Bound, rec.Checkpoint, cmp.Or(rec.Applied, rec.Intended)
+		s.irreversible = rec.Irreversible
 		subjects = append(subjects, s)
 	}
 	if len(subjects) == 0 {
@@ -87,6 +88,10 @@ func (c *Controller) PrepareRevert(ctx context.Context, id string, o UndoOptions
 	}
 	description := strings.TrimSuffix("Revert "+id+": "+record.Description, ": ")
 	return c.prepare(ctx, description, subjects, o, func(s *subject, before, now *xmltree.Node) (*xmldiff.Undo, error) {
+		if len(s.irreversible) > 0 {
+			return nil, &driver.Error{Path: s.irreversible[0], Message: fmt.Sprintf(
+				"no exact undo exists: no read showed what %s was before %s; write a change by hand", strings.Join(s.irreversible, ", "), id)}
+		}
 		after, err := c.kept(ctx, s.later)
 		if err != nil {
 			return nil, err
@@ -160,6 +165,10 @@ func (c *Controller) prepare(ctx context.Context, description string, subjects [
 		if err != nil {
 			return err
 		}
+		undo.Edits() // which fetches the modules that it needs
+		if err := now.close(); err != nil {
+			return err
+		}
 		s.Request.ID, s.Request.Timer = u.plan.ID, timer
 		// On a live datastore, deleting an entry to write it again drops traffic.
 		c.rehearse(ctx, s, undo, now.info.Mode != driver.Unprotected)
@@ -211,7 +220,7 @@ func (c *Controller) rehearse(ctx context.Context, s *subject, undo *xmldiff.Und
 		}
 		f := result.Devices[0].Error
 		refused := f != nil && f.Tag != "" && (f.Phase == txn.PhaseLoad || f.Phase == "validate")
-		if len(wrong) == 0 && !refused || !undo.Revise(wrong) {
+		if revised := len(wrong) > 0 && undo.Revise(wrong) || len(wrong) == 0 && refused && undo.Refused(f.Tag); !revised {
 			return
 		}
 		edits, _ = undo.Edits()

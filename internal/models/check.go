@@ -10,8 +10,11 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/schemas/yang"
 )
 
 const netconfSpace = "urn:ietf:params:xml:ns:netconf:base:1.0"
@@ -19,14 +22,32 @@ const netconfSpace = "urn:ietf:params:xml:ns:netconf:base:1.0"
 // maxFindings is where the validators stop looking.
 const maxFindings = 1000
 
-// Shape is that of the first model that knows the element.
-func (s Set) Shape(path []xml.Name) (schemas.Shape, bool) {
+// Shapes returns a model that asks the first of the set that knows an element.
+func (s Set) Shapes() (all shape.Model) {
 	for _, m := range s {
-		if shape, known := m.Shape(path); known {
-			return shape, true
+		if schema, ok := m.Model.(*yang.Schema); ok {
+			all = all.Or((*model.Handle)(schema).Model().Def)
+		} else {
+			all = all.Or(m.def)
 		}
 	}
-	return schemas.Shape{}, false
+	return all
+}
+
+func (m *Model) def(path []xmltree.Name) *shape.Def {
+	names := make([]xml.Name, len(path))
+	for i, name := range path {
+		names[i] = xml.Name(name)
+	}
+	s, known := m.Shape(names)
+	if !known {
+		return nil
+	}
+	def := &shape.Def{Repeats: s.Repeats, Ordered: s.Ordered}
+	for _, key := range s.Keys {
+		def.Keys = append(def.Keys, xmltree.Name(key))
+	}
+	return def
 }
 
 // masked hides the document's secrets in findings, which quote values.

@@ -44,6 +44,8 @@ type Get struct{ Filter []*xmltree.Node }
 type GetConfig struct {
 	Source Datastore
 	Filter []*xmltree.Node
+	// Defaults, if set, is a retrieval mode of RFC 6243. It needs :with-defaults.
+	Defaults string
 	// Lazy accepts a Reply.Repeat in place of Reply.Data.
 	Lazy bool
 }
@@ -158,7 +160,11 @@ func (o Get) body() (*xmltree.Node, error) { return element("get", filter(o.Filt
 
 func (o GetConfig) body() (*xmltree.Node, error) {
 	source, err := o.Source.as("source")
-	return element("get-config", source, filter(o.Filter)), err
+	var defaults *xmltree.Node
+	if o.Defaults != "" {
+		defaults = xmltree.Leaf("urn:ietf:params:xml:ns:yang:ietf-netconf-with-defaults", "with-defaults", o.Defaults)
+	}
+	return element("get-config", source, filter(o.Filter), defaults), err
 }
 
 func (o EditConfig) body() (*xmltree.Node, error) {

@@ -47,6 +47,8 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"masks":               list(&p.Masks, mask),
 		"wrappers":            list(&p.Wrappers, localName),
 		"bare_delete":         yamlfile.Bool(&p.BareDelete),
+		"no_insert":           yamlfile.Bool(&p.NoInsert),
+		"reverts_by_module":   yamlfile.Bool(&p.RevertsByModule),
 		"rehearse_restore":    yamlfile.Bool(&p.RehearseRestore),
 
 		"save":       choice(&p.Save, "advertised", SaveAlways, SaveNever),

@@ -89,8 +89,8 @@ type Profile struct {
 	// Formats are those, beside XML, that <load-configuration> takes.
 	Formats  []string
 	Validate Validation
-	// RemoveFirst sends an edit's removals ahead of it, for a server that crashes
-	// when one edit removes a case of a choice and adds another.
+	// RemoveFirst never removes a case of a choice in the edit that adds another,
+	// for a server that crashes on that.
 	RemoveFirst bool
 
 	Trial Trial
@@ -116,10 +116,14 @@ type Profile struct {
 	// Masks are what the device shows in place of a value that it withholds.
 	Masks []string
 	// Wrappers are top-level containers that hold most of the configuration. A
-	// restore replaces their children, not them.
+	// masked value stops only a change to the same child of theirs.
 	Wrappers []string
 	// BareDelete means that a delete may carry no value but an entry's name.
 	BareDelete bool
+	// NoInsert means that yang:insert does not move an entry.
+	NoInsert bool
+	// RevertsByModule means that a revert skips a module that is invalid beside the others.
+	RevertsByModule bool
 	// RehearseRestore tries the restore in the candidate before anything changes.
 	RehearseRestore bool
 

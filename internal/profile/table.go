@@ -20,7 +20,7 @@ var table = []Profile{
 		Trial: TrialTimed, MinTimer: 2 * time.Minute, TimerStep: time.Minute, CommitHistory: true, TimerRevokesLock: true,
 		Volatile: []string{"changed-seconds", "changed-localtime", "commit-seconds", "commit-localtime", "commit-user"},
 		Masks:    []string{"/* SECRET-DATA */", "/* ACCESS-DENIED */"},
-		Wrappers: []string{"configuration"}, BareDelete: true, RehearseRestore: true,
+		Wrappers: []string{"configuration"}, BareDelete: true, NoInsert: true, RehearseRestore: true,
 	},
 	{
 		Name: "iosxr", marks: []string{"http://cisco.com/ns/yang/Cisco-IOS-XR-"},
@@ -52,8 +52,8 @@ var table = []Profile{
 		Name: "huawei", marks: []string{"http://www.huawei.com/netconf/", "urn:huawei:yang:"},
 		Tuning: ncrpc.Tuning{NoPipeline: true, Pause: 100 * time.Millisecond}, PrivateCandidate: true, MinTimer: time.Minute, RehearseRestore: true,
 	},
-	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true},
-	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe},
+	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true, NoInsert: true},
+	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe, RevertsByModule: true},
 	{
 		// Its hello names neither it nor any module. Profile.Heard is the second chance.
 		Name: "clixon", marks: []string{"http://clicon.org/"},

@@ -3,6 +3,7 @@ package xmldiff
 import (
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -31,17 +32,18 @@ type Change struct {
 
 // Diff returns the changes from before to after. There are none exactly when
 // the digests are equal.
-func Diff(before, after *xmltree.Node) []Change {
-	var w walker
-	w.children(canonical(before), canonical(after), nil)
-	return w.changes
-}
+func Diff(before, after *xmltree.Node) []Change { return diffAt(shape.Place{}, before, after) }
 
 // Holds returns the changes from before to intended that seen lacks. Seen may
 // differ in other ways, even by extra nodes inside an added subtree, but an
 // added or moved entry must be in its intended place.
 func Holds(before, intended, seen *xmltree.Node) (missing []Change) {
-	w := walker{skipHeld: true}
+	return Ignore{}.Holds(before, intended, seen)
+}
+
+// Holds is the package's Holds under the model. It leaves out no ignored path.
+func (ig Ignore) Holds(before, intended, seen *xmltree.Node) (missing []Change) {
+	w := walker{skipHeld: true, at: ig.top}
 	w.children(canonical(before), canonical(intended), canonical(seen))
 	return w.changes
 }
@@ -49,7 +51,7 @@ func Holds(before, intended, seen *xmltree.Node) (missing []Change) {
 // walker collects changes. In its methods seen is nil where it has no partner.
 type walker struct {
 	skipHeld bool
-	at       place
+	at       shape.Place
 	path     []member
 	changes  []Change
 }
@@ -74,8 +76,8 @@ func (w *walker) children(before, after, seen *item) {
 			continue
 		}
 		outer := w.at
-		w.at = outer.child(g.name)
-		p := w.at.pair(g)
+		w.at = outer.Child(g.name)
+		p := pairAt(w.at, g)
 		w.removals(p)
 		w.survivors(p)
 		w.at = outer
@@ -88,17 +90,23 @@ func (w *walker) removals(p *pairing) {
 	for i, id := range p.ids[sideBefore] {
 		after, _ := p.partner(sideAfter, id)
 		seen, _ := p.partner(sideSeen, id)
-		if after == nil && (!w.skipHeld || seen != nil || surplus) {
-			w.path = append(w.path, member{p, sideBefore, i})
-			w.report(Change{Kind: Removed, Before: p.items[sideBefore][i].node})
-			w.path = w.path[:len(w.path)-1]
+		before := p.items[sideBefore][i]
+		if after != nil || w.skipHeld && seen == nil && !surplus || w.at.Vacuous(before.node) {
+			continue
 		}
+		w.path = append(w.path, member{p, sideBefore, i})
+		if w.skipHeld && p.def != nil && p.def.Structural {
+			w.children(before, nil, seen)
+		} else {
+			w.report(Change{Kind: Removed, Before: before.node})
+		}
+		w.path = w.path[:len(w.path)-1]
 	}
 }
 
 // survivors reports on the members of the after side.
 func (w *walker) survivors(p *pairing) {
-	moved, placed := p.moved(), p.placed()
+	moved, placed := p.visiblyMoved(), p.placed()
 	lastOld := -1
 	for _, id := range p.ids[sideBefore] {
 		_, i := p.partner(sideAfter, id)
@@ -115,7 +123,8 @@ func (w *walker) survivors(p *pairing) {
 				w.report(Change{Kind: Reordered, Before: before.node, After: after.node, From: from + 1, To: i + 1})
 			}
 			w.element(before, after, seen)
-		case !placed[i] || !covers(seen, after):
+		case w.at.Vacuous(after.node):
+		case seen == nil || !placed[i] && !p.unordered || !covers(w.at, seen, after):
 			c := Change{Kind: Added, After: after.node}
 			if i < lastOld && !p.unordered {
 				c.To = i + 1
@@ -141,28 +150,28 @@ func (w *walker) element(before, after, seen *item) {
 	case attrsLacking:
 		w.report(modified)
 	case before.text != after.text || len(before.kids) != len(after.kids):
-		if seen == nil || !sameValue(seen, after) {
+		if !respelled(w.at, before, after) && (seen == nil || !sameValue(w.at, seen, after)) {
 			w.report(modified)
 		}
 	}
 }
 
 // sameValue reports whether seen has the content of want, whatever its attributes.
-func sameValue(seen, want *item) bool {
-	return equal(&item{text: seen.text, kids: seen.kids}, &item{text: want.text, kids: want.kids})
+func sameValue(at shape.Place, seen, want *item) bool {
+	return equal(&item{text: seen.text, kids: seen.kids}, &item{text: want.text, kids: want.kids}) || respelled(at, seen, want)
 }
 
 // covers reports whether seen has all that want has.
-func covers(seen, want *item) bool {
+func covers(at shape.Place, seen, want *item) bool {
 	switch {
 	case identical(want, seen):
 		return true
 	case want.attrs != "" && want.attrs != seen.attrs:
 		return false
-	case len(seen.kids) == 0 || !want.container():
-		return sameValue(seen, want)
+	case !want.container() || len(seen.kids) == 0 && (len(want.kids) == 0 || !at.Modelled() || !seen.container()):
+		return sameValue(at, seen, want)
 	}
-	w := walker{skipHeld: true}
+	w := walker{skipHeld: true, at: at}
 	w.children(nil, want, seen)
 	return len(w.changes) == 0
 }

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -17,7 +18,8 @@ const maxPattern = 4096
 // value selects nothing.
 type Ignore struct {
 	patterns [][]test
-	top      place
+	top      shape.Place
+	dialect  Dialect
 }
 
 // A test is one step of an ignore path.
@@ -202,8 +204,8 @@ func (ig Ignore) Filter(changes []Change) []Change { return ig.filter(nil, chang
 func (ig Ignore) Diff(before, after *xmltree.Node) []Change { return ig.diffBelow(nil, before, after) }
 
 func (ig Ignore) diffBelow(above []hop, before, after *xmltree.Node) []Change {
-	at := ig.top.below(above)
-	changes := at.diff(before, after)
+	at := below(ig.top, above)
+	changes := diffAt(at, before, after)
 	if len(changes) == 0 || len(ig.patterns) == 0 {
 		return changes
 	}
@@ -212,7 +214,7 @@ func (ig Ignore) diffBelow(above []hop, before, after *xmltree.Node) []Change {
 	link(parents, after)
 	changes = ig.filter(above, changes, parents)
 	// An ignored entry that moves can make its neighbour seem to.
-	if slices.ContainsFunc(changes, isMove) && !slices.ContainsFunc(at.diff(ig.prune(above, before), ig.prune(above, after)), isMove) {
+	if slices.ContainsFunc(changes, isMove) && !slices.ContainsFunc(diffAt(at, ig.prune(above, before), ig.prune(above, after)), isMove) {
 		changes = slices.DeleteFunc(changes, isMove)
 	}
 	return changes

@@ -3,6 +3,7 @@ package xmldiff
 import (
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -18,7 +19,7 @@ type merger struct {
 	excused Ignore
 	// spared stays as it is now.
 	spared    Ignore
-	top       place
+	top       shape.Place
 	path      []hop
 	conflicts []Path
 	// emptied are the results that lost their last child. A device drops such a
@@ -55,7 +56,7 @@ func (m *merger) children(base, goal, now *item) (merged []*xmltree.Node) {
 			}
 			continue
 		}
-		p := m.top.below(m.path).child(g.name).pair(g)
+		p := pairAt(below(m.top, m.path).Child(g.name), g)
 		if p.basis == byContent && !alike(sideBase, sideNow) {
 			m.conflictIn(g) // without keys, an altered entry looks like a new one
 			continue
@@ -115,16 +116,16 @@ func (m *merger) element(p *pairing, base, goal, now *item) *xmltree.Node {
 	case !inner:
 	case base == nil:
 		// An entry that was removed has been made again.
-		if covers(now, goal) {
+		if covers(below(m.top, m.path), now, goal) {
 			return now.node
 		}
 	case now == nil:
 		// It is gone, which is well if nothing was to come back inside it.
-		if covers(base, goal) {
+		if covers(below(m.top, m.path), base, goal) {
 			return nil
 		}
 		// A container with no settings of its own went only because it was empty.
-		if !entry && !sharesSetting(base, goal) {
+		if !entry && (p.def != nil && p.def.Structural || !sharesSetting(base, goal)) {
 			return m.descend(base, goal, now)
 		}
 	case !entry || !hasSettings(base, len(p.keys)):
@@ -152,7 +153,7 @@ func (m *merger) since(base, now *item) []Change {
 }
 
 func (m *merger) untouched(base, now *item) bool {
-	return same(base, now) || (len(m.excused.patterns) > 0 || m.top.shapes != nil) && len(m.since(base, now)) == 0
+	return same(base, now) || (len(m.excused.patterns) > 0 || m.top.Modelled()) && len(m.since(base, now)) == 0
 }
 
 func hasSettings(entry *item, keys int) bool {

@@ -3,6 +3,7 @@ package xmldiff
 import (
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -82,8 +83,8 @@ type pairing struct {
 	count int
 	index [sides][]int // by id: one more than the position in items, or 0
 
-	modelled  bool // the basis is no guess
-	unordered bool // the order of the members has no meaning
+	def       *shape.Def // nil if the basis is a guess
+	unordered bool       // the order of the members has no meaning
 }
 
 func pair(g *group) *pairing {
@@ -114,13 +115,17 @@ func pair(g *group) *pairing {
 		p.split(func(it *item) string { return string(it.digest()[:]) })
 		p.splitRepeats()
 	}
+	p.buildIndex()
+	return p
+}
+
+func (p *pairing) buildIndex() {
 	for side, ids := range p.ids {
 		p.index[side] = make([]int, p.count)
 		for i, id := range ids {
 			p.index[side][id] = i + 1
 		}
 	}
-	return p
 }
 
 // inferKeys finds the shortest run of first's leading leaves that is unique on
@@ -228,7 +233,30 @@ func (p *pairing) partner(side, id int) (*item, int) {
 
 // moved marks the fewest members of the after side whose moves explain its
 // order: those outside a longest run that keeps the order of the before side.
-func (p *pairing) moved() []bool {
+func (p *pairing) moved() []bool { return p.movedBeside(func(int) bool { return false }) }
+
+// visiblyMoved is moved for people, to whom an entry that is at its old position has not moved.
+func (p *pairing) visiblyMoved() []bool {
+	ids, moved := p.ids[sideAfter], p.moved()
+	stays := func(i int) bool { return p.index[sideBefore][ids[i]] == i+1 }
+	odd := false
+	for i := range ids {
+		odd = odd || moved[i] && stays(i)
+	}
+	if !odd {
+		return moved
+	}
+	passed := make([]int, max(len(ids), len(p.ids[sideBefore]))+1) // by position, how many stay ahead of it
+	for i := range len(passed) - 1 {
+		if passed[i+1] = passed[i]; i < len(ids) && stays(i) {
+			passed[i+1]++
+		}
+	}
+	return p.movedBeside(func(i int) bool { return passed[i] != passed[p.index[sideBefore][ids[i]]-1] })
+}
+
+// movedBeside is moved, given old members that count as moved in any case.
+func (p *pairing) movedBeside(anyway func(i int) bool) []bool {
 	ids := p.ids[sideAfter]
 	moved, previous := make([]bool, len(ids)), make([]int, len(ids))
 	if p.unordered {
@@ -238,6 +266,8 @@ func (p *pairing) moved() []bool {
 	ends := []int{-1} // ends[n] ends the best run of length n
 	for i := range ids {
 		if from(i) == 0 {
+			continue
+		} else if moved[i] = anyway(i); moved[i] {
 			continue
 		}
 		n := len(ends) - 1

@@ -6,7 +6,6 @@ import (
 	"os"
 	"regexp"
 	"slices"
-	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -100,72 +99,4 @@ func TestDiffAndDigestAgreeWithModel(t *testing.T) {
 			t.Fatalf("the old state passes for the new\n%s\n%s", a.Bytes(), b.Bytes())
 		}
 	})
-}
-
-// apply plays a server whose top-level schema gives each name a number of keys.
-func apply(t *rapid.T, root *xmltree.Node, keys map[string]int, edit []*xmltree.Node) {
-	for _, e := range edit {
-		operation, _ := e.Attr(netconfSpace, "operation")
-		e.RemoveAttr(netconfSpace, "operation")
-		i := slices.IndexFunc(root.Children, func(c *xmltree.Node) bool { return entryKey(c, keys) == entryKey(e, keys) })
-		switch {
-		case operation == "delete" && i >= 0:
-			root.Children = slices.Delete(root.Children, i, i+1)
-		case operation == "replace" && i >= 0:
-			root.Children[i] = e
-		case operation == "replace":
-			root.Children = append(root.Children, e)
-		default:
-			t.Fatalf("cannot %s %s", operation, e.Bytes())
-		}
-	}
-}
-
-func entryKey(n *xmltree.Node, keys map[string]int) string {
-	key := n.Local + n.Text
-	for _, c := range n.Children[:keys[n.Local]] {
-		key += "/" + c.Text
-	}
-	return key
-}
-
-func TestRestoreWhateverTheKeys(t *testing.T) {
-	keys := map[string]int{"box": 0, "one": 1, "two": 2, "tag": 0}
-	entry := rapid.Custom(func(t *rapid.T) *xmltree.Node {
-		leaf := func(local string) *xmltree.Node { return xmltree.Leaf("", local, pick(t, "1", "2")) }
-		if local := pick(t, "box", "one", "two", "tag"); local != "tag" {
-			return xmltree.New("", local, leaf("name"), leaf("b"), xmltree.New("", "c", leaf("d")))
-		}
-		return leaf("tag")
-	})
-	tops := rapid.SliceOfDistinct(entry, func(n *xmltree.Node) string { return entryKey(n, keys) })
-	rapid.Check(t, func(t *rapid.T) {
-		current, want := xmltree.New("", "", tops.Draw(t, "current")...), xmltree.New("", "", tops.Draw(t, "want")...)
-		apply(t, current, keys, RestoreEdit(current, want))
-		for _, c := range Diff(current, want) {
-			if c.Kind != Removed || len(c.Path) != 1 || len(want.All(c.Before.Local)) != 1 {
-				t.Fatalf("RestoreEdit left more than a surplus entry: %s", Format([]Change{c}))
-			}
-		}
-		apply(t, current, keys, RestoreEdit(current, want))
-		if left := Format(Diff(current, want)); left != "" {
-			t.Fatal(left)
-		}
-	})
-}
-
-func TestRestoreEditIsNarrow(t *testing.T) {
-	var got []string
-	current := config(t, "<same/><box><name>1</name></box><new><c><d/></c></new>"+entries("ab"))
-	for _, n := range RestoreEdit(current, config(t, "<same/><box><name>2</name></box>"+entries("b"))) {
-		got = append(got, strings.Replace(string(n.Bytes()), ` xmlns:nc="`+netconfSpace+`"`, "", 1))
-	}
-	want := []string{
-		`<new nc:operation="delete"/>`,
-		`<e nc:operation="delete"><name>a</name></e>`,
-		`<box nc:operation="replace"><name>2</name></box>`,
-	}
-	if !slices.Equal(got, want) {
-		t.Errorf("got %q", got)
-	}
 }

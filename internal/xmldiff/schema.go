@@ -1,96 +1,99 @@
 package xmldiff
 
 import (
-	"encoding/xml"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
-// Shapes describes the element at a path, as schemas.Model's Shape does.
-type Shapes func(path []xml.Name) (shape schemas.Shape, known bool)
-
-// With returns an Ignore under which Diff, Revert and Reinstate take keys and
-// ordering from a model, and guess only where it is silent. Digests never do.
-func (ig Ignore) With(shapes Shapes) Ignore {
-	ig.top = place{shapes: shapes}
+// With returns an Ignore that takes keys, ordering, the spelling of values and
+// the meaning of empty containers from a model, and guesses only where that is
+// silent. Digests never do.
+func (ig Ignore) With(model shape.Model) Ignore {
+	ig.top = model.Top()
 	return ig
 }
 
-// A place is an element of a model. The zero value knows nothing.
-type place struct {
-	shapes Shapes
-	path   []xml.Name
+// Nothing returns an Ignore with the same model and dialect that selects nothing.
+func (ig Ignore) Nothing() Ignore {
+	ig.patterns = nil
+	return ig
 }
 
-func (at place) child(name xmltree.Name) place {
-	if at.shapes != nil {
-		at.path = append(slices.Clip(at.path), xml.Name(name))
-	}
-	return at
+// Same reports whether two elements at a place mean the same. Either may be nil.
+func Same(parent shape.Place, a, b *xmltree.Node) bool {
+	return a == b || len(diffAt(parent, xmltree.New("", "", a), xmltree.New("", "", b))) == 0
 }
 
-func (at place) below(path []hop) place {
+func below(at shape.Place, path []hop) shape.Place {
 	for _, h := range path {
-		at = at.child(h.Name)
+		at = at.Child(h.Name)
 	}
 	return at
 }
 
-func (at place) diff(before, after *xmltree.Node) []Change {
-	if at.shapes == nil {
-		return Diff(before, after)
-	}
+func diffAt(at shape.Place, before, after *xmltree.Node) []Change {
 	w := walker{at: at}
 	w.children(canonical(before), canonical(after), nil)
 	return w.changes
 }
 
-// pair pairs a group at this place. Members that do not fit the model are
+// respelled reports whether elements without children differ only in how they are written.
+func respelled(at shape.Place, a, b *item) bool {
+	if !a.leaf() || !b.leaf() {
+		return false
+	}
+	def := at.Def()
+	return def.SameValue(a.node, b.node) || def != nil && (def.Structural || def.Presence) && a.container() && b.container()
+}
+
+// pairAt pairs a group at its place. Members that do not fit the model are
 // paired as if there were none, so that a wrong model hides nothing of them.
-func (at place) pair(g *group) *pairing {
-	if at.shapes == nil {
+func pairAt(at shape.Place, g *group) *pairing {
+	def := at.Def()
+	if def == nil {
 		return pair(g)
 	}
-	shape, known := at.shapes(at.path)
-	p := &pairing{group: g, count: 1, modelled: true, unordered: shape.Repeats && !shape.Ordered}
+	p := &pairing{group: g, count: 1, def: def, unordered: def.Repeats && !def.Ordered}
 	for side, items := range g.items {
 		p.ids[side] = make([]int, len(items))
 	}
-	if !known || !p.splitAs(shape) || !p.unique() {
+	if !p.splitAs(at) || !p.unique() {
 		return pair(g)
 	}
-	for side, ids := range p.ids {
-		p.index[side] = make([]int, p.count)
-		for i, id := range ids {
-			p.index[side][id] = i + 1
-		}
-	}
+	p.buildIndex()
 	return p
 }
 
-// splitAs reports whether the members have what the shape tells them apart by.
-func (p *pairing) splitAs(shape schemas.Shape) bool {
+// splitAs reports whether the members have what the model tells them apart by.
+func (p *pairing) splitAs(at shape.Place) bool {
 	members := slices.Concat(p.items[:]...)
 	switch {
-	case !shape.Repeats:
-	case len(shape.Keys) == 0:
+	case !p.def.Repeats:
+	case len(p.def.Keys) == 0:
 		if slices.ContainsFunc(members, func(it *item) bool { return !it.leaf() }) {
 			return false
 		}
 		p.basis = byValue
-		p.split(func(it *item) string { return it.text })
+		p.splitByValue(p.def, func(it *item) *item { return it })
 	default:
-		p.basis = byKeys
-		for _, name := range shape.Keys {
-			key := xmltree.Name(name)
+		p.basis, p.keys = byKeys, p.def.Keys
+		for _, key := range p.keys {
 			if slices.ContainsFunc(members, func(it *item) bool { return it.key(key) == nil }) {
 				return false
 			}
-			p.keys = append(p.keys, key)
-			p.split(func(it *item) string { return it.key(key).text })
+			p.splitByValue(at.Child(key).Def(), func(it *item) *item { return it.key(key) })
 		}
 	}
 	return true
+}
+
+func (p *pairing) splitByValue(def *shape.Def, leafOf func(*item) *item) {
+	p.split(func(it *item) string {
+		if value, ok := def.Value(leafOf(it).node); ok {
+			return value
+		}
+		return leafOf(it).text
+	})
 }

@@ -1,22 +1,23 @@
 package xmldiff
 
 import (
-	"encoding/xml"
 	"strings"
 	"testing"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
-var modelled = Ignore{}.With(func(path []xml.Name) (schemas.Shape, bool) {
-	shape, known := map[string]schemas.Shape{
-		"route": {Repeats: true, Keys: []xml.Name{{Local: "to"}, {Local: "via"}}},
+var modelled = Ignore{}.With(func(path []xmltree.Name) *shape.Def {
+	number := func(n *xmltree.Node) (string, bool) { return strings.TrimLeft(n.Text, "0"), true }
+	return map[string]*shape.Def{
+		"route": {Repeats: true, Keys: []xmltree.Name{{Local: "to"}, {Local: "via"}}},
 		"tag":   {Repeats: true},
 		"rule":  {Repeats: true, Ordered: true},
-		"box":   {}, "name": {}, "cost": {},
+		"ace":   {Repeats: true, Ordered: true, Keys: []xmltree.Name{{Local: "seq"}}},
+		"shelf": {Structural: true}, "lamp": {Presence: true},
+		"box": {}, "name": {}, "cost": {Canonical: number}, "seq": {Canonical: number},
 	}[path[len(path)-1].Local]
-	return shape, known
 })
 
 func inBox(t *testing.T, content string) *xmltree.Node {

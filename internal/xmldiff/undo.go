@@ -5,20 +5,38 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// An Undo takes a configuration back towards an earlier one.
+// An Undo takes a configuration back towards an earlier one. It names only the
+// leaves and entries that differ, so it spares what a read did not show.
 //
-// Without the schema its edits rest on guesses: that a leaf is neither a key nor
-// a leaf-list, and that the device will put a new entry in its place. Try them
-// on a candidate, and Revise them where the device shows otherwise.
+// Without a model its edits rest on guesses: that a leaf is neither a key nor a
+// leaf-list, that a lone element is a container, and that the device will put a
+// new entry in its place. Try them, and Revise them where the device shows otherwise.
 type Undo struct {
 	earlier, now, want *xmltree.Node
 	ignore             Ignore
 	emptied            map[*xmltree.Node]bool
-	// rewritten names, by route, the lists about which nothing is guessed.
-	rewritten map[string]bool
+	refuted            map[guess]bool
+}
+
+// A Dialect says how a device takes an undo.
+type Dialect struct {
+	// Insert means that it places an entry by yang:insert. Elsewhere an entry
+	// moves by being deleted and written again, with all that follow it.
+	Insert bool
+	// Apart keeps deletes in an edit of their own.
+	Apart bool
+	// Whole deletes a container by its name, for a device that takes no less.
+	Whole bool
+}
+
+// In returns an Ignore whose undos are in a dialect.
+func (ig Ignore) In(dialect Dialect) Ignore {
+	ig.dialect = dialect
+	return ig
 }
 
 // Revert undoes, in now, the change from before to after. Other changes since
@@ -30,27 +48,27 @@ func Revert(before, after, now *xmltree.Node, ignore Ignore) (u *Undo, conflicts
 	if len(m.conflicts) > 0 {
 		return nil, m.conflicts
 	}
-	return &Undo{before, now, want, ignore, m.emptied, map[string]bool{}}, nil
+	return &Undo{before, now, want, ignore, m.emptied, map[guess]bool{}}, nil
 }
 
 // Reinstate turns now into baseline, except at the ignored paths.
 func Reinstate(baseline, now *xmltree.Node, ignore Ignore) *Undo {
 	m := merger{spared: ignore, top: ignore.top}
 	want := m.merge(now, baseline, now)
-	return &Undo{baseline, now, want, ignore, m.emptied, map[string]bool{}}
+	return &Undo{baseline, now, want, ignore, m.emptied, map[guess]bool{}}
 }
 
 // Edits returns the contents of up to two <config> elements, to be merged in
 // order, and whether they rest on a guess. They share nodes with the configurations.
 func (u *Undo) Edits() (edits [][]*xmltree.Node, guessed bool) {
-	e, first, second := u.write()
-	return slices.DeleteFunc([][]*xmltree.Node{first, second}, func(edit []*xmltree.Node) bool { return len(edit) == 0 }), len(e.guesses) > 0
+	e, edits := u.write()
+	return edits, len(e.guesses) > 0
 }
 
-func (u *Undo) write() (e *editWriter, first, second []*xmltree.Node) {
-	e = &editWriter{at: u.ignore.top, rewritten: u.rewritten, guesses: map[string]bool{}}
-	first, second = e.children(nil, canonical(u.now), canonical(u.want))
-	return e, first, second
+func (u *Undo) write() (*editWriter, [][]*xmltree.Node) {
+	e := &editWriter{Dialect: u.ignore.dialect, refuted: u.refuted, guesses: map[guess]bool{}}
+	first, second := e.children(nil, u.ignore.top, canonical(u.now), canonical(u.want))
+	return e, slices.DeleteFunc([][]*xmltree.Node{first, second}, func(edit []*xmltree.Node) bool { return len(edit) == 0 })
 }
 
 // Moved returns how a state differs from the one that the undo was made for.
@@ -58,7 +76,10 @@ func (u *Undo) Moved(state *xmltree.Node) []Change { return u.ignore.Diff(u.now,
 
 // Wrong returns how the result of the edits differs from what they are meant to give.
 func (u *Undo) Wrong(result *xmltree.Node) []Change {
-	wrong := slices.DeleteFunc(u.ignore.top.diff(u.want, result), func(c Change) bool { return c.Kind == Removed && u.emptied[c.Before] })
+	wrong := slices.DeleteFunc(diffAt(u.ignore.top, u.want, result), func(c Change) bool {
+		// A device that indents writes an emptied container with white space inside.
+		return c.Kind == Removed && u.emptied[c.Before] || c.Kind == Modified && u.emptied[c.Before] && shape.Hollow(c.After)
+	})
 	if len(wrong) > 0 && len(u.ignore.patterns) > 0 {
 		// The device may rewrite an ignored value, but the edits may not lose one.
 		parents := map[*xmltree.Node]*xmltree.Node{}
@@ -85,7 +106,7 @@ func (u *Undo) Wrong(result *xmltree.Node) []Change {
 
 func (u *Undo) moves(before, after *xmltree.Node) map[string]int {
 	counts := map[string]int{}
-	for _, c := range u.ignore.top.diff(before, after) {
+	for _, c := range diffAt(u.ignore.top, before, after) {
 		if isMove(c) {
 			counts[c.route()]++
 		}
@@ -104,172 +125,51 @@ func (c Change) route() string {
 	return route(trail)
 }
 
-// Revise drops the guesses that explain what was wrong with a result, or the
-// innermost ones if none does or the device refused the edits. It reports
-// whether Edits has something new to try.
+// Revise takes back the guesses that explain what was wrong with a result, or else
+// the innermost ones. It reports whether Edits has something new to try.
 func (u *Undo) Revise(wrong []Change) bool {
-	e, _, _ := u.write()
-	known := len(u.rewritten)
+	e, _ := u.write()
+	known := len(u.refuted)
 	for _, c := range wrong {
-		if e.guesses[c.route()] {
-			u.rewritten[c.route()] = true
-		}
+		e.blame(c, u.refuted)
 	}
-	if len(u.rewritten) > known {
+	if len(u.refuted) > known {
 		return true
 	}
 	// A whole top-level node is never written again on suspicion alone.
+	maps.DeleteFunc(e.guesses, func(g guess, _ bool) bool { return g.about == inserting })
 	depth := 1
-	for guess := range e.guesses {
-		depth = max(depth, strings.Count(guess, "/"))
+	for g := range e.guesses {
+		depth = max(depth, strings.Count(g.route, "/"))
 	}
-	maps.DeleteFunc(e.guesses, func(guess string, _ bool) bool { return strings.Count(guess, "/") != depth })
-	maps.Copy(u.rewritten, e.guesses)
-	return len(u.rewritten) > known
+	maps.DeleteFunc(e.guesses, func(g guess, _ bool) bool { return strings.Count(g.route, "/") != depth })
+	maps.Copy(u.refuted, e.guesses)
+	return len(u.refuted) > known
 }
 
-// An editWriter writes the edits from one configuration to another. The first
-// only deletes what the second writes again, since RFC 6241, section 7.2, leaves
-// two operations on one node undefined.
-type editWriter struct {
-	at                 place
-	rewritten, guesses map[string]bool
+// Refused is Revise for edits that the device refused with an error tag.
+func (u *Undo) Refused(tag string) bool {
+	e, _ := u.write()
+	maps.DeleteFunc(e.guesses, func(g guess, _ bool) bool { return g.about != inserting })
+	if len(e.guesses) == 0 || !strings.HasSuffix(tag, "-attribute") && tag != "operation-not-supported" {
+		return u.Revise(nil)
+	}
+	maps.Copy(u.refuted, e.guesses)
+	return true
 }
 
-func (e *editWriter) children(trail []string, have, want *item) (first, second []*xmltree.Node) {
-	var deletes []*xmltree.Node
-	for _, g := range groups(have, want) {
-		if slices.EqualFunc(g.items[sideBefore], g.items[sideAfter], equal) {
-			continue
-		}
-		outer := e.at
-		e.at = outer.child(g.name)
-		cleared, deleted, written := e.members(append(trail, g.name.Local), e.at.pair(g))
-		e.at = outer
-		first, deletes, second = append(first, cleared...), append(deletes, deleted...), append(second, written...)
-	}
-	// Writing one case of a choice deletes the others, so deletes lead.
-	return first, append(deletes, second...)
+// Rewritten returns the entries that the edits take away and write again. That
+// loses whatever the read did not show of them.
+func (u *Undo) Rewritten() []*xmltree.Node {
+	e, _ := u.write()
+	return e.rewritten
 }
 
-func (e *editWriter) members(trail []string, p *pairing) (cleared, deleted, written []*xmltree.Node) {
-	keys := possibleKeys(trail, p)
-	kept := make([]bool, p.count)
-	next, appending, anew := 0, false, false
-	for i, want := range p.items[sideAfter] {
-		id := p.ids[sideAfter][i]
-		have, at := p.partner(sideBefore, id)
-		if have != nil && !anew && !p.unordered {
-			doubtful := appending || !p.modelled && mayBeAnother(have, want, keys)
-			anew = at < next || doubtful && e.rewritten[route(trail)]
-			if doubtful && !anew {
-				e.guesses[route(trail)] = true
-			}
-		}
-		// A new entry goes to the end of its list, so all that follows one that
-		// is written anew has to be as well.
-		switch {
-		case have == nil || anew:
-			appending = true
-			written = append(written, want.node)
-			continue
-		case equal(have, want):
-		case have.attrs == want.attrs && have.container() && want.container() && len(have.kids)+len(want.kids) > 0:
-			first, second := e.children(trail, have, want)
-			cleared, written = appendInside(cleared, have, keys, first), appendInside(written, want, keys, second)
-		case have.attrs == want.attrs && have.leaf() && want.leaf():
-			written = append(written, want.node)
-		default:
-			written = append(written, withOperation(want.node, "replace"))
-		}
-		kept[id], next = true, at+1
-	}
-	// Two lone entries may be one container, and entries without keys one entry.
-	overlap := appending && !p.modelled && (len(p.items[sideBefore]) == 1 && len(p.items[sideAfter]) == 1 || p.basis == byContent)
-	for i, have := range p.items[sideBefore] {
-		id := p.ids[sideBefore][i]
-		if kept[id] {
-			continue
-		}
-		gone := withOperation(named(have, keys), "delete")
-		if overlap || p.index[sideAfter][id] != 0 {
-			cleared = append(cleared, gone)
-		} else {
-			deleted = append(deleted, gone)
-		}
-	}
-	return cleared, deleted, written
+// Rewrites is Rewritten, with each entry as it is wanted.
+func (u *Undo) Rewrites() []*xmltree.Node {
+	e, _ := u.write()
+	return e.rewrites
 }
 
-// neverKeys are common leaves that no list is keyed by.
-var neverKeys = set("description enabled hostname contact location mtu")
-
-// possibleKeys returns the leaves with which every member starts. They include
-// the keys, however many (RFC 7950, section 7.8.5). Naming more does no harm.
-func possibleKeys(trail []string, p *pairing) []xmltree.Name {
-	if p.modelled {
-		return p.keys
-	}
-	members := slices.Concat(p.items[:]...)
-	keys := slices.Clone(p.keys)
-	for i := len(keys); i < min(len(members[0].kids), maxKeys); i++ {
-		name := members[0].kids[i].node.Name
-		if slices.Contains(keys, name) || neverKeys[name.Local] || i > 0 && secretName(append(trail, name.Local)) {
-			break
-		}
-		if slices.ContainsFunc(members, func(it *item) bool { return !it.hasSole(name) }) {
-			break
-		}
-		keys = append(keys, name)
-	}
-	return keys
-}
-
-// hasSole reports whether it has just one kid with the name, and that a leaf.
-func (it *item) hasSole(name xmltree.Name) bool {
-	count := 0
-	for i := range it.kids {
-		if it.kids[i].node.Name == name {
-			count++
-		}
-	}
-	return count == 1 && it.key(name) != nil
-}
-
-// mayBeAnother reports whether partners could be two entries of a list or leaf-list.
-func mayBeAnother(a, b *item, keys []xmltree.Name) bool {
-	if a.leaf() && b.leaf() {
-		return a.text != b.text && !neverKeys[a.node.Local]
-	}
-	return slices.ContainsFunc(keys, func(key xmltree.Name) bool { return a.key(key).text != b.key(key).text })
-}
-
-// named returns the element with no more than it takes to find it.
-func named(it *item, keys []xmltree.Name) *xmltree.Node {
-	n := *it.node
-	n.Attrs, n.Children, n.Tail = nil, nil, ""
-	if !it.leaf() {
-		n.Text = ""
-	}
-	for _, key := range keys {
-		n.Children = append(n.Children, it.key(key).node)
-	}
-	return &n
-}
-
-// appendInside appends the element with edits of its children, if there are any.
-func appendInside(dst []*xmltree.Node, it *item, keys []xmltree.Name, edits []*xmltree.Node) []*xmltree.Node {
-	if len(edits) == 0 {
-		return dst
-	}
-	n := named(it, keys)
-	n.Text = ""
-	for _, edit := range edits {
-		if i := slices.Index(keys, edit.Name); i < 0 {
-			n.Children = append(n.Children, edit)
-		} else if _, own := edit.Attr(netconfSpace, "operation"); own {
-			n.Children[i] = edit
-		}
-	}
-	return append(dst, n)
-}
+// From makes the undo start at another state, such as the result of a first try.
+func (u *Undo) From(now *xmltree.Node) { u.now = now }

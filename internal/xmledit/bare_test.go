@@ -4,6 +4,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -43,7 +44,7 @@ func TestStripDeletesNeverDeletesMore(t *testing.T) {
 		if !DeletesValues(edits) || DeletesValues(edits[:1]) {
 			t.Errorf("%s: DeletesValues is wrong", name)
 		}
-		if StripDeletes(tree(t, have), edits, c.inner); !identical(edit, want) {
+		if StripDeletes(tree(t, have), edits, c.inner); !xmldiff.Same(shape.Place{}, edit, want) {
 			t.Errorf("%s: got %s", name, edit.Bytes())
 		}
 	}

@@ -1,5 +1,5 @@
-// Package xmledit reasons about edit-config operations (RFC 6241, 7.2) without
-// a schema. A configuration is the children of a root element, which may be nil.
+// Package xmledit reasons about edit-config operations (RFC 6241, 7.2), with
+// or without a model. A configuration is the children of a root element, which may be nil.
 //
 // Predict is a guess, fit for showing and validating. Missing and Explains are
 // for deciding, and in doubt they answer "missing" and "no".
@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -27,6 +27,47 @@ type Edit struct {
 	Config []*xmltree.Node
 	// DefaultOperation is "merge" when empty, or "none".
 	DefaultOperation string
+	// Model is the device's, and so the same for all of its edits. It may be nil.
+	Model shape.Model
+}
+
+// Under returns the edits with a model.
+func Under(model shape.Model, edits []Edit) []Edit {
+	edits = slices.Clone(edits)
+	for i := range edits {
+		edits[i].Model = model
+	}
+	return edits
+}
+
+// Standard returns the edits without the elements that have a vendor's attributes,
+// which may mean anything.
+func Standard(edits []Edit) []Edit {
+	var keep func(nodes []*node) []*node
+	keep = func(nodes []*node) (kept []*node) {
+		for _, n := range nodes {
+			if slices.ContainsFunc(n.Attrs, func(a xmltree.Attr) bool { return a.Space != netconfSpace && a.Space != yangSpace }) {
+				continue
+			}
+			c := *n
+			if c.Children = keep(n.Children); len(c.Children) > 0 || len(n.Children) == 0 {
+				kept = append(kept, &c)
+			}
+		}
+		return kept
+	}
+	edits = slices.Clone(edits)
+	for i := range edits {
+		edits[i].Config = keep(edits[i].Config)
+	}
+	return edits
+}
+
+func top(edits []Edit) shape.Place {
+	if len(edits) == 0 {
+		return shape.Place{}
+	}
+	return edits[0].Model.Top()
 }
 
 // Plain reports whether the edit only merges, and so is itself a configuration.
@@ -96,18 +137,9 @@ func children(n *node) []*node {
 
 func blank(n *node) bool { return len(n.Children) == 0 && n.Value() == "" }
 
-// hollow reports whether there is no value anywhere in n.
-func hollow(n *node) bool {
-	return n.Value() == "" && !slices.ContainsFunc(n.Children, func(c *node) bool { return !hollow(c) })
-}
-
 // husk is hollow, and written as only a container is.
 func husk(n *node) bool {
 	return blank(n) && strings.Contains(n.Text, "\n")
-}
-
-func identical(a, b *node) bool {
-	return a == b || a != nil && b != nil && len(xmldiff.Diff(xmltree.New("", "", a), xmltree.New("", "", b))) == 0
 }
 
 // value is a leaf's text, apart from how a prefix or an address is spelled.
@@ -139,6 +171,11 @@ func says(have, edit *node) bool {
 	if have.Text == edit.Text || have.Text == have.Value() && edit.Text == edit.Value() {
 		// An identity without a prefix is in the default namespace.
 		uri, _ := edit.Scope.Lookup("")
+		// A device would have declared the prefix of an identity, so this is a string.
+		prefix, _, _ := strings.Cut(have.Text, ":")
+		if _, declared := have.Scope.Lookup(prefix); have.Text == edit.Text && !declared {
+			return true
+		}
 		return value(have) == value(edit) || value(have) == "{"+uri+"}"+edit.Text
 	}
 	return husk(have) && blank(edit) || blank(have) && husk(edit)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -13,12 +14,15 @@ type group struct {
 	name     xmltree.Name
 	old, now []*node
 	steps    []step
+	last     int // the position of its last step among all the siblings'
 
-	byValue bool     // a leaf-list
-	keys    []string // of a list; with neither, a leaf or a container
+	parent, at shape.Place
+	def        *shape.Def // nil if the rest is a guess
+	byValue    bool       // a leaf-list
+	keys       []string   // of a list; with neither, a leaf or a container
 }
 
-func groups(old, now []*node, steps []step) []*group {
+func groups(at shape.Place, old, now []*node, steps []step) []*group {
 	var all []*group
 	byLocal := map[string][]*group{}
 	find := func(name xmltree.Name, anySpace bool) *group {
@@ -27,7 +31,7 @@ func groups(old, now []*node, steps []step) []*group {
 				return g
 			}
 		}
-		g := &group{name: name}
+		g := &group{name: name, parent: at, at: at.Child(name)}
 		all, byLocal[name.Local] = append(all, g), append(byLocal[name.Local], g)
 		return g
 	}
@@ -39,17 +43,45 @@ func groups(old, now []*node, steps []step) []*group {
 		g := find(n.Name, false)
 		g.now = append(g.now, n)
 	}
-	for _, s := range steps {
+	for i, s := range steps {
 		g := find(s.Name, unqualified(s.node))
-		g.steps = append(g.steps, s)
+		g.steps, g.last = append(g.steps, s), i
 	}
 	for _, g := range all {
-		g.guess()
+		if g.guess(); len(g.steps) > 0 {
+			g.define()
+		}
 	}
 	return all
 }
 
 func unqualified(n *node) bool { return n.Space == "" || n.Space == netconfSpace }
+
+// define replaces the guess with what the model says. That may be slow, so it is
+// not asked about siblings that nothing touches.
+func (g *group) define() {
+	if g.def = g.at.Def(); g.def == nil {
+		return
+	}
+	g.byValue, g.keys = g.def.Repeats && len(g.def.Keys) == 0, nil
+	for _, key := range g.def.Keys {
+		g.keys = append(g.keys, key.Local)
+	}
+}
+
+func (g *group) unordered() bool { return g.def != nil && !g.def.Ordered }
+
+func (g *group) identical(a, b *node) bool { return xmldiff.Same(g.parent, a, b) }
+
+func (g *group) says(have, edit *node) bool { return says(have, edit) || g.def.SameValue(have, edit) }
+
+// spelled is value, in the model's canonical form if there is one.
+func spelled(def *shape.Def, n *node) string {
+	if v, ok := def.Value(n); ok {
+		return strings.TrimSpace(v)
+	}
+	return value(n)
+}
 
 // guess finds the fewest keys that tell the siblings apart.
 func (g *group) guess() {
@@ -89,12 +121,16 @@ func (g *group) repeats(side []*node) bool { return len(g.index(side)) < len(sid
 
 func (g *group) id(n *node) string {
 	if g.byValue {
-		return value(n)
+		return spelled(g.def, n)
 	}
 	var id strings.Builder
 	for _, key := range g.keys {
 		if k := n.Child(key); k != nil {
-			id.WriteString(value(k) + "\x00")
+			var def *shape.Def
+			if g.def != nil {
+				def = g.at.Child(k.Name).Def()
+			}
+			id.WriteString(spelled(def, k) + "\x00")
 		}
 	}
 	return id.String()

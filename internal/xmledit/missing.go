@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -12,34 +13,51 @@ import (
 // Before is the configuration that they were sent to, in order and up to the
 // first refusal. With seen as before, no places means nothing to do.
 func Missing(before, seen *xmltree.Node, edits []Edit) []xmldiff.Path {
-	return missing(before, seen, below(roots(edits)...), false)
+	return Places(slices.DeleteFunc(Gaps(before, seen, edits), func(g Gap) bool { return g.Kind == Unremoved }))
+}
+
+// Gaps is Missing in detail, and with the removals that no read bears out.
+func Gaps(before, seen *xmltree.Node, edits []Edit) []Gap {
+	return missing(top(edits), before, seen, below(roots(edits)...), false)
 }
 
 // missing checks the children of now. If exact, it may have no others.
-func missing(old, now *node, steps []step, exact bool) (paths []xmldiff.Path) {
+func missing(at shape.Place, old, now *node, steps []step, exact bool) (gaps []Gap) {
 	// A replace that has visibly landed has left the rest as the device wants it.
-	landed := exact && !identical(old, now)
-	for _, g := range groups(children(old), children(now), steps) {
+	landed := exact && !xmldiff.Same(shape.Place{}, old, now)
+	all := groups(at, children(old), children(now), steps)
+	for _, g := range all {
 		if len(g.steps) == 0 && !exact {
 			continue
 		}
 		ids, byID := g.entries()
 		olds, nows := g.index(g.old), g.index(g.now)
 		for _, id := range ids {
-			for _, p := range g.lacks(first(olds[id]), nows[id], byID[id]) {
-				paths = append(paths, append(xmldiff.Path{g.step(byID[id][0].node)}, p...))
+			if len(nows[id]) > 0 || !g.overruled(all) {
+				gaps = append(gaps, g.inside(byID[id][0].node, g.lacks(first(olds[id]), nows[id], byID[id]))...)
 			}
 		}
 		for _, n := range g.now {
-			if exact && byID[g.id(n)] == nil && (!landed || !husk(n)) {
-				paths = append(paths, xmldiff.Path{g.step(n)})
+			if exact && byID[g.id(n)] == nil && (!landed || !husk(n)) && !g.at.Vacuous(n) {
+				gaps = append(gaps, g.inside(n, []Gap{{Have: n, Stale: !landed, Implied: g.at.Implied(n), At: g.at}})...)
 			}
 		}
-		if !g.ordered(exact, landed) {
-			paths = append(paths, xmldiff.Path{{Name: g.name}})
+		if !g.unordered() && !g.ordered(exact, landed) {
+			gap := Gap{Path: xmldiff.Path{{Name: g.name}}, Stale: slices.Equal(g.ids(g.old), g.ids(g.now)), At: g.at}
+			if i := slices.IndexFunc(g.steps, step.inserts); i >= 0 {
+				gap.Edit = g.steps[i].node
+			}
+			gaps = append(gaps, gap)
 		}
 	}
-	return paths
+	return gaps
+}
+
+// overruled reports whether a later step writes another case of the group's choice.
+func (g *group) overruled(siblings []*group) bool {
+	return g.def != nil && len(g.def.Cases) > 0 && slices.ContainsFunc(siblings, func(o *group) bool {
+		return g.def.Excludes(o.def) && o.last > g.last && len(o.now) > 0 && o.steps[len(o.steps)-1].writes()
+	})
 }
 
 // ordered reports whether the entries are in the order that the steps ask for.
@@ -67,11 +85,8 @@ func (g *group) recreates() bool {
 	return i >= 0 && slices.ContainsFunc(g.steps[i:], step.writes)
 }
 
-// here is the place of the entry itself.
-var here = []xmldiff.Path{nil}
-
 // lacks checks one entry's steps against the nodes that may be that entry.
-func (g *group) lacks(old *node, nows []*node, steps []step) []xmldiff.Path {
+func (g *group) lacks(old *node, nows []*node, steps []step) []Gap {
 	from := 0
 	for i, s := range steps {
 		if s.wipes() || len(s.Children) == 0 && s.Value() != "" && s.op != "none" {
@@ -79,54 +94,77 @@ func (g *group) lacks(old *node, nows []*node, steps []step) []xmldiff.Path {
 		}
 	}
 	over, live := steps[:from], steps[from:]
+	here := func(kind GapKind) []Gap {
+		return []Gap{{Kind: kind, Edit: live[len(live)-1].node, Have: first(nows), Stale: g.identical(old, first(nows)), At: g.at}}
+	}
 	// A step that seems overridden may be for another entry. Only a change in
 	// the device shows that it was sent.
 	rival := func(s step) bool { return !s.deletes() && differ(s.node, live[0].node) }
-	if slices.ContainsFunc(over, rival) && identical(old, first(nows)) {
-		return here
+	if g.def == nil && slices.ContainsFunc(over, rival) && g.identical(old, first(nows)) {
+		return here(Wrong)
 	}
 	exact := live[0].wipes()
-	if live[0].deletes() {
-		if live = live[1:]; len(live) == 0 {
-			if len(nows) == 0 || len(nows) == 1 && husk(nows[0]) && old != nil && !hollow(old) {
-				return nil
-			}
-			return here
-		}
-	}
-	writes := slices.ContainsFunc(live, step.writes)
-	if len(nows) == 0 && writes {
-		return here
-	}
-	var paths []xmldiff.Path
-	for _, now := range nows {
-		found := entryLacks(old, now, live, exact, writes)
-		if writes && len(found) == 0 {
+	if live[0].deletes() && len(live) == 1 {
+		switch {
+		case len(nows) == 0 && old == nil && !slices.ContainsFunc(over, step.writes):
+			return here(Unremoved)
+		case len(nows) == 0 || len(nows) == 1 && (g.at.Vacuous(nows[0]) || husk(nows[0]) && old != nil && !shape.Hollow(old)):
 			return nil
 		}
-		paths = append(paths, found...)
+		return []Gap{{Have: nows[0], Stale: g.identical(old, nows[0]), Implied: g.at.Implied(nows[0]), At: g.at}}
+	} else if live[0].deletes() {
+		live = live[1:]
 	}
-	return paths
+	writes := slices.ContainsFunc(live, step.writes)
+	if len(nows) == 0 {
+		// What only holds others is absent because they are.
+		holder := len(g.keys) == 0 && len(below(live...)) > 0 && (g.def == nil || !g.def.Presence)
+		switch {
+		case holder || !writes:
+			return missing(g.at, old, nil, below(live...), false)
+		case g.def != nil && g.def.Structural:
+			return nil
+		}
+		return here(Absent)
+	}
+	var gaps []Gap
+	for _, now := range nows {
+		found := g.entryLacks(old, now, live, exact, writes)
+		if writes && !slices.ContainsFunc(found, func(g Gap) bool { return g.Kind != Unremoved }) {
+			return found
+		}
+		gaps = append(gaps, found...)
+	}
+	return gaps
 }
 
-func entryLacks(old, now *node, steps []step, exact, writes bool) []xmldiff.Path {
+func (g *group) entryLacks(old, now *node, steps []step, exact, writes bool) []Gap {
 	kids := below(steps...)
 	if len(kids) == 0 && len(now.Children) == 0 || steps[0].Value() != "" {
 		for _, s := range steps {
-			trimmed := trims(now, s.node) && !identical(old, now)
-			if s.op != "none" && !says(now, s.node) && !trimmed {
-				return here
+			stale := g.identical(old, now)
+			if s.op != "none" && !g.says(now, s.node) && (stale || !trims(now, s.node)) {
+				return []Gap{{Edit: s.node, Have: now, Stale: stale, At: g.at}}
 			}
 		}
 		return nil
 	}
 	// Under "none", a leaf that leads to a write may be a key, so it must match.
 	for i, k := range kids {
-		if writes && k.op == "none" && len(k.Children) == 0 && k.Value() != "" {
+		if writes && g.def == nil && k.op == "none" && len(k.Children) == 0 && k.Value() != "" {
 			kids[i].op = "merge"
 		}
 	}
-	return missing(old, now, kids, exact)
+	gaps := missing(g.at, old, now, kids, exact)
+	if old != nil || len(g.keys) == 0 && (g.def == nil || !g.def.Presence) {
+		return gaps
+	}
+	// A new entry had nothing to remove, and takes all that it holds along when it goes.
+	gaps = slices.DeleteFunc(gaps, func(g Gap) bool { return g.Kind == Unremoved })
+	for i := range gaps {
+		gaps[i].Fresh = true
+	}
+	return gaps
 }
 
 // differ reports whether a and b disagree in a value that could identify them.

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -16,18 +17,29 @@ func Predict(config *xmltree.Node, edits []Edit) *xmltree.Node {
 	if config != nil {
 		*result = *config
 	}
-	result.Children = predict(result.Children, below(roots(edits)...), "")
+	result.Children = predict(top(edits), result.Children, below(roots(edits)...), "")
 	return result
 }
 
-func predict(old []*node, steps []step, space string) (kids []*node) {
-	for _, g := range groups(old, nil, steps) {
+func predict(at shape.Place, old []*node, steps []step, space string) (kids []*node) {
+	all := groups(at, old, nil, steps)
+	for _, g := range all {
+		if g.displaced(all) {
+			continue
+		}
 		if unqualified(&node{Name: g.name}) && len(g.old) == 0 {
 			g.name.Space = space
 		}
 		kids = append(kids, g.apply(g.old)...)
 	}
 	return kids
+}
+
+// displaced reports whether the steps write another case of the group's choice, and not this one.
+func (g *group) displaced(siblings []*group) bool {
+	return !slices.ContainsFunc(g.steps, step.writes) && slices.ContainsFunc(siblings, func(o *group) bool {
+		return o.def != nil && len(o.def.Cases) > 0 && slices.ContainsFunc(o.steps, step.writes) && o.def.Excludes(g.at.Def())
+	})
 }
 
 // apply returns the group's entries after its steps.
@@ -65,7 +77,7 @@ func (g *group) edited(old *node, s step) *node {
 	switch {
 	case s.deletes() || old == nil && !s.writes():
 		return nil
-	case old != nil && len(s.Children) == 0 && (s.op == "none" || says(old, s.node) || blank(s.node) && len(old.Children) > 0 && !s.wipes()):
+	case old != nil && len(s.Children) == 0 && (s.op == "none" || g.says(old, s.node) || blank(s.node) && len(old.Children) > 0 && !s.wipes()):
 		return old
 	}
 	n := &node{Name: g.name, Text: s.Text, Scope: s.Scope, Prefix: s.Prefix}
@@ -87,7 +99,7 @@ func (g *group) edited(old *node, s step) *node {
 			}
 		}
 	}
-	n.Text, n.Children = "", predict(n.Children, kids, g.name.Space)
+	n.Text, n.Children = "", predict(g.at, n.Children, kids, g.name.Space)
 	return n
 }
 

@@ -41,14 +41,23 @@ type Rewrite struct {
 	xmldiff.Change
 	// Written means that the change gives the leaf a new value. If not, it is ignored.
 	Written bool
+	// Padded means that only the white space around the value differs.
+	Padded bool
 }
 
-// Unrewrite puts the intended values back into seen where the device has hashed a
-// secret that the change writes, or has rewritten an ignored value, and accept
-// agrees. It returns where. A value that is still the checkpoint's has not been
-// rewritten: it is no evidence that the change arrived.
-func Unrewrite(checkpoint, intended, seen *xmltree.Node, ignore xmldiff.Ignore, accept func(Rewrite) bool) (at []xmldiff.Change) {
-	differing := slices.DeleteFunc(xmldiff.Diff(intended, seen), func(c xmldiff.Change) bool {
+// Hashed reports whether a device's leaf looks like the hash of a secret that was sent in clear.
+func Hashed(sent, stored *xmltree.Node) bool {
+	secret := strings.HasPrefix(sent.Value(), "$0$") || len(xmldiff.Secrets(sent)) > 0 && !hashed.MatchString(sent.Value())
+	return secret && hashed.MatchString(stored.Value())
+}
+
+// Unrewrite puts the intended values back into seen where the device has padded or
+// trimmed a value that the change writes. It does so too, if accept agrees, where it
+// has hashed such a secret or rewritten an ignored value; there a value that is still
+// the checkpoint's is no evidence that the change arrived. It returns where.
+func Unrewrite(checkpoint, intended, seen *xmltree.Node, ignore xmldiff.Ignore, accept func(Rewrite) bool) (at []Rewrite) {
+	plain := ignore.Nothing()
+	differing := slices.DeleteFunc(plain.Diff(intended, seen), func(c xmldiff.Change) bool {
 		return c.Kind != xmldiff.Modified || len(c.Before.Children)+len(c.After.Children) > 0 || c.Before.Text == c.After.Text
 	})
 	if len(differing) == 0 {
@@ -62,7 +71,7 @@ func Unrewrite(checkpoint, intended, seen *xmltree.Node, ignore xmldiff.Ignore, 
 			note(c, nil)
 		}
 	}
-	for _, c := range xmldiff.Diff(checkpoint, intended) {
+	for _, c := range plain.Diff(checkpoint, intended) {
 		if c.Kind == xmldiff.Added || c.Kind == xmldiff.Modified && len(c.After.Children) == 0 {
 			note(c.After, c.Before)
 		}
@@ -70,18 +79,30 @@ func Unrewrite(checkpoint, intended, seen *xmltree.Node, ignore xmldiff.Ignore, 
 	ignored := map[*node]bool{}
 	EachIgnored(seen, ignore, func(_ xmldiff.Path, leaf *node) { ignored[leaf] = true })
 	for _, c := range differing {
-		sent := c.Before.Value()
 		old, written := was[c.Before]
-		secret := strings.HasPrefix(sent, "$0$") || len(xmldiff.Secrets(c.Before)) > 0 && !hashed.MatchString(sent)
-		rewritten := ignored[c.After] || written && secret && hashed.MatchString(c.After.Value())
-		if rewritten && (old == nil || old.Text != c.After.Text) && accept(Rewrite{c, written}) {
-			c.After.Text, at = c.Before.Text, append(at, c)
+		r := Rewrite{c, written, written && c.Before.Value() == c.After.Value()}
+		rewritten := ignored[c.After] || written && Hashed(c.Before, c.After)
+		if r.Padded || rewritten && (old == nil || old.Text != c.After.Text) && accept(r) {
+			r.After = c.After.Clone()
+			c.After.Text, at = c.Before.Text, append(at, r)
 		}
 	}
 	return at
 }
 
-// RewriteWarning tells people what a verdict that rests on Unrewrite is worth.
-func RewriteWarning(places string) string {
-	return "the device rewrote the value at " + places + ", so it is only known to have changed"
+// RewriteWarnings tell people what a verdict that rests on Unrewrite is worth.
+func RewriteWarnings(rewrites []Rewrite, most int) (warnings []string) {
+	var opaque []xmldiff.Path
+	for _, r := range rewrites {
+		if !r.Padded {
+			opaque = append(opaque, r.Path)
+		} else if len(warnings) < most {
+			spelling := strings.TrimSpace(strings.TrimPrefix(xmldiff.Format([]xmldiff.Change{r.Change}), "~"))
+			warnings = append(warnings, "the device stores another spelling of "+spelling)
+		}
+	}
+	if len(opaque) > 0 {
+		warnings = append(warnings, "the device rewrote the value at "+xmldiff.NameSome(opaque, most)+", so it is only known to have changed")
+	}
+	return warnings
 }

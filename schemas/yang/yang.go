@@ -9,9 +9,9 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
 	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/instance"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
 )
 
 // Options say how modules are loaded. The zero value is ready to use.
@@ -25,7 +25,9 @@ type Options struct {
 }
 
 // A Schema is a set of compiled modules. It is safe for concurrent use.
-type Schema struct{ model *model.Model }
+type Schema model.Handle
+
+func (s *Schema) compiled() *model.Model { return (*model.Handle)(s).Model() }
 
 var _ schemas.Model = (*Schema)(nil)
 
@@ -39,20 +41,20 @@ func Load(files []string, o Options) (*Schema, error) {
 		p := m.Problems[0]
 		return nil, &textfile.Error{File: p.File, Line: p.Line, Msg: p.Message}
 	}
-	return &Schema{m}, nil
+	return (*Schema)(m.Handle()), nil
 }
 
 // Problems lists, as warnings, what a lenient Load left unchecked.
-func (s *Schema) Problems() []schemas.Finding { return slices.Clone(s.model.Problems) }
+func (s *Schema) Problems() []schemas.Finding { return slices.Clone(s.compiled().Problems) }
 
 // Validate checks a configuration, as [schemas.Model] describes.
 func (s *Schema) Validate(ctx context.Context, doc []byte, phase schemas.Phase) ([]schemas.Finding, error) {
-	return instance.Validate(ctx, s.model, doc, phase)
+	return instance.Validate(ctx, s.compiled(), doc, phase)
 }
 
 // Shape describes the element at a path, as [schemas.Model] describes.
 func (s *Schema) Shape(path []xml.Name) (shape schemas.Shape, known bool) {
-	n := s.model.Root
+	n := s.compiled().Root
 	for _, name := range path {
 		if n = n.Data[xmltree.Name(name)]; n == nil || n.Off != "" || n.Opaque {
 			return shape, false

@@ -1,27 +1,29 @@
 package states
 
 import (
+	"context"
+	"slices"
+
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
+
+// maxNamed is how many paths a message names.
+const maxNamed = 5
 
 // Rules are what sets one driver's verdicts apart from another's.
 type Rules struct {
 	Edits []xmledit.Edit
 	// Predicted means that the intended state is a guess, so a state is held to the edits.
 	Predicted bool
-	// Ignore has the values that the device rewrites.
-	Ignore xmldiff.Ignore
 	// Accept says whether a rewritten value stands for the intended one.
 	Accept func(xmledit.Rewrite) bool
-	// Stable, if set, returns the part of a configuration that counts.
-	Stable func(*xmltree.Node) *xmltree.Node
-	// Ours, if set, replaces the rule that a state is explained by the edits, or is the intended one.
-	Ours func(checkpoint, intended, seen *xmltree.Node) bool
-	// Named is how many paths a message names.
-	Named int
+	// Trimmed, if set, returns the gaps at which the device only leaves out a default.
+	// Otherwise a model tells.
+	Trimmed func(context.Context, []xmledit.Gap) ([]xmledit.Gap, error)
 }
 
 // Written accepts only values that the change writes. It suits a driver whose
@@ -29,30 +31,56 @@ type Rules struct {
 func Written(r xmledit.Rewrite) bool { return r.Written }
 
 // Judge is driver.Session.Judge. It adds to warnings if the verdict rests on a rewritten value.
-func (r Rules) Judge(change driver.Change, state driver.State, warnings *[]string) (v driver.Verdict, _ error) {
-	c, err := Decode(change.Checkpoint, change.Intended, state)
+func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warnings *[]string) (v driver.Verdict, _ error) {
+	// Judge has no context, and each request bounds its own waiting.
+	ctx := context.Background()
+	configs, err := Decode(change.Checkpoint, change.Intended, state)
 	if err != nil {
 		return v, err
 	}
-	checkpoint, intended, seen := c[0], c[1], c[2]
-	rewritten := xmledit.Unrewrite(checkpoint, intended, seen, r.Ignore, r.Accept)
-	if r.Stable != nil {
-		checkpoint, intended, seen = r.Stable(checkpoint), r.Stable(intended), r.Stable(seen)
+	checkpoint, intended, seen := configs[0], configs[1], configs[2]
+	model := c.Bound
+	if r.Predicted || c.turnsOnModel(intended, seen) {
+		model = c.Model(ctx)
 	}
-	if r.Ours != nil {
-		v.Ours = r.Ours(checkpoint, intended, seen)
-	} else {
-		v.Ours = xmledit.Explains(checkpoint, seen, r.Edits) || len(xmldiff.Diff(intended, seen)) == 0
-	}
-	var missing []xmldiff.Path
+	rules, edits := xmldiff.Ignore{}.With(model), xmledit.Under(model, r.Edits)
+	unverified := slices.Concat(change.Intended.Unverified, state.Unverified)
+
+	rewritten := xmledit.Unrewrite(checkpoint, intended, seen, c.Ignore.With(model), r.Accept)
+	checkpoint, intended, seen = c.stable(checkpoint), c.stable(intended), c.stable(seen)
+	// Each node is old or ours, however many of them are which.
+	v.Ours = len(rules.Holds(checkpoint, seen, intended)) == 0 || xmledit.Explains(checkpoint, seen, edits)
+	missing := xmldiff.Places(rules.Holds(checkpoint, intended, seen))
 	if r.Predicted {
-		missing = xmledit.Missing(checkpoint, seen, r.Edits)
-	} else {
-		missing = xmldiff.Places(xmldiff.Holds(checkpoint, intended, seen))
+		gaps := slices.DeleteFunc(xmledit.Gaps(checkpoint, seen, edits), func(g xmledit.Gap) bool {
+			return g.Kind == xmledit.Unremoved || g.Implied || g.Kind == xmledit.Absent && slices.Contains(unverified, g.Path.String())
+		})
+		trimmed := Defaults(gaps)
+		if r.Trimmed != nil {
+			if trimmed, err = r.Trimmed(ctx, gaps); err != nil {
+				return v, err
+			}
+		}
+		missing = xmledit.Places(Without(gaps, trimmed))
 	}
-	v.Holds, v.Missing = len(missing) == 0, xmldiff.NameSome(missing, r.Named)
-	if v.Holds && len(rewritten) > 0 {
-		*warnings = append(*warnings, xmledit.RewriteWarning(xmldiff.NameSome(xmldiff.Places(rewritten), r.Named)))
+	if v.Holds, v.Missing = len(missing) == 0, xmldiff.NameSome(missing, maxNamed); v.Holds {
+		*warnings = append(*warnings, xmledit.RewriteWarnings(rewritten, maxNamed)...)
 	}
-	return v, nil
+	return v, c.Err()
+}
+
+// turnsOnModel is false for a state that only has more than the intended one, or
+// a value that is padded or hashed.
+func (c *Comparer) turnsOnModel(intended, seen *xmltree.Node) bool {
+	return slices.ContainsFunc(xmldiff.Diff(c.stable(intended), c.stable(seen)), func(d xmldiff.Change) bool {
+		if d.Kind == xmldiff.Modified {
+			return d.Before.Value() == "" || d.Before.Value() != d.After.Value() && !xmledit.Hashed(d.Before, d.After)
+		}
+		return d.Kind != xmldiff.Added || shape.Hollow(d.After)
+	})
+}
+
+// Defaults returns the gaps at which, by the model, an absent leaf has the value that the edits give it.
+func Defaults(gaps []xmledit.Gap) []xmledit.Gap {
+	return slices.DeleteFunc(Only(gaps, xmledit.Absent), func(g xmledit.Gap) bool { return !g.At.Def().IsDefault(g.Edit) })
 }

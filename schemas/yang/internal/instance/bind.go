@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
 )
 
 var operations = []string{"merge", "replace", "create", "delete", "remove"}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
 	"github.com/lockstep-netconf/lockstep/internal/xsd"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 )
 
 // call runs a function of RFC 7950, section 10.

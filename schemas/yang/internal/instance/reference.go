@@ -3,7 +3,7 @@ package instance
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 )
 
 // An indexKey names an index of the leafref targets, or of the entries of one list, below a node.

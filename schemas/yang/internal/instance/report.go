@@ -8,8 +8,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
 )
 
 // A finding gets its path last, when the keys above it are known.

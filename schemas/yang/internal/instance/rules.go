@@ -9,7 +9,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 )
 
 const maxRounds = 64 // of deciding defaults that depend on one another

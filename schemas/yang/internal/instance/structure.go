@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
 )
 
 // conditional reports whether s, or a choice or case around it, has a when.

@@ -11,8 +11,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/yang/model"
 	"github.com/lockstep-netconf/lockstep/schemas"
-	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/model"
 )
 
 const (

@@ -51,7 +51,7 @@ var (
 
 // read returns nil for a file that is unusable.
 func (c *compiler) read(file string) *source {
-	data, err := textfile.Read(file)
+	data, err := c.text(file)
 	var fault *textfile.Error
 	if err == nil {
 		var src *source
@@ -147,7 +147,7 @@ func (c *compiler) module(at *stmt) *Module {
 	m := &Module{Name: at.arg, Namespace: argOf(src.top.subs, "namespace"), prefix: argOf(src.top.subs, "prefix"), defs: map[definition]*stmt{}}
 	if m.Namespace == "" || !isName(m.prefix) || c.Modules[m.Namespace] != nil {
 		c.fail(src.top, "module %s needs a prefix, and a namespace that no other module has", m.Name)
-		data, _ := textfile.Read(src.file) // it was read a moment ago
+		data, _ := c.text(src.file) // it was read a moment ago
 		c.lose(src.file, data)
 		return nil
 	}

@@ -4,7 +4,12 @@ package model
 
 import (
 	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"sync"
 
+	"github.com/lockstep-netconf/lockstep/internal/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
@@ -24,6 +29,8 @@ type Model struct {
 	Problems   []schemas.Finding
 	// Lacking means that a file could not be loaded, so any namespace may be its.
 	Lacking bool
+
+	defs sync.Map // by node, what Def returns
 }
 
 // A Module is a module with its submodules.
@@ -140,6 +147,7 @@ func (n *Node) walk(visit func(*Node)) {
 
 type compiler struct {
 	*Model
+	text     func(file string) ([]byte, error)
 	path     []string
 	enabled  map[string][]string
 	listed   map[string]*source  // by module or submodule name
@@ -158,13 +166,37 @@ type compiler struct {
 
 // Compile loads files, and what they need from beside them or from path.
 func Compile(files, path []string, features map[string][]string) *Model {
-	c := &compiler{
+	return newCompiler(path, features).compile(files)
+}
+
+// CompileTexts implements the named modules, with all features on. It reads no
+// file: texts has each module and submodule by name.
+func CompileTexts(implemented []string, texts map[string]string) *Model {
+	c := newCompiler(nil, nil)
+	c.text = func(file string) ([]byte, error) { return []byte(texts[strings.TrimSuffix(file, ".yang")]), nil }
+	files := func(names []string) (files []string) {
+		for _, name := range names {
+			if isName(name) {
+				files = append(files, name+".yang")
+			}
+		}
+		return files
+	}
+	c.dirs["."] = files(slices.Sorted(maps.Keys(texts)))
+	return c.compile(files(implemented))
+}
+
+func newCompiler(path []string, features map[string][]string) *compiler {
+	return &compiler{
 		Model: &Model{Root: &Node{Kind: Container}, Modules: map[string]*Module{}, Identities: map[string]*Identity{}},
-		path:  path, enabled: features,
+		text:  textfile.Read, path: path, enabled: features,
 		listed: map[string]*source{}, byName: map[string]*Module{}, dirs: map[string][]string{},
 		reported: map[schemas.Finding]bool{}, active: map[*stmt]bool{},
 		types: map[*stmt]*Type{}, features: map[*stmt]truth{}, linked: map[*Node]bool{},
 	}
+}
+
+func (c *compiler) compile(files []string) *Model {
 	c.load(files)
 	c.checkFeatures()
 	c.identities()

@@ -23,6 +23,8 @@ type Type struct {
 	optional bool // require-instance false
 	fallback *stmt
 	address  bool // an IP address or prefix, which has a canonical form (RFC 6991)
+	caseless bool // its canonical form is in lower case
+	instant  bool // a date-and-time, whose canonical form is in the device's time zone
 }
 
 type bounds struct {
@@ -45,6 +47,7 @@ var (
 		"uint8": "0..255", "uint16": "0..65535", "uint32": "0..4294967295", "uint64": "0..18446744073709551615",
 	}
 	addresses = words("ipv6-address ipv4-prefix ipv6-prefix")
+	caseless  = words("domain-name mac-address phys-address hex-string uuid")
 )
 
 func (t *Type) flat() []*Type {
@@ -77,6 +80,9 @@ func (c *compiler) baseType(s *stmt) *Type {
 		t.fallback = d
 	}
 	t.address = t.address || def.src.module.Name == "ietf-inet-types" && addresses[def.arg]
+	if from := def.src.module.Name; from == "ietf-inet-types" || from == "ietf-yang-types" {
+		t.caseless, t.instant = t.caseless || caseless[def.arg], t.instant || def.arg == "date-and-time"
+	}
 	return &t
 }
 

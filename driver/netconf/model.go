@@ -1,0 +1,103 @@
+package netconf
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/schemas"
+)
+
+// This file gives a session its comparison, and that the device's modules.
+
+func (s *session) setComparer(bound shape.Bound) {
+	s.compare = &states.Comparer{
+		Bound: bound(s.info.SchemaSet), Library: states.Library{List: s.listModules, Texts: s.moduleTexts},
+		Dialect: s.dialect(),
+		Ignore:  s.ignore, Stable: s.stable,
+	}
+	if len(s.bound.Ignore) > 0 {
+		s.compare.Writable = s.writable
+	}
+	s.info.Comparer = s.compare
+}
+
+func (s *session) dialect() xmldiff.Dialect {
+	return xmldiff.Dialect{Insert: !s.profile.NoInsert, Apart: s.profile.RemoveFirst}
+}
+
+// listModules goes by the YANG library and the hello, which name revisions and
+// deviations. A device with neither may still list its schemas.
+func (s *session) listModules(ctx context.Context) ([]states.Module, error) {
+	defer s.quietly()()
+	l, err := s.library(ctx)
+	if err != nil {
+		return nil, err
+	}
+	modules := slices.Clone(l.entries)
+	for _, uri := range s.can.All() {
+		one := ncrpc.NewCapabilities(uri)
+		space, _, _ := strings.Cut(uri, "?")
+		if name := one.Param(space, "module"); name != "" && s.onDefault() {
+			modules = append(modules, states.Module{Name: name, Revision: one.Param(space, "revision"), Namespace: space, Deviations: splitList(one.Param(space, "deviations"))})
+		}
+	}
+	if len(l.entries) > 0 {
+		return modules, nil
+	}
+	offered, err := s.offeredSchemas(ctx)
+	slices.SortStableFunc(offered, func(a, b states.Module) int { return cmp.Compare(b.Revision, a.Revision) })
+	return append(modules, offered...), err
+}
+
+func (s *session) moduleTexts(ctx context.Context, modules []schemas.Module) ([]string, error) {
+	defer s.quietly()()
+	texts, _, err := s.GetSchemas(ctx, modules)
+	return texts, err
+}
+
+// quietly drops the warnings of requests that only ask.
+func (s *session) quietly() (done func()) {
+	kept := len(s.warnings)
+	return func() { s.warnings = s.warnings[:kept] }
+}
+
+// warnOfReferences speaks of a device that reverts one module at a time, and skips
+// one that is invalid beside the others.
+func (s *session) warnOfReferences(ctx context.Context, changes []xmldiff.Change) {
+	var tops []xmltree.Name
+	for _, c := range changes {
+		if !slices.Contains(tops, c.Path[0].Name) {
+			tops = append(tops, c.Path[0].Name)
+		}
+	}
+	for _, from := range tops {
+		for _, to := range tops {
+			if from.Space == to.Space {
+				continue
+			}
+			if def := s.compare.Model(ctx).Top().Child(from).Def(); def == nil || def.Refers == nil || def.Refers(to.Space) {
+				s.warn("the confirm timer may not protect this change: /" + from.Local + " can refer to /" + to.Local +
+					", and the device reverts one module at a time and skips any that is then invalid; Lockstep finishes such a rollback while it can reach the device")
+				return
+			}
+		}
+	}
+}
+
+// dropImplied spares the device a delete of one case beside a write of another.
+func (s *session) dropImplied(ctx context.Context, edits []ncrpc.EditConfig) error {
+	own := xmledit.Under(s.compare.Model(ctx), abstract(edits))
+	xmledit.DropImplied(own)
+	for i := range edits {
+		edits[i].Config = own[i].Config
+	}
+	return s.compare.Err()
+}

@@ -1,0 +1,215 @@
+package netconf
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// This file finds the parts of a change that no read shows. "No difference" proves
+// nothing about them.
+
+const acmModule = "urn:ietf:params:xml:ns:yang:ietf-netconf-acm"
+
+// unreadInCandidate holds a loaded candidate to the edits. It returns a state with
+// only the unverified paths, and whether it has used the candidate to ask.
+func (s *session) unreadInCandidate(ctx context.Context, edits []xmledit.Edit, st stores) (unread driver.State, asked bool, err error) {
+	edits = xmledit.Standard(edits)
+	// Where the candidate differs from running, the device has shown what it made of the edit.
+	stale := func(edits []xmledit.Edit) []gap {
+		return slices.DeleteFunc(xmledit.Gaps(st.running, st.candidate, edits), func(g gap) bool { return !g.Stale || g.Implied || g.Padded() })
+	}
+	gaps := stale(xmledit.Under(s.compare.Bound, edits))
+	trimmed, err := s.trimmed(ctx, gaps)
+	if err != nil {
+		return unread, false, err
+	}
+	if gaps = states.Without(gaps, trimmed); len(states.Only(gaps, xmledit.Unremoved)) < len(gaps) {
+		gaps = stale(xmledit.Under(s.compare.Model(ctx), edits))
+		if trimmed, err = s.trimmed(ctx, gaps); err != nil {
+			return unread, false, err
+		}
+		gaps = states.Without(gaps, trimmed)
+	}
+	states.Unverify(&unread, states.Only(gaps, xmledit.Absent), true)
+
+	var doubtful []gap
+	for _, g := range states.Only(gaps, xmledit.Wrong) {
+		switch {
+		case g.Edit == nil && g.At.Def() == nil: // only a model knows what a device keeps of its own accord
+		case g.Valued() && (g.Secret() || xmledit.Hashed(g.Edit, g.Have) || s.ignored(g)):
+			states.Unverify(&unread, []gap{g}, false)
+		case g.Valued() && masklike(g.Have.Value()):
+			states.Unverify(&unread, []gap{g}, true)
+		default:
+			doubtful = append(doubtful, g)
+		}
+	}
+	removals, wipes := states.Only(gaps, xmledit.Unremoved), s.wipesAtRisk(ctx, st.running, edits)
+	if len(s.profile.Masks) > 0 {
+		removals = nil // the device marks what it withholds
+	}
+	if len(doubtful)+len(removals)+len(wipes) == 0 {
+		return unread, false, s.compare.Err()
+	}
+	if err := s.do(ctx, ncrpc.DiscardChanges{}); err != nil {
+		return unread, true, err
+	}
+	if err := s.unreadRemovals(ctx, st.running, removals, wipes, &unread); err != nil {
+		return unread, true, err
+	}
+	return unread, true, s.checkRespelled(ctx, doubtful)
+}
+
+// masklike reports whether a value may stand in for whatever is written, as <removed> or xxxx does.
+func masklike(value string) bool {
+	return value == "" || strings.ContainsAny(value[:1], "*<#/[(?") || len(value) > 2 && strings.Trim(value, value[:1]) == ""
+}
+
+func (s *session) ignored(g gap) bool {
+	return len(s.ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: g.Path, After: g.Have}})) == 0
+}
+
+// checkRespelled tells a device that stores a value in its own words from one that
+// has dropped the edit: only the first writes those words again where they are gone.
+func (s *session) checkRespelled(ctx context.Context, gaps []gap) error {
+	if len(gaps) == 0 {
+		return nil
+	}
+	if !slices.ContainsFunc(gaps, func(g gap) bool { return !g.Valued() }) {
+		r := s.send(ctx, ncrpc.DiscardChanges{}, ncrpc.EditConfig{Target: s.target, Config: xmledit.Probe(xmledit.AsRead(gaps), "delete"), DefaultOperation: "none"}, s.get(s.target),
+			s.probe(gaps, "merge"), s.get(s.target))
+		if err := firstError(r); errors.Is(err, driver.ErrLost) {
+			return err
+		}
+		without, errWithout := s.config(r[2])
+		with, errWith := s.config(r[4])
+		shown := func(config *xmltree.Node) func(gap) bool { return func(g gap) bool { return g.ShownIn(config) } }
+		if read := xmledit.AsRead(gaps); errWithout == nil && errWith == nil &&
+			!slices.ContainsFunc(read, shown(without)) && len(slices.DeleteFunc(read, shown(with))) == 0 {
+			return nil
+		}
+	}
+	return &driver.Error{Path: gaps[0].Path.String(), Message: fmt.Sprintf(
+		"the device accepts the edit, but its candidate stays as it was, at %s; write it another way, such as with operation replace on its parent", gapPaths(gaps))}
+}
+
+// wipesAtRisk returns what the edits delete or replace whole, if that may take
+// along something unread which Lockstep would have to write back.
+func (s *session) wipesAtRisk(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit) []xmledit.Wipe {
+	wipes := xmledit.Wipes(running, xmledit.Under(s.compare.Bound, edits))
+	// Only a privileged account reads /nacm (RFC 8341, 3.5.2).
+	restricted := s.can.Has(acmModule) && running.Child("nacm") == nil && len(s.filter) == 0
+	again := s.bound.Undo && slices.ContainsFunc(wipes, func(w xmledit.Wipe) bool { return w.Again })
+	if len(wipes) == 0 || len(s.profile.Masks) > 0 || !restricted && !again && s.info.Mode != driver.Unprotected {
+		return nil
+	}
+	wipes = xmledit.Wipes(running, xmledit.Under(s.compare.Model(ctx), edits))
+	if i := slices.IndexFunc(wipes, func(w xmledit.Wipe) bool { return w.Lists }); i >= 0 && restricted {
+		s.warn(fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, and only the device's own revert brings them back", wipes[i].Path))
+	}
+	return wipes
+}
+
+// unreadRemovals asks what the edits remove unseen. The target must be as running is.
+func (s *session) unreadRemovals(ctx context.Context, running *xmltree.Node, removals []gap, wipes []xmledit.Wipe, unread *driver.State) error {
+	var gone, again []*xmltree.Node
+	for _, w := range wipes {
+		if w.Again && s.bound.Undo {
+			again = append(again, w.Node)
+		} else {
+			gone = append(gone, w.Node)
+		}
+	}
+	if err := s.spare(ctx, running, again); err != nil {
+		return err
+	}
+	lost, err := s.withheld(ctx, running, gone)
+	if states.Unverify(unread, lost, true); err != nil || !s.canAsk() {
+		return err
+	}
+	there, untold, err := s.deletable(ctx, removals)
+	states.Unverify(unread, append(there, untold...), true)
+	return err
+}
+
+// spare refuses to write entries again from a read that lacks a part of them.
+func (s *session) spare(ctx context.Context, have *xmltree.Node, entries []*xmltree.Node) error {
+	if len(entries) == 0 || len(s.profile.Masks) > 0 {
+		return nil
+	}
+	lost, err := s.withheld(ctx, have, entries)
+	if err == nil && len(lost) > 0 {
+		err = unfit("no exact undo exists: the device moves an entry only by having it written again, which would erase %s, since no read shows that", gapPaths(lost))
+	}
+	return err
+}
+
+// unreadAhead is unreadInCandidate for edits that have not been sent. It returns the
+// gaps that are work to do.
+func (s *session) unreadAhead(ctx context.Context, edits []xmledit.Edit, running *xmltree.Node) (unread driver.State, work []gap, err error) {
+	gaps := slices.DeleteFunc(xmledit.Gaps(running, running, edits), func(g gap) bool { return g.Implied && s.defaultsMode() == "report-all" })
+	trimmed, err := s.trimmed(ctx, gaps)
+	if err != nil {
+		return unread, nil, err
+	}
+	removals, absent := states.Only(gaps, xmledit.Unremoved), states.Only(gaps, xmledit.Absent)
+	if s.defaultsMode() != "explicit" {
+		absent = states.Without(absent, trimmed)
+	}
+	work = slices.Concat(states.Only(gaps, xmledit.Wrong), absent)
+	if s.canAsk() {
+		there, err := s.existing(ctx, absent)
+		if err != nil {
+			return unread, nil, err
+		}
+		hidden := states.Without(there, trimmed)
+		states.Unverify(&unread, hidden, true)
+		work = append(states.Without(work, there), hidden...)
+	} else {
+		work = append(work, removals...)
+		states.Unverify(&unread, s.unasked(work), true)
+	}
+	return unread, work, s.unreadRemovals(ctx, running, removals, s.wipesAtRisk(ctx, running, edits), &unread)
+}
+
+// unasked returns the gaps that are likely enough to hide something, if the device cannot be asked.
+func (s *session) unasked(gaps []gap) []gap {
+	if s.canAsk() {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(gaps), func(g gap) bool {
+		return g.Fresh || g.Kind == xmledit.Wrong || g.Kind == xmledit.Absent && (len(g.Edit.Children) > 0 || !g.Secret())
+	})
+}
+
+// unreadInRunning notes what the edits write, running lacks, and the device has all the
+// same. Without test-only the question is a real create, so it only follows a commit.
+func (s *session) unreadInRunning(ctx context.Context, before, running *xmltree.Node, state *driver.State) (hidden []gap, err error) {
+	edits, err := s.edits()
+	if err != nil || len(edits) == 0 {
+		return nil, err
+	}
+	gaps := xmledit.Gaps(before, running, xmledit.Under(s.compare.Model(ctx), abstract(edits)))
+	// What was shown before is not hidden now.
+	gaps = slices.DeleteFunc(states.Only(gaps, xmledit.Absent), func(g gap) bool { return !g.Stale })
+	trimmed, err := s.trimmed(ctx, gaps)
+	if err == nil {
+		hidden, err = s.existing(ctx, states.Without(gaps, trimmed))
+	}
+	states.Unverify(state, hidden, !s.bound.Asks)
+	return hidden, errors.Join(err, s.compare.Err())
+}
+
+func gapPaths(gaps []gap) string {
+	return xmldiff.NameSome(xmledit.Places(gaps), maxNamed)
+}

@@ -1,0 +1,129 @@
+package xmledit
+
+import (
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/internal/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+)
+
+// This file has what edits take away without naming it.
+
+// A Wipe is a container or an entry of a configuration that edits delete or replace whole.
+type Wipe struct {
+	Node *xmltree.Node
+	Path xmldiff.Path
+	// Again means that they also write it.
+	Again bool
+	// Lists means that it is not known to be without a list among its children.
+	Lists bool
+}
+
+// Wipes returns what the edits wipe in config.
+func Wipes(config *xmltree.Node, edits []Edit) []Wipe {
+	return wipes(top(edits), nil, config, below(roots(edits)...))
+}
+
+func (s step) mayWipe() bool { return s.wipes() || slices.ContainsFunc(below(s), step.mayWipe) }
+
+func wipes(at shape.Place, path xmldiff.Path, old *node, steps []step) (found []Wipe) {
+	all := groups(at, old.Children, nil, steps)
+	for _, g := range all {
+		displaced := g.displaced(all)
+		if !displaced && !slices.ContainsFunc(g.steps, step.mayWipe) {
+			continue
+		}
+		_, byID := g.entries()
+		for _, n := range g.old {
+			own := byID[g.id(n)]
+			switch here := append(slices.Clip(path), g.step(n)); {
+			case len(n.Children) == 0 && (g.def == nil || !g.def.Structural && !g.def.Presence):
+			case displaced || slices.ContainsFunc(own, step.wipes):
+				def := g.at.Def()
+				lists := def == nil || slices.ContainsFunc(def.Children, func(name xmltree.Name) bool {
+					child := g.at.Child(name).Def()
+					return child == nil || child.Repeats
+				})
+				found = append(found, Wipe{n, here, slices.ContainsFunc(own, step.writes), lists})
+			case len(own) > 0:
+				found = append(found, wipes(g.at, here, n, below(own...))...)
+			}
+		}
+	}
+	return found
+}
+
+// Withheld returns what the model allows inside the wanted elements of a
+// configuration, and a read did not show there. Lists are left out: their entries
+// cannot be named.
+func Withheld(config *xmltree.Node, model shape.Model, wanted []*xmltree.Node) []Gap {
+	if len(wanted) == 0 {
+		return nil
+	}
+	is := map[*node]bool{}
+	for _, n := range wanted {
+		is[n] = true
+	}
+	return withheld(model.Top(), config, is, false)
+}
+
+func withheld(at shape.Place, n *node, wanted map[*node]bool, within bool) (gaps []Gap) {
+	holds := func(n *node) bool { return within || leadsTo(n, wanted) }
+	for _, g := range groups(at, slices.DeleteFunc(slices.Clone(n.Children), func(c *node) bool { return !holds(c) }), nil, nil) {
+		g.define()
+		for _, c := range g.old {
+			gaps = append(gaps, g.inside(c, withheld(g.at, c, wanted, within || wanted[c]))...)
+		}
+	}
+	if !within || at.Def() == nil {
+		return gaps
+	}
+	for _, name := range at.Def().Children {
+		g, absent := &group{name: name, at: at.Child(name)}, &node{Name: name}
+		def := g.at.Def()
+		shown := func(c *node) bool { return c.Name == name || def.Excludes(at.Child(c.Name).Def()) }
+		switch {
+		case def == nil || def.Repeats || slices.ContainsFunc(n.Children, shown):
+		case def.Structural:
+			gaps = append(gaps, g.inside(absent, withheld(g.at, absent, nil, true))...)
+		default:
+			gap := Gap{Kind: Absent, At: g.at}
+			if len(n.Children) > 0 {
+				gap.Have = n
+			}
+			gaps = append(gaps, g.inside(absent, []Gap{gap})...)
+		}
+	}
+	return gaps
+}
+
+func leadsTo(n *node, wanted map[*node]bool) bool {
+	return wanted[n] || slices.ContainsFunc(n.Children, func(c *node) bool { return leadsTo(c, wanted) })
+}
+
+// Certain reports whether a gap from Withheld must exist, since the model demands it.
+func (g Gap) Certain() bool { return g.Have != nil && g.At.Def().Required }
+
+// DropImplied takes out each delete of a case that a write beside it removes in any
+// case (RFC 7950, 7.9).
+func DropImplied(edits []Edit) {
+	var drop func(at shape.Place, parent step)
+	drop = func(at shape.Place, parent step) {
+		kids := below(parent)
+		for _, s := range kids {
+			excludes := func(w step) bool {
+				return w.Name != s.Name && w.writes() && at.Child(w.Name).Def().Excludes(at.Child(s.Name).Def())
+			}
+			if !s.deletes() {
+				drop(at.Child(s.Name), s)
+			} else if slices.ContainsFunc(kids, excludes) {
+				parent.Children = slices.DeleteFunc(parent.Children, func(c *node) bool { return c == s.node })
+			}
+		}
+	}
+	for i, root := range roots(edits) {
+		drop(top(edits), root)
+		edits[i].Config = root.Children
+	}
+}
