@@ -226,19 +226,6 @@ func (d *device) count(op string) (n int) {
 }
 
 // tokens returns the persist tokens that the device was sent.
-func (d *device) tokens() (tokens []string) {
-	for _, rpc := range d.proxy.RPCs() {
-		if token := rpc.Body.Text("persist"); token != "" {
-			tokens = append(tokens, token)
-		}
-	}
-	return tokens
-}
+func (d *device) tokens() []string { return d.proxy.Tokens() }
 
-func (d *device) transcript() string {
-	var ops []string
-	for _, rpc := range d.proxy.RPCs() {
-		ops = append(ops, rpc.Session+":"+rpc.Op)
-	}
-	return strings.Join(ops, " ")
-}
+func (d *device) transcript() string { return d.proxy.Transcript() }

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"testing"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
@@ -31,13 +32,15 @@ func (at point) String() string {
 }
 
 // trap holds a device's session at a point, and cuts it on release.
-func (b *bed) trap(d *device, at point) *breakpoint {
-	stop := newBreakpoint(b.t)
+func (b *bed) trap(d *device, at point) *breakpoint { return trap(b.t, d.proxy, at) }
+
+func trap(t *testing.T, proxy rig.Tap, at point) *breakpoint {
+	stop := newBreakpoint(t)
 	fault := rig.Fault{Cut: at.side, Before: stop.hold}
 	if at.side == rig.CutAfter {
 		fault.Before, fault.After = nil, stop.hold
 	}
-	d.proxy.Intercept(rig.Nth(at.op, at.nth, fault))
+	proxy.Intercept(rig.Nth(at.op, at.nth, fault))
 	return stop
 }
 
@@ -73,9 +76,9 @@ func (b *bed) orphan() {
 	}
 }
 
-func (b *bed) recover(flags ...string) *process {
-	b.t.Helper()
-	return b.start(append([]string{"recover", "--output", "json"}, flags...)...)
+func (w *workdir) recover(flags ...string) *process {
+	w.t.Helper()
+	return w.start(append([]string{"recover", "--output", "json"}, flags...)...)
 }
 
 // wantRecovery checks the status and exit code of recover, and returns its reports.

@@ -168,6 +168,8 @@ type deviceReport struct {
 	Diff     string       `json:"diff"`
 	Doubt    string       `json:"doubt"`
 	Error    *deviceError `json:"error"`
+
+	Unverified []string `json:"unverified"`
 }
 
 type deviceError struct {

@@ -11,9 +11,9 @@ import (
 
 const deleteAttr = ` xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" nc:operation="delete"`
 
-func (b *bed) asJSON(args ...string) *process {
-	b.t.Helper()
-	return b.run(append(args, "--output", "json")...)
+func (w *workdir) asJSON(args ...string) *process {
+	w.t.Helper()
+	return w.run(append(args, "--output", "json")...)
 }
 
 // applyPayload commits a payload on every device, and returns the transaction's ID.

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"errors"
 	"fmt"
+	"html"
 	"io"
 	"slices"
 	"strings"
@@ -34,6 +35,7 @@ type Client struct {
 	replies chan string // closed when the session ends
 	ended   chan struct{}
 	lastID  int
+	prompt  bool // the server answers an RPC that arrives with the hello
 }
 
 // RPCError is the first rpc-error of a reply.
@@ -76,6 +78,7 @@ func (e Endpoint) open() (*Client, error) {
 		c.Drop()
 		return nil, fmt.Errorf("hello of %s: %w", e.Name, err)
 	}
+	c.prompt = e.outside && !strings.Contains(c.hello, "http://netconfcentral.org/ns/")
 	return c, nil
 }
 
@@ -83,7 +86,7 @@ func (c *Client) readHello() (err error) {
 	if c.hello, err = c.frames.read(); err != nil {
 		return err
 	}
-	hello, err := parse(c.hello)
+	hello, err := Parse(c.hello)
 	if err != nil {
 		return err
 	}
@@ -112,6 +115,9 @@ func (c *Client) greet(hello string) error {
 		}
 	}()
 
+	if c.prompt {
+		return nil
+	}
 	// netconfd leaves an RPC that arrives with the hello unanswered until
 	// more input comes, so ask for nothing until every question is answered.
 	const nothing = `<get-config><source><running/></source><filter type="subtree"/></get-config>`
@@ -168,7 +174,7 @@ func (c *Client) Call(op string) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	reply, err := parse(raw)
+	reply, err := Parse(raw)
 	if err != nil {
 		return nil, err
 	}
@@ -225,6 +231,11 @@ func Edit(store, config string) string {
 // GetConfig is the get-config operation.
 func GetConfig(store string) string {
 	return "<get-config><source><" + store + "/></source></get-config>"
+}
+
+// Cancel is the operation that cancels a persistent confirmed commit.
+func Cancel(token string) string {
+	return "<cancel-commit><persist-id>" + html.EscapeString(token) + "</persist-id></cancel-commit>"
 }
 
 // Save is the operation that copies running to startup.

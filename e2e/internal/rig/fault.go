@@ -21,7 +21,7 @@ const Probe = "probe"
 type RPC struct {
 	Index   int    // its place among all that the proxy saw, from 0
 	Session string // the device's session-id
-	Op      string // the operation's name, Trial, Nudge or Probe; "" if it is malformed
+	Op      string // the operation's name, Trial, Nudge, Probe or the HTTP method; "" if it is malformed
 	Body    *Node  // the operation's element
 
 	raw string
@@ -30,7 +30,7 @@ type RPC struct {
 
 func newRPC(session, raw string) RPC {
 	rpc := RPC{Session: session, raw: raw}
-	root, err := parse(raw)
+	root, err := Parse(raw)
 	if err != nil || len(root.Children) == 0 {
 		return rpc
 	}
@@ -94,26 +94,31 @@ func Refusal(tag, message string) string {
 
 // apply returns the reply for the client, or false if the session is over.
 func (f Fault) apply(rpc RPC, device *Client) (string, bool) {
+	reply := rpc.reply(f.Answer)
+	ok := f.around(func() (err error) {
+		if f.Answer == "" {
+			reply, err = device.exchange(rpc.raw)
+		}
+		return err
+	})
+	if ok && f.Rewrite != nil {
+		reply = f.Rewrite(reply)
+	}
+	return reply, ok
+}
+
+// around forwards a request between the hooks, and reports whether the client gets the reply.
+func (f Fault) around(forward func() error) bool {
 	if f.Before != nil {
 		f.Before()
 	}
-	if f.Cut == CutBefore {
-		return "", false
-	}
-	reply := rpc.reply(f.Answer)
-	if f.Answer == "" {
-		var err error
-		if reply, err = device.exchange(rpc.raw); err != nil {
-			return "", false
-		}
+	if f.Cut == CutBefore || forward() != nil {
+		return false
 	}
 	if f.After != nil {
 		f.After()
 	}
-	if f.Rewrite != nil {
-		reply = f.Rewrite(reply)
-	}
-	return reply, f.Cut == NoCut
+	return f.Cut == NoCut
 }
 
 // Rule picks the fault for an RPC. Sessions call it concurrently.

@@ -74,6 +74,8 @@ type Endpoint struct {
 	key ssh.Signer
 	// attach, if set, is a cheaper way for the rig to start a session than SSH.
 	attach func() (stream, error)
+	// outside marks a server that the rig did not start, and spares it needless reads.
+	outside bool
 }
 
 func (e Endpoint) addr() string { return net.JoinHostPort("127.0.0.1", strconv.Itoa(e.Port)) }

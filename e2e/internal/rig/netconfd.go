@@ -26,7 +26,14 @@ const (
 )
 
 // Netconfd is Debian's netconfd (yuma123) behind OpenSSH.
-var Netconfd = Backend{Name: "netconfd", Start: startNetconfd}
+var Netconfd = NetconfdWith("netconfd")
+
+// NetconfdWith is Netconfd with further YANG files, given by absolute path.
+func NetconfdWith(name string, modules ...string) Backend {
+	return Backend{Name: name, Start: func(dir string, kinds ...Kind) (*Fleet, error) {
+		return startNetconfd(dir, modules, kinds)
+	}}
+}
 
 var netconfdFlags = map[Kind][]string{
 	Candidate: {"--target=candidate"},
@@ -51,9 +58,11 @@ type netconfd struct {
 	home string
 	gate *gate
 	halt func()
+
+	modules []string // beside netconfdModules
 }
 
-func startNetconfd(dir string, kinds ...Kind) (*Fleet, error) {
+func startNetconfd(dir string, modules []string, kinds []Kind) (*Fleet, error) {
 	for _, path := range []string{netconfdPath, subsystemPath, sshdPath} {
 		if _, err := os.Stat(path); err != nil {
 			return nil, fmt.Errorf("%w: %s is missing; `make test` installs netconfd and openssh-server", ErrUnavailable, path)
@@ -82,7 +91,7 @@ func startNetconfd(dir string, kinds ...Kind) (*Fleet, error) {
 	}}
 	var g errgroup.Group
 	for i, kind := range kinds {
-		n := &netconfd{kind: kind, user: me.Username, halt: func() {}}
+		n := &netconfd{kind: kind, user: me.Username, halt: func() {}, modules: modules}
 		d := &Device{Endpoint: login, Power: n, Kind: kind, Files: n.files}
 		d.Name = deviceName(i)
 		servers[i], fleet.Devices[i] = n, d
@@ -191,6 +200,9 @@ func (n *netconfd) boot() error {
 		"--runpath="+n.home, "--log="+n.path("netconfd.log"))
 	for _, m := range netconfdModules {
 		cmd.Args = append(cmd.Args, "--module="+moduleDir+m)
+	}
+	for _, m := range n.modules {
+		cmd.Args = append(cmd.Args, "--module="+m)
 	}
 	cmd.Dir, cmd.Env = n.home, []string{"HOME=" + n.home}
 	Tether(cmd)

@@ -14,7 +14,8 @@ type Node struct {
 	Children []*Node    `xml:",any"`
 }
 
-func parse(doc string) (*Node, error) {
+// Parse reads one XML element.
+func Parse(doc string) (*Node, error) {
 	var n Node
 	if err := xml.Unmarshal([]byte(doc), &n); err != nil {
 		return nil, err

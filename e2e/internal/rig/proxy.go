@@ -6,7 +6,7 @@ import (
 	"context"
 	"errors"
 	"net"
-	"slices"
+	"regexp"
 	"strings"
 	"sync"
 
@@ -18,14 +18,14 @@ import (
 // in a pipeline. It hides netconfd's stall after the hello.
 type Proxy struct {
 	Endpoint
+	recorder
 
 	device Endpoint
 	config *ssh.ServerConfig
 	gate   *gate
 
 	mu          sync.Mutex // guards the fields below
-	rule        Rule
-	rpcs        []RPC
+	hidden      []*regexp.Regexp
 	connections int
 	live        map[*Client]bool // the device's side of each session; true for an orphan
 }
@@ -61,18 +61,22 @@ func NewProxy(device Endpoint) (*Proxy, error) {
 	return p, nil
 }
 
-// Intercept sets the rule for the RPCs to come. Nil forwards them all.
-func (p *Proxy) Intercept(rule Rule) {
+// Hide takes the leaves with the given names out of every reply, as access control does.
+func (p *Proxy) Hide(leaves ...string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.rule = rule
+	for _, name := range leaves {
+		p.hidden = append(p.hidden, regexp.MustCompile(`<`+regexp.QuoteMeta(name)+`(\s[^>]*)?>[^<]*</[^>]*>`))
+	}
 }
 
-// RPCs returns what clients have sent so far, forwarded or not.
-func (p *Proxy) RPCs() []RPC {
+func (p *Proxy) censor(reply string) string {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return slices.Clone(p.rpcs)
+	for _, leaf := range p.hidden {
+		reply = leaf.ReplaceAllString(reply, "")
+	}
+	return reply
 }
 
 // Connections counts the TCP connections accepted so far.
@@ -204,7 +208,7 @@ func (p *Proxy) relay(ch ssh.Channel, tcp net.Conn) {
 			var rpc RPC
 			rpc, fault = p.record(device, msg)
 			reply, ok := fault.apply(rpc, device)
-			if !ok || client.write(reply) != nil {
+			if !ok || client.write(p.censor(reply)) != nil {
 				return
 			}
 		}
@@ -213,16 +217,7 @@ func (p *Proxy) relay(ch ssh.Channel, tcp net.Conn) {
 
 // record notes an RPC and asks the rule what to do with it.
 func (p *Proxy) record(device *Client, msg string) (RPC, Fault) {
-	rpc := newRPC(device.SessionID, strings.TrimSpace(msg))
-	p.mu.Lock()
-	rpc.Index = len(p.rpcs)
-	p.rpcs = append(p.rpcs, rpc)
-	rule := p.rule
-	p.mu.Unlock()
-	if rule == nil {
-		return rpc, Fault{}
-	}
-	fault := rule(rpc)
+	rpc, fault := p.note(newRPC(device.SessionID, strings.TrimSpace(msg)))
 	if fault.Orphan {
 		p.mu.Lock()
 		p.live[device] = true

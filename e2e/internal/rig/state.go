@@ -1,9 +1,6 @@
 package rig
 
-import (
-	"fmt"
-	"html"
-)
+import "fmt"
 
 // Config is a datastore's content, as sorted "/path = value" lines.
 type Config []string
@@ -48,7 +45,7 @@ func (c *Client) Idle(tokens ...string) error {
 		}
 	}
 	for _, token := range tokens {
-		if c.Do("<cancel-commit><persist-id>"+html.EscapeString(token)+"</persist-id></cancel-commit>") == nil {
+		if c.Do(Cancel(token)) == nil {
 			return fmt.Errorf("the commit with persist token %s was still pending", token)
 		}
 	}
