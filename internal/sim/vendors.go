@@ -37,8 +37,8 @@ func Vendor(profile string) (Config, bool) {
 		}},
 		"eos": {Kind: Startup, Quirks: Quirks{
 			Capabilities:    []string{"http://arista.com/yang/cli?module=arista-cli&revision=2020-02-11"},
-			WritableRunning: true,
-			VendorQuirks:    VendorQuirks{Basic: true, UnlistedStartup: true, Stamp: "time-modified"},
+			WritableRunning: true, ShuffleSeed: 1,
+			VendorQuirks: VendorQuirks{Basic: true, UnlistedStartup: true, Stamp: "time-modified"},
 		}},
 		"huawei": {Kind: Base10, Quirks: Quirks{
 			Capabilities:    []string{"http://www.huawei.com/netconf/capability/exchange/1.0"},
