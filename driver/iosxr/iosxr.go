@@ -11,6 +11,8 @@ import (
 	"unicode"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
@@ -63,7 +65,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 	if err != nil {
 		return nil, err
 	}
-	s := &session{config: d.Config, ignore: d.ignore, agent: a, resumed: req.Bound != nil, info: driver.Info{
+	s := &session{config: d.Config, agent: a, resumed: req.Bound != nil, info: driver.Info{
 		// This mode holds whether or not a trial ends with its session: see Confirm.
 		Mode:     driver.SessionBound,
 		Profile:  "iosxr-xml",
@@ -80,5 +82,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 		}
 		return nil, err
 	}
+	s.compare = &states.Comparer{Bound: shape.BoundOf(ctx)(s.info.SchemaSet), Dialect: xmldiff.Dialect{Whole: true}, Ignore: d.ignore}
+	s.info.Comparer = s.compare
 	return s, nil
 }

@@ -8,14 +8,14 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 )
 
 var errNoLock = errors.New("the session does not hold the lock")
 
 type session struct {
 	config     Config
-	ignore     xmldiff.Ignore
+	compare    *states.Comparer
 	agent      *agent
 	info       driver.Info
 	bound      binding

@@ -302,7 +302,7 @@ func TestJudge(t *testing.T) {
 		"<A>2</A>" + entry("2"):              {false, false},
 		entry("2"):                           {false, false},
 	} {
-		v, err := new(session).Judge(change, state(seen))
+		v, err := (&session{compare: new(states.Comparer)}).Judge(change, state(seen))
 		if must(t, err); [2]bool{v.Holds, v.Ours} != want {
 			t.Errorf("%s: %+v", seen, v)
 		}
@@ -349,7 +349,7 @@ func TestJudgeTakesARewrittenValueOnlyWhereTheChangeWrites(t *testing.T) {
 		{"$1$new", "0", "0"}:   {false, true},
 		{"$1$new", "1", "1"}:   {true, false},
 	} {
-		v, err := (&session{ignore: d.(device).ignore}).Judge(change, state(seen[0], seen[1], seen[2]))
+		v, err := (&session{compare: &states.Comparer{Ignore: d.(device).ignore}}).Judge(change, state(seen[0], seen[1], seen[2]))
 		if must(t, err); [2]bool{v.Holds, v.Ours} != want {
 			t.Errorf("%s: %+v", seen, v)
 		}

@@ -55,7 +55,7 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	return (&states.Comparer{Ignore: s.ignore}).Judge(states.Rules{Accept: states.Written}, change, seen, &s.warnings)
+	return s.compare.Judge(states.Rules{Accept: states.Written}, change, seen, &s.warnings)
 }
 
 // Get takes a filter that starts at the agent's roots, and returns what is under them.
