@@ -37,7 +37,8 @@ var oddNames = byLeaf(map[bool]string{
 	true: `
 		key-string/key api-key/key encryptedStrings//key DES3CBC/key1 DES3CBC/key2 DES3CBC/key3
 		encode/key/value mac-key-set/keys/value secrets/secret/secret-name
-		area-password/name domain-password/name authentication-password/name lsp-password//encrypted hello-password//encrypted accept-level/encrypted password-options/encrypted auth-key/range/word
+		area-password/name domain-password/name authentication-password/name lsp-password//encrypted hello-password//encrypted
+		accept-level/encrypted password-options/encrypted hello-password-options/encrypted radius//host-key local-remote-key/string-xr auth-key/range/word
 		password/pap password/chap password//LINE attribute/two/LINE authentication-key/keyname
 		password//encryption-default auth//encryption-default priv//encryption-default
 		password//encryption-aes auth//encryption-aes priv//encryption-aes
