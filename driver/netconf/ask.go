@@ -61,6 +61,37 @@ func (s *session) deletable(ctx context.Context, gaps []gap) (there, untold []ga
 	return there, untold, nil
 }
 
+// startAsking makes the target as running is.
+func (s *session) startAsking(ctx context.Context) error {
+	if s.target != ncrpc.Candidate {
+		return nil
+	}
+	s.edited = true
+	return s.do(ctx, ncrpc.DiscardChanges{})
+}
+
+// mayExist returns the removals whose nodes the device does not deny having. Servers agree to
+// delete a container that holds nothing, but then they also agree to create it.
+func (s *session) mayExist(ctx context.Context, removals []gap) ([]gap, error) {
+	there, untold, err := s.deletable(ctx, removals)
+	bare := slices.DeleteFunc(slices.Clone(there), func(g gap) bool { return len(g.Edit.Children) > 0 || g.Edit.Value() != "" })
+	if err != nil || len(bare) == 0 {
+		return append(there, untold...), err
+	}
+	if err := s.startAsking(ctx); err != nil {
+		return nil, err
+	}
+	defer s.quietly()()
+	for i := range bare {
+		if err := s.do(ctx, s.probe(bare[i:i+1], "create")); errors.Is(err, driver.ErrLost) {
+			return nil, err
+		} else if err == nil {
+			there = states.Without(there, bare[i:i+1])
+		}
+	}
+	return append(there, untold...), nil
+}
+
 // existing returns the gaps at which the device refuses to create something that is
 // there. As a rule there is none, which one request shows.
 func (s *session) existing(ctx context.Context, gaps []gap) ([]gap, error) {

@@ -48,6 +48,11 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 		// The leaves that a person puts in a deleted entry are its keys.
 		xmledit.StripDeletes(running, abstract(edits), s.bound.Undo)
 	}
+	if s.profile.RemoveCreates {
+		if err := s.dropVainRemovals(ctx, edits); err != nil {
+			return driver.Change{}, err
+		}
+	}
 	if s.profile.RemoveFirst {
 		if err := s.dropImplied(ctx, edits); err != nil {
 			return driver.Change{}, err

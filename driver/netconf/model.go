@@ -30,7 +30,8 @@ func (s *session) setComparer(bound shape.Bound) {
 }
 
 func (s *session) dialect() xmldiff.Dialect {
-	return xmldiff.Dialect{Insert: !s.profile.NoInsert, Apart: s.profile.RemoveFirst}
+	p := s.profile
+	return xmldiff.Dialect{Insert: !p.NoInsert, InsertReplaces: p.InsertReplaces, Apart: p.RemoveFirst, Explicit: s.defaultsMode() == "explicit"}
 }
 
 // listModules goes by the YANG library and the hello, which name revisions and

@@ -61,7 +61,7 @@ func (s *session) unreadInCandidate(ctx context.Context, edits []xmledit.Edit, s
 	if len(doubtful)+len(removals)+len(wipes) == 0 {
 		return unread, false, s.compare.Err()
 	}
-	if err := s.do(ctx, ncrpc.DiscardChanges{}); err != nil {
+	if err := s.startAsking(ctx); err != nil {
 		return unread, true, err
 	}
 	if err := s.unreadRemovals(ctx, st.running, removals, wipes, &unread); err != nil {
@@ -106,6 +106,9 @@ func (s *session) checkRespelled(ctx context.Context, gaps []gap) error {
 // wipesAtRisk returns what the edits delete or replace whole, if that may take
 // along something unread which Lockstep would have to write back.
 func (s *session) wipesAtRisk(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit) []xmledit.Wipe {
+	if s.profile.InsertReplaces {
+		edits = xmledit.InsertsAsReplaces(edits)
+	}
 	wipes := xmledit.Wipes(running, xmledit.Under(s.compare.Bound, edits))
 	// Only a privileged account reads /nacm (RFC 8341, 3.5.2).
 	restricted := s.can.Has(acmModule) && running.Child("nacm") == nil && len(s.filter) == 0
@@ -137,8 +140,32 @@ func (s *session) unreadRemovals(ctx context.Context, running *xmltree.Node, rem
 	if states.Unverify(unread, lost, true); err != nil || !s.canAsk() {
 		return err
 	}
-	there, untold, err := s.deletable(ctx, removals)
-	states.Unverify(unread, append(there, untold...), true)
+	there, err := s.mayExist(ctx, removals)
+	states.Unverify(unread, there, true)
+	return err
+}
+
+// dropVainRemovals takes the entries that are not there out of the edits' removes.
+func (s *session) dropVainRemovals(ctx context.Context, edits []ncrpc.EditConfig) error {
+	if !xmledit.RemovesEntries(abstract(edits)) || !s.canAsk() {
+		return nil
+	}
+	running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+	if inPhase("checkpoint", err); err != nil {
+		return err
+	}
+	removals := slices.DeleteFunc(xmledit.Gaps(running, running, xmledit.Under(s.compare.Bound, abstract(edits))), func(g gap) bool {
+		op, _ := g.Edit.Attr(ncrpc.Namespace, "operation")
+		return g.Kind != xmledit.Unremoved || op != "remove"
+	})
+	if err := s.startAsking(ctx); err != nil {
+		return err
+	}
+	there, err := s.mayExist(ctx, removals)
+	rest := xmledit.Drop(abstract(edits), states.Without(removals, there))
+	for i := range edits {
+		edits[i].Config = rest[i].Config
+	}
 	return err
 }
 
@@ -178,6 +205,12 @@ func (s *session) unreadAhead(ctx context.Context, edits []xmledit.Edit, running
 	} else {
 		work = append(work, removals...)
 		states.Unverify(&unread, s.unasked(work), true)
+	}
+	// A merge of the value that is in effect may store nothing, and be work again next time.
+	for _, g := range states.Without(work, states.Without(work, trimmed)) {
+		if _, own := g.Edit.Attr(ncrpc.Namespace, "operation"); !own && len(g.Edit.Children) == 0 {
+			g.Edit.SetAttr(ncrpc.Namespace, "nc", "operation", "replace")
+		}
 	}
 	return unread, work, s.unreadRemovals(ctx, running, removals, s.wipesAtRisk(ctx, running, edits), &unread)
 }

@@ -23,7 +23,7 @@ func (p *Profile) Heard(message string) (_ *Profile, pending bool) {
 		}
 		if a.clixon && p.Name != "clixon" {
 			wary := *p
-			wary.AutoUnlock, wary.FragileRevert, wary.RemoveFirst = true, true, true
+			wary.AutoUnlock, wary.FragileRevert, wary.RemoveFirst, wary.InsertReplaces = true, true, true, true
 			p = &wary
 		}
 		return p, a.pending

@@ -47,6 +47,8 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"masks":               list(&p.Masks, mask),
 		"wrappers":            list(&p.Wrappers, localName),
 		"bare_delete":         yamlfile.Bool(&p.BareDelete),
+		"remove_creates":      yamlfile.Bool(&p.RemoveCreates),
+		"insert_replaces":     yamlfile.Bool(&p.InsertReplaces),
 		"no_insert":           yamlfile.Bool(&p.NoInsert),
 		"reverts_by_module":   yamlfile.Bool(&p.RevertsByModule),
 		"rehearse_restore":    yamlfile.Bool(&p.RehearseRestore),

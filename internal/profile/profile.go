@@ -122,6 +122,10 @@ type Profile struct {
 	BareDelete bool
 	// NoInsert means that yang:insert does not move an entry.
 	NoInsert bool
+	// InsertReplaces means that it replaces the entry that it moves.
+	InsertReplaces bool
+	// RemoveCreates means that a remove of an entry that is not there creates it.
+	RemoveCreates bool
 	// RevertsByModule means that a revert skips a module that is invalid beside the others.
 	RevertsByModule bool
 	// RehearseRestore tries the restore in the candidate before anything changes.

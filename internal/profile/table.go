@@ -52,7 +52,7 @@ var table = []Profile{
 		Name: "huawei", marks: []string{"http://www.huawei.com/netconf/", "urn:huawei:yang:"},
 		Tuning: ncrpc.Tuning{NoPipeline: true, Pause: 100 * time.Millisecond}, PrivateCandidate: true, MinTimer: time.Minute, RehearseRestore: true,
 	},
-	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true, NoInsert: true},
+	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true, NoInsert: true, RemoveCreates: true},
 	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe, RevertsByModule: true},
 	{
 		// Its hello names neither it nor any module. Profile.Heard is the second chance.
@@ -61,6 +61,6 @@ var table = []Profile{
 			"urn:ietf:params:xml:ns:yang:ietf-netconf-monitoring",
 			"urn:ietf:params:netconf:capability:with-defaults:1.0?basic-mode=explicit&also-supported=report-all,trim,report-all-tagged",
 		},
-		AutoUnlock: true, FragileRevert: true, RemoveFirst: true,
+		AutoUnlock: true, FragileRevert: true, RemoveFirst: true, InsertReplaces: true,
 	},
 }

@@ -27,6 +27,10 @@ type Dialect struct {
 	// Insert means that it places an entry by yang:insert. Elsewhere an entry
 	// moves by being deleted and written again, with all that follow it.
 	Insert bool
+	// InsertReplaces means that an entry which moves keeps only what the edit gives it.
+	InsertReplaces bool
+	// Explicit writes a default value by replace, since a merge of it may store nothing.
+	Explicit bool
 	// Apart keeps deletes in an edit of their own.
 	Apart bool
 	// Whole deletes a container by its name, for a device that takes no less.

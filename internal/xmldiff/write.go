@@ -159,10 +159,14 @@ func (l *list) write() (kept []bool) {
 			anew = i
 		}
 		edit := want.node
-		if kept[id] = have != nil && i < anew; kept[id] {
+		if kept[id] = have != nil && i < anew; kept[id] && inserted[i] && l.InsertReplaces {
+			l.noteRewrite(have, want)
+		} else if kept[id] {
 			edit = l.alter(have, want)
 		} else if have == nil && l.at.Vacuous(want.node) {
 			continue
+		} else if have == nil && l.Explicit {
+			edit = explicit(l.at, edit)
 		}
 		if inserted[i] {
 			if edit == nil {
@@ -177,6 +181,28 @@ func (l *list) write() (kept []bool) {
 	return kept
 }
 
+func (l *list) noteRewrite(have, want *item) {
+	if !have.leaf() {
+		l.rewritten, l.rewrites = append(l.rewritten, have.node), append(l.rewrites, want.node)
+	}
+}
+
+// explicit returns a new element with a replace on each default that is in effect without it.
+func explicit(at shape.Place, n *xmltree.Node) *xmltree.Node {
+	def := at.Def()
+	if def.IsDefault(n) {
+		return withOperation(n, "replace")
+	} else if def == nil || !def.Structural {
+		return n
+	}
+	c := *n
+	c.Children = nil
+	for _, kid := range n.Children {
+		c.Children = append(c.Children, explicit(at.Child(kid.Name), kid))
+	}
+	return &c
+}
+
 // alter returns the edit of a member that stays, or nil.
 func (l *list) alter(have, want *item) *xmltree.Node {
 	inner := have.container() && want.container() && len(have.kids)+len(want.kids) > 0
@@ -186,9 +212,7 @@ func (l *list) alter(have, want *item) *xmltree.Node {
 	case have.attrs == want.attrs && have.leaf() && want.leaf():
 		return want.node
 	case !inner || have.attrs != want.attrs && (l.Whole || !l.assume(l.path, merging)):
-		if !have.leaf() {
-			l.rewritten, l.rewrites = append(l.rewritten, have.node), append(l.rewrites, want.node)
-		}
+		l.noteRewrite(have, want)
 		return withOperation(want.node, "replace")
 	}
 	first, second := l.children(l.path, l.at, have, want)
@@ -251,9 +275,9 @@ func (l *list) remove(kept []bool) {
 		switch again := l.index[sideAfter][id] != 0; {
 		case kept[id] || !again && l.at.Vacuous(have.node):
 		case again || overlap:
-			if l.cleared = append(l.cleared, withOperation(named(have, l.names), "delete")); again && !have.leaf() {
+			if l.cleared = append(l.cleared, withOperation(named(have, l.names), "delete")); again {
 				want, _ := l.partner(sideAfter, id)
-				l.rewritten, l.rewrites = append(l.rewritten, have.node), append(l.rewrites, want.node)
+				l.noteRewrite(have, want)
 			}
 		case l.mayHoldMore(have):
 			first, second := l.children(l.path, l.at, have, nil)

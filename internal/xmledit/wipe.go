@@ -25,6 +25,24 @@ func Wipes(config *xmltree.Node, edits []Edit) []Wipe {
 	return wipes(top(edits), nil, config, below(roots(edits)...))
 }
 
+// InsertsAsReplaces returns edits as a device takes them that replaces each entry that it moves.
+func InsertsAsReplaces(edits []Edit) []Edit {
+	var mark func(steps []step)
+	mark = func(steps []step) {
+		for _, s := range steps {
+			if mark(below(s)); s.inserts() {
+				s.SetAttr(netconfSpace, "nc", "operation", "replace")
+			}
+		}
+	}
+	edits = slices.Clone(edits)
+	for i, e := range edits {
+		edits[i].Config = xmltree.New("", "", e.Config...).Clone().Children
+	}
+	mark(below(roots(edits)...))
+	return edits
+}
+
 func (s step) mayWipe() bool { return s.wipes() || slices.ContainsFunc(below(s), step.mayWipe) }
 
 func wipes(at shape.Place, path xmldiff.Path, old *node, steps []step) (found []Wipe) {
@@ -104,26 +122,3 @@ func leadsTo(n *node, wanted map[*node]bool) bool {
 
 // Certain reports whether a gap from Withheld must exist, since the model demands it.
 func (g Gap) Certain() bool { return g.Have != nil && g.At.Def().Required }
-
-// DropImplied takes out each delete of a case that a write beside it removes in any
-// case (RFC 7950, 7.9).
-func DropImplied(edits []Edit) {
-	var drop func(at shape.Place, parent step)
-	drop = func(at shape.Place, parent step) {
-		kids := below(parent)
-		for _, s := range kids {
-			excludes := func(w step) bool {
-				return w.Name != s.Name && w.writes() && at.Child(w.Name).Def().Excludes(at.Child(s.Name).Def())
-			}
-			if !s.deletes() {
-				drop(at.Child(s.Name), s)
-			} else if slices.ContainsFunc(kids, excludes) {
-				parent.Children = slices.DeleteFunc(parent.Children, func(c *node) bool { return c == s.node })
-			}
-		}
-	}
-	for i, root := range roots(edits) {
-		drop(top(edits), root)
-		edits[i].Config = root.Children
-	}
-}

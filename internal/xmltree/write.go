@@ -13,6 +13,8 @@ var (
 		'&': "&amp;", '<': "&lt;", '>': "&gt;", '\r': "&#13;",
 		'"': "&quot;", '\'': "&apos;", '\n': "&#10;", '\t': "&#9;",
 	}
+	// quotedEscapes suit double quotes. clixon does not decode the &apos; in an insert's key.
+	quotedEscapes = func(escapes [256]string) [256]string { escapes['\''] = ""; return escapes }(attrEscapes)
 )
 
 // Escape makes s safe in text and in an attribute with either kind of quote.
@@ -194,7 +196,7 @@ func (w *writer) attribute(prefix, local, value string) {
 	w.out = append(w.out, ' ')
 	w.name(prefix, local)
 	w.out = append(w.out, `="`...)
-	w.out = append(appendEscaped(w.out, value, &attrEscapes), '"')
+	w.out = append(appendEscaped(w.out, value, &quotedEscapes), '"')
 }
 
 func (w *writer) name(prefix, local string) {

@@ -90,17 +90,24 @@ func (c *Comparer) Diff(ctx context.Context, a, b *node) ([]xmldiff.Change, erro
 	return changes, c.Err()
 }
 
-// Changes returns what a commit of after would do. It leaves out only an order that
-// the device itself gives no meaning: a wrong bound model must not make work vanish.
+// Changes returns what a commit of after would do. It leaves out only what the
+// device itself gives no meaning: a wrong bound model must not make work vanish.
 func (c *Comparer) Changes(ctx context.Context, before, after *node) ([]xmldiff.Change, error) {
 	changes := xmldiff.Diff(before, after)
-	if !slices.ContainsFunc(changes, func(c xmldiff.Change) bool { return c.Kind == xmldiff.Reordered }) {
+	if !slices.ContainsFunc(changes, mayMeanNothing) {
 		return changes, nil
 	}
 	if changes = c.Under(ctx, xmldiff.Ignore{}).Diff(before, after); len(changes) == 0 && c.Bound != nil {
 		changes = xmldiff.Ignore{}.With(c.fetched(ctx)).Diff(before, after)
 	}
 	return changes, c.Err()
+}
+
+// mayMeanNothing is true of a move, and of a container that comes or goes empty. An
+// empty element that is not written as a container is more often a flag.
+func mayMeanNothing(c xmldiff.Change) bool {
+	n := cmp.Or(c.After, c.Before)
+	return c.Kind == xmldiff.Reordered || c.Kind != xmldiff.Modified && shape.Hollow(n) && (len(n.Children) > 0 || strings.Contains(n.Text, "\n"))
 }
 
 var seed = maphash.MakeSeed()

@@ -1,0 +1,60 @@
+package xmledit
+
+import (
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/internal/shape"
+)
+
+// This file takes removals that change nothing out of edits, for servers that get them wrong.
+
+// DropImplied takes out each delete of a case that a write beside it removes in any
+// case (RFC 7950, 7.9).
+func DropImplied(edits []Edit) {
+	var drop func(at shape.Place, parent step)
+	drop = func(at shape.Place, parent step) {
+		kids := below(parent)
+		for _, s := range kids {
+			excludes := func(w step) bool {
+				return w.Name != s.Name && w.writes() && at.Child(w.Name).Def().Excludes(at.Child(s.Name).Def())
+			}
+			if !s.deletes() {
+				drop(at.Child(s.Name), s)
+			} else if slices.ContainsFunc(kids, excludes) {
+				parent.Children = slices.DeleteFunc(parent.Children, func(c *node) bool { return c == s.node })
+			}
+		}
+	}
+	for i, root := range roots(edits) {
+		drop(top(edits), root)
+		edits[i].Config = root.Children
+	}
+}
+
+// RemovesEntries reports whether the edits remove something that has children, as an entry has its keys.
+func RemovesEntries(edits []Edit) bool {
+	var removes func(step) bool
+	removes = func(s step) bool {
+		return s.op == "remove" && len(s.Children) > 0 || slices.ContainsFunc(below(s), removes)
+	}
+	return slices.ContainsFunc(roots(edits), removes)
+}
+
+// Drop takes the gaps' elements out of the edits, which it alters.
+func Drop(edits []Edit, gaps []Gap) []Edit {
+	gone := map[*node]bool{}
+	for _, g := range gaps {
+		gone[g.Edit] = true
+	}
+	var keep func([]*node) []*node
+	keep = func(nodes []*node) []*node {
+		for _, n := range nodes {
+			n.Children = keep(n.Children)
+		}
+		return slices.DeleteFunc(nodes, func(n *node) bool { return gone[n] })
+	}
+	for i := range edits {
+		edits[i].Config = keep(edits[i].Config)
+	}
+	return edits
+}
