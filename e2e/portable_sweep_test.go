@@ -3,14 +3,22 @@ package e2e
 import (
 	"hash/fnv"
 	"math/rand/v2"
+	"net/http"
+	"os"
 	"slices"
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
 
-// sampled is how many faults a sweep that is not full tries, on one route of each kind of change.
+// sampled is how many faults a sweep tries by default, on one route of each kind of change.
 const sampled = 3
+
+// distinct asks for every fault but those that repeat another: before a read, where
+// after it is the same to both sides, and on a rollback's way to its check.
+var distinct = os.Getenv("LOCKSTEP_SWEEP") == "distinct"
+
+var reads = []string{"get", "get-config", "get-data", "get-schema", http.MethodGet, http.MethodHead, http.MethodOptions}
 
 // A breakage is a fault at a point.
 type breakage struct {
@@ -24,7 +32,7 @@ func (b breakage) String() string {
 
 // sweepJobs break each kind of change at each request of each route.
 func sweepJobs(t *testing.T) (jobs []job) {
-	seed := firstSeed(t)
+	seed, sample := firstSeed(t), !full && !distinct
 	dice := func(place string) *rand.Rand {
 		h := fnv.New64a()
 		h.Write([]byte(place))
@@ -34,11 +42,11 @@ func sweepJobs(t *testing.T) (jobs []job) {
 	for _, r := range slices.Backward(routes) {
 		for _, kind := range changeKinds {
 			jobs = append(jobs, job{kind.name + "/" + r.name, func(t *testing.T, s *subject, n *tally) {
-				if !full && routes[dice(s.pool+kind.name).IntN(len(routes))] != r {
+				if sample && routes[dice(s.pool+kind.name).IntN(len(routes))] != r {
 					t.Skip("not in the sample")
 				}
 				c, breakages := learnBreakages(t, kind, s, r, n)
-				if !full {
+				if sample {
 					dice(t.Name()).Shuffle(len(breakages), func(i, j int) { breakages[i], breakages[j] = breakages[j], breakages[i] })
 					breakages = breakages[:min(sampled, len(breakages))]
 				}
@@ -77,6 +85,9 @@ func learnBreakages(t *testing.T, kind changeKind, s *subject, r route, n *tally
 		shared = len(pointsOf(rpcs[:a.checkedAt.Load()]))
 	}
 	for i, at := range pointsOf(rpcs) {
+		if !full && (i < shared || at.side == rig.CutBefore && slices.Contains(reads, at.op)) {
+			continue
+		}
 		breakages = append(breakages, breakage{at, false})
 		if i >= shared {
 			breakages = append(breakages, breakage{at, true})

@@ -133,7 +133,7 @@ func firstSeed(t *testing.T) uint64 { return number(t, "LOCKSTEP_E2E_SEED", 1) }
 
 // randomJobs hold that a rollback and a revert each give exactly the first configuration.
 func randomJobs(t *testing.T) (jobs []job) {
-	cases := map[bool]uint64{false: 4, true: 100}[full]
+	cases := map[bool]uint64{false: 4, true: 100}[full || distinct]
 	for i := range number(t, "LOCKSTEP_E2E_CASES", cases) {
 		seed := firstSeed(t) + i
 		jobs = append(jobs, job{fmt.Sprint("seed-", seed), func(t *testing.T, s *subject, n *tally) {
