@@ -18,6 +18,7 @@ import (
 // A lab is the devices that the portable tests run on.
 type lab struct {
 	inventory string
+	started   []rig.Endpoint // the NETCONF devices that the tests started
 	// pools has the devices that share one run of the tests, being alike.
 	pools [][]*subject
 }
@@ -41,10 +42,10 @@ func openLab(t *testing.T) *lab {
 	l := &lab{inventory: os.Getenv("LOCKSTEP_E2E_INVENTORY")}
 	outside, judges := l.inventory != "", os.Getenv("LOCKSTEP_E2E_JUDGE")
 	if !outside {
-		l.inventory, judges = startLab(t), ""
+		l.inventory, judges = l.start(t), ""
 	}
-	judgeSites := loadSites(t, cmp.Or(judges, l.inventory))
-	for _, site := range loadSites(t, l.inventory) {
+	judgeSites := l.loadSites(t, cmp.Or(judges, l.inventory))
+	for _, site := range l.loadSites(t, l.inventory) {
 		if why := site.Unsupported(); why != "" {
 			fmt.Printf("%s is left out: %s\n", site.Name, why)
 			continue
@@ -67,7 +68,7 @@ func openLab(t *testing.T) *lab {
 	return l
 }
 
-func loadSites(t *testing.T, inventory string) []*rig.Site {
+func (l *lab) loadSites(t *testing.T, inventory string) []*rig.Site {
 	if !filepath.IsAbs(inventory) {
 		t.Fatalf("give the inventory %s by its absolute path: the tests run in directories of their own", inventory)
 	}
@@ -75,6 +76,9 @@ func loadSites(t *testing.T, inventory string) []*rig.Site {
 	must(t, err)
 	for _, site := range sites {
 		t.Cleanup(site.Close)
+		for _, device := range l.started {
+			site.Shortcut(device)
+		}
 	}
 	return sites
 }
@@ -163,8 +167,8 @@ func (s *subject) skip(t *testing.T, why string) {
 var theirs = system("<hostname>old</hostname><dns-resolver><search>example.net</search></dns-resolver><radius><server><name>aaa</name>"+
 	"<udp><address>192.0.2.10</address><shared-secret>theirs</shared-secret></udp></server></radius>") + interfaces("eth0", "uplink")
 
-// startLab starts netconfd and the simulators, and returns the path of their inventory.
-func startLab(t *testing.T) string {
+// start starts netconfd and the simulators, and returns the path of their inventory.
+func (l *lab) start(t *testing.T) string {
 	w := newWorkdir(t)
 	yang, err := filepath.Abs("testdata/yang")
 	must(t, err)
@@ -184,6 +188,7 @@ func startLab(t *testing.T) string {
 		_, err = s.configure(theirs)
 		must(t, err)
 		s.hangUp()
+		l.started = append(l.started, s.Endpoint)
 		inventory += fmt.Sprintf("  %s-%s: {host: 127.0.0.1, port: %d, username: %q, key_file: %q, known_hosts: known_hosts, ssh_config: none, vars: {e2e_hide: shared-secret pin}}\n",
 			d.backend.Name, d.kind, s.Port, s.User, s.KeyFile)
 		knownHosts += s.KnownHost()

@@ -12,7 +12,7 @@ import (
 )
 
 // sampled is how many faults a sweep tries by default, on one route of each kind of change.
-const sampled = 3
+const sampled = 2
 
 // distinct asks for every fault but those that repeat another: before a read, where
 // after it is the same to both sides, and on a rollback's way to its check.

@@ -128,6 +128,13 @@ func (s *Site) endpoint() Endpoint {
 	}}
 }
 
+// Shortcut spares the rig's own sessions the login, if the site is a device that offers another way in.
+func (s *Site) Shortcut(device Endpoint) {
+	if device.attach != nil && device.Port == s.Port {
+		s.connect = func() (io.ReadWriteCloser, error) { return device.attach() }
+	}
+}
+
 // Dial opens a NETCONF session.
 func (s *Site) Dial() (*Client, error) { return s.endpoint().Dial() }
 
