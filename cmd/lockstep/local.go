@@ -110,12 +110,18 @@ func (l local) recover(ctx context.Context, options engine.RecoverOptions) (repo
 		return nil, err
 	}
 	// A job that has lost its store must not be told quietly that all is well.
+	stored := true
 	if path, err := l.storePath(); err == nil {
-		if err := l.wantStore(path); err != nil {
-			return nil, l.orEmpty(err)
+		err = l.wantStore(path)
+		if stored = err == nil; l.orEmpty(err) != nil {
+			return nil, err
 		}
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
+	err = l.operate(ctx, operation{inventory: inventory, store: stored, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
+		defer c.TidyPlans(ctx)
+		if !stored {
+			return exitOK, nil
+		}
 		reports, err = c.Recover(ctx, options)
 		return recoveryCode(reports), err
 	})

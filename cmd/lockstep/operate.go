@@ -21,7 +21,7 @@ type operation struct {
 // it returns. Print results afterwards: that can wait on a pager for ever, and
 // must not hold the store.
 func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *engine.Controller) (int, error)) error {
-	config := engine.Config{Inventory: o.inventory, RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
+	config := engine.Config{Inventory: o.inventory, PlanNotes: a.planNotes(), RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
 	if o.store {
 		var err error
 		if config.Store, err = a.openStore(); err != nil {

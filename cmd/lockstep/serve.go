@@ -122,7 +122,8 @@ func (a *app) serve(ctx context.Context, o serveOptions) error {
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 	s, err := service.Start(service.Options{
-		Store: journal, Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions, Retention: a.retention(), Log: log, Trace: engine.TraceOf(ctx),
+		Store: journal, PlanNotes: a.planNotes(), Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions,
+		Retention: a.retention(), Log: log, Trace: engine.TraceOf(ctx),
 	}, config, devices)
 	if err != nil {
 		return errors.Join(err, journal.Close())

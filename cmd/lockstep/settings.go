@@ -139,6 +139,10 @@ func (a *app) storePath() (string, error) {
 	if a.store != "" {
 		return a.store, nil
 	}
+	return a.defaultStorePath()
+}
+
+func (a *app) defaultStorePath() (string, error) {
 	// The XDG specification says to ignore a relative path.
 	state := a.getenv("XDG_STATE_HOME")
 	if !filepath.IsAbs(state) {

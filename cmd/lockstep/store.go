@@ -10,6 +10,7 @@ import (
 	"filippo.io/age"
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
@@ -25,6 +26,18 @@ func (a *app) openStore() (queue.Store, error) {
 		return nil, err
 	}
 	return a.openAt(path, bolt.Options{KeyFile: a.storeKey})
+}
+
+// planNotes are kept beside a store's file, or else where one would be by default.
+func (a *app) planNotes() engine.PlanNotes {
+	path, err := a.storePath()
+	if isURL(path) {
+		path, err = a.defaultStorePath()
+	}
+	if err != nil {
+		return engine.PlanNotes{}
+	}
+	return engine.PlanNotes{Dir: path + ".plans", KeyFile: a.storeKey}
 }
 
 // openAt opens a file or a URL.

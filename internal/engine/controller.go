@@ -26,6 +26,8 @@ type Config struct {
 	Inventory *Inventory
 	// Store may be nil for a controller that only plans.
 	Store store.Store
+	// PlanNotes lets a later run clear away what a killed plan has left.
+	PlanNotes PlanNotes
 	// RetryFor is how long a held lock or a refused connection is retried.
 	RetryFor time.Duration
 	Log      zerolog.Logger

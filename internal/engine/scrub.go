@@ -39,6 +39,11 @@ func (c *Controller) scrubber(plan txn.Plan) scrubFunc {
 func (c *Controller) execute(ctx context.Context, journal txn.Journal, plan txn.Plan) *txn.Record {
 	ctx, stop := whileHeld(ctx, c.fenced()) // ends the subscriptions of event checks
 	defer stop()
+	if c.tidyPlansOn(ctx, plan.Participants); plan.DryRun {
+		var done func()
+		journal, done = c.noted(ctx, journal)
+		defer done()
+	}
 	env, scrub := c.scrubbedEnv(journal, plan)
 	spare, _ := openfiles.Spare(len(plan.Participants)) // without any, one at a time
 	env.MaxLogins = max(spare, 1)

@@ -151,6 +151,9 @@ func (p Profile) Timer(asked time.Duration) time.Duration {
 	return timer
 }
 
+// MayKeepEdits reports whether a server of that profile may keep a dead session's edits.
+func MayKeepEdits(name string) bool { return name == "clixon" || name == table[0].Name }
+
 // Named returns the profile with that name.
 func Named(name string) (*Profile, error) {
 	var names []string

@@ -35,8 +35,9 @@ const (
 // Options are what a Service works with until it stops.
 type Options struct {
 	// The caller closes Store, after Stop.
-	Store    queue.Store
-	RetryFor time.Duration
+	Store     queue.Store
+	PlanNotes engine.PlanNotes
+	RetryFor  time.Duration
 	// KeepSessions is how long an unused NETCONF session stays open.
 	KeepSessions time.Duration
 	Retention    store.Retention
@@ -268,7 +269,7 @@ func (s *Service) holding(ctx context.Context, t *ticket, f func() error) (err e
 // controller returns one for a single piece of work. It sees only those unsettled
 // transactions that t, which may be nil, has reserved, and so none that is live.
 func (s *Service) controller(w *world, who wire.Identity, t *ticket, adjust ...func(*engine.Config)) *engine.Controller {
-	config := engine.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+	config := engine.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), PlanNotes: s.PlanNotes, RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
 	if t != nil {
 		config.Store = t.view
 	}
