@@ -2,6 +2,7 @@ package txn
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -30,7 +31,8 @@ func (m *member) spareOthers(ctx context.Context) error {
 // turn into a plain commit and ruin a trial of someone else's.
 func (m *member) defuse(ctx context.Context) error {
 	const danger = "someone else committed during the trial, and on this device its revert would now erase running"
-	if err := m.seize(ctx); err != nil {
+	// Anyone's lock will do.
+	if err := m.seize(ctx); err != nil && !errors.Is(err, driver.ErrLocked) {
 		return fmt.Errorf("%s; it takes the lock to prevent that: %w", danger, err)
 	}
 	bound, err := m.binding(ctx)
@@ -43,8 +45,8 @@ func (m *member) defuse(ctx context.Context) error {
 	}
 	defer second.Close()
 	said := second.Confirm(uncut(ctx), m.plan.Token)
-	if lost(said) {
-		return said
+	if passing(said) {
+		return fmt.Errorf("%s; confirming it failed: %w", danger, said)
 	}
 	if said == nil {
 		m.warn(danger + ", so the trial was confirmed to keep their work")

@@ -169,6 +169,12 @@ func (s *session) Release(ctx context.Context) error {
 	if len(ops) > 0 {
 		err = firstError(slices.DeleteFunc(s.send(ctx, ops...), s.notOurLock))
 	}
+	// Without the right to discard, it is enough that the unlock has left nothing.
+	if hasTag(err, "access-denied") && s.target == ncrpc.Candidate {
+		if edits, unread := s.uncommitted(ctx); unread == nil && len(edits) == 0 {
+			s.loan.staying, err = false, nil
+		}
+	}
 	if !s.loan.staying {
 		s.rpc.Leave(ctx)
 	}

@@ -65,7 +65,10 @@ func (n *noting) Write(ctx context.Context, r *txn.Record) error {
 }
 
 func (n *noting) write(ctx context.Context, r *txn.Record) (err error) {
-	exposed := slices.DeleteFunc(slices.Clone(r.Devices), func(d txn.DeviceRecord) bool { return d.Released || !profile.MayKeepEdits(d.Profile) })
+	devices := n.c.config.Inventory.byAddress()
+	exposed := slices.DeleteFunc(slices.Clone(r.Devices), func(d txn.DeviceRecord) bool {
+		return d.Released || !profile.MayKeepEdits(d.Profile) || devices[d.Address] == nil || devices[d.Address].Protocol == "restconf"
+	})
 	if n.note == nil {
 		if len(exposed) == 0 {
 			return nil
