@@ -114,7 +114,7 @@ func TestRecoverFinishesARefusedSaveOverRESTCONF(t *testing.T) {
 
 func TestRecoverFinishesARefusedSaveOverXMLCONF(t *testing.T) {
 	t.Parallel()
-	b := newXCBed(t, xc.Config{Candidate: true})
+	b := newXCBed(t, xc.Config{})
 	d := b.fleet.Devices[0]
 	d.Intercept(func(r xc.Request) xc.Fault { return xc.Fault{Ignore: r.Op == "copy-config"} })
 	if b.wantStatus(b.apply(), "committed"); d.Snapshot().Startup == d.Snapshot().Running {

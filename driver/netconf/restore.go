@@ -22,6 +22,11 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	if !s.locked {
 		return driver.State{}, errNoLock
 	}
+	if s.profile.FragileRevert && s.info.Mode == driver.Persistent {
+		if err := s.checkNoTrial(ctx); err != nil {
+			return driver.State{}, err
+		}
+	}
 	c, err := states.Decode(current, want)
 	if err != nil {
 		return driver.State{}, err

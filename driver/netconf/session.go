@@ -83,7 +83,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		_ = s.identify(ctx)
 	}
 	s.proof, s.unanswered = nil, false
-	results := s.escorted(ctx, ops)
+	results := s.relocking(ctx, ops)
 	for i, r := range results {
 		if r.Reply != nil {
 			for _, w := range r.Reply.Warnings {

@@ -211,10 +211,11 @@ func (c *Controller) rehearse(ctx context.Context, s *subject, undo *xmldiff.Und
 			wrong, err = judge(undo, change)
 			return err
 		})
-		env := c.env(&scratch{})
+		journal, done := c.noted(ctx, &scratch{})
+		env := c.env(journal)
 		env.Observe = nil
 		result := txn.Run(ctx, env, txn.Plan{ID: p.Request.ID, Participants: []txn.Participant{p}, DryRun: true})
-		if result.Status == txn.Planned {
+		if done(); result.Status == txn.Planned {
 			s.Request = p.Request
 			return
 		}

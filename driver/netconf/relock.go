@@ -8,45 +8,35 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
 )
 
-// escorted is exchange, with the requests that a profile adds around some
-// operations. It returns a result for each of ops alone.
-func (s *session) escorted(ctx context.Context, ops []ncrpc.Op) []ncrpc.Result {
-	relocks := s.profile.AutoUnlock && s.locked && !s.keepsLock
-	if !relocks && !s.profile.RemoveFirst {
+// relocking is exchange, with a lock right behind each operation that may give
+// ours up. It returns a result for each of ops alone.
+func (s *session) relocking(ctx context.Context, ops []ncrpc.Op) []ncrpc.Result {
+	if !s.profile.AutoUnlock || !s.locked || s.keepsLock {
 		return s.exchange(ctx, ops)
 	}
 	var all []ncrpc.Op
-	starts := make([]int, len(ops)+1)
-	for i, op := range ops {
-		all = append(all, s.escort(op, relocks)...)
-		starts[i+1] = len(all)
+	for _, op := range ops {
+		if all = append(all, op); unlocks(op) {
+			all = append(all, ncrpc.Lock{Target: s.target})
+		}
 	}
 	replies := s.exchange(ctx, all)
 	results := make([]ncrpc.Result, len(ops))
 	for i, op := range ops {
-		own := replies[starts[i]:starts[i+1]]
-		if results[i] = own[0]; len(own) == 1 {
+		if results[i], replies = replies[0], replies[1:]; !unlocks(op) {
 			continue
 		}
-		if _, edit := op.(ncrpc.EditConfig); edit {
-			if own[0].Err == nil {
-				results[i] = own[1]
-			}
-		} else if err := s.checkRelock(op, own[0].Err, own[1].Err); err != nil {
+		if err := s.checkRelock(op, results[i].Err, replies[0].Err); err != nil {
 			results[i].Err = err
 		}
+		replies = replies[1:]
 	}
 	return results
 }
 
-func (s *session) escort(op ncrpc.Op, relocks bool) []ncrpc.Op {
-	switch op := op.(type) {
-	case ncrpc.Commit, ncrpc.DiscardChanges:
-		if relocks {
-			return []ncrpc.Op{op, ncrpc.Lock{Target: s.target}}
-		}
-	}
-	return []ncrpc.Op{op}
+func unlocks(op ncrpc.Op) bool {
+	_, commit := op.(ncrpc.Commit)
+	return commit || op == ncrpc.Op(ncrpc.DiscardChanges{})
 }
 
 // checkRelock ends a session whose lock went to someone else after op gave it up.
