@@ -71,6 +71,7 @@ func TestCommitOnTopOfOurTrialIsKept(t *testing.T) {
 					r := b.wantRecovered(b.recover(briefly...), "in-doubt")
 					b.wantDoubt(r, d, "someone else")
 					wantText(t, "the warnings", strings.Join(b.entry(r, d).Warnings, " "), "confirmed to keep their work")
+					b.awaitUnlocked(d)
 				}
 				// This also cancels by our token, which would erase running if the trial were still pending.
 				must(t, b.observe(d).Idle(d.tokens()...))
@@ -93,6 +94,7 @@ func TestRecoverDoesNotRuinALaterTrial(t *testing.T) {
 		c := b.observe(d)
 		must(t, c.Do("<cancel-commit><persist-id>"+d.tokens()[0]+"</persist-id></cancel-commit>", "<discard-changes/>", theirEdit, theirTrial))
 		b.wantDoubt(b.wantRecovered(b.recover(briefly...), "in-doubt"), d, "someone else")
+		b.awaitUnlocked(d)
 		must(t, c.Do(theirCancel, "<discard-changes/>"))
 		b.wantTrue(b.wantRecovered(b.recover(), "rolled-back"), d)
 	})
