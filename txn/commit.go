@@ -53,8 +53,8 @@ func (m *member) forward(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if m.blind() && m.protected() && !m.confirmation.sure {
-		v.Holds = false // running would look the same after a revert
+	if m.blind() && !m.confirmation.sure && (m.protected() || len(m.rec.Unverified) > 0) {
+		v.Holds = false // running would look the same after a revert or a reboot
 	}
 	if v.Holds && wasPending && !m.confirmation.possible && !m.expired() {
 		m.pending = true

@@ -155,13 +155,15 @@ func (m *member) drop() {
 		_ = m.witness.Close()
 	}
 	m.session, m.witness, m.locked, m.held, m.quiet, m.issuer = nil, nil, false, false, false, false
+	m.confirmation.sure = false // the device may be rebooting
 }
 
 // handOver ends the session, and goes on with the witness if there is one.
 func (m *member) handOver(ctx context.Context) {
-	witness := m.witness
+	witness, sure := m.witness, m.confirmation.sure
 	m.witness = nil
 	m.drop()
+	m.confirmation.sure = sure && witness != nil
 	m.session, m.earlier = witness, len(m.rec.Sessions)-1
 	// Given a moment to notice the close, the device spares us a kill-session.
 	_ = m.env.Clock.Sleep(ctx, 2*shortestPause)

@@ -38,7 +38,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 		}
 		return nil, driver.ErrUnreachable
 	}
-	s := &session{server: d.server, login: d.admit(d.owner), timer: req.Timer}
+	s := &session{server: d.server, login: d.admit(d.owner), timer: req.Timer, resumed: req.Bound != nil}
 	d.owner.sessions = append(d.owner.sessions, s)
 	if d.wrap != nil {
 		return d.wrap(s), nil
@@ -71,12 +71,13 @@ func (s *server) strikes(oneIn int) bool { return !s.calm && oneIn > 0 && s.oneI
 
 type session struct {
 	*server
-	login  *login
-	timer  time.Duration
-	broken bool
-	locked bool
-	tried  bool
-	proof  func() (driver.State, error)
+	login   *login
+	timer   time.Duration
+	broken  bool
+	locked  bool
+	tried   bool
+	resumed bool
+	proof   func() (driver.State, error)
 
 	loaded    config // what Commit writes where there is no candidate
 	refusedBy int
@@ -125,7 +126,7 @@ func (s *session) call(op string, do func() error) (driver.State, error) {
 	}
 	if reads(op) && (err == nil || op == "cancel") {
 		s.lastRead, s.readAt, s.seen, s.unanswered = seen, s.now(), seen, ""
-		return seen.state(), err
+		return s.show(seen), err
 	}
 	return driver.State{}, err
 }
@@ -150,6 +151,7 @@ func (s *session) fallible(refusal error, write func() error) error {
 	switch s.IntN(3) {
 	case 0:
 		s.happen("ok without effect")
+		s.duped = s.duped || s.blind()
 		return nil
 	case 1:
 		s.happen("error with effect")
@@ -161,7 +163,10 @@ func (s *session) fallible(refusal error, write func() error) error {
 }
 
 func (s *session) Info() driver.Info {
-	return driver.Info{Mode: s.mode, Identity: s.login.identity, Bound: []byte("bound"), Timer: s.timer, Shared: s.shared}
+	return driver.Info{
+		Mode: s.mode, Identity: s.login.identity, Bound: []byte("bound"), Timer: s.timer,
+		Shared: s.shared, FragileRevert: s.fragile, Comparer: comparer{},
+	}
 }
 
 func (s *session) Lock(context.Context) error {
@@ -181,10 +186,18 @@ func (s *session) lock() error {
 	case !s.lockable():
 		s.vague = true
 		return driver.ErrLocked
+	case !s.resumed && s.seesTrial():
+		s.happen("probe finds a trial")
+		s.refusedBy = -1
+		return driver.ErrLocked
 	}
 	s.holder, s.locked = s.login, true
 	s.noteLock()
 	return nil
+}
+
+func (s *server) seesTrial() bool {
+	return s.showsTrials && s.mode == driver.Persistent && s.trial != nil
 }
 
 func (s *session) Reclaim(_ context.Context, claim driver.Claim) error {
@@ -202,7 +215,8 @@ func (s *session) Reclaim(_ context.Context, claim driver.Claim) error {
 				s.end(s.logins[i])
 			}
 		}
-		ours := slices.Contains(claim.Digests, s.candidate.state().Digest) || s.candidate == s.running|whole
+		ours := s.candidate.others() == s.running.others() && s.visible(s.running&^s.candidate) == 0 ||
+			slices.Contains(claim.Digests, s.show(s.candidate).Digest)
 		if claim.Edits && dirty && s.holder == nil && s.dirty() && ours {
 			s.happen("our edits discarded")
 			s.discardOurs()
@@ -222,9 +236,12 @@ func (s *session) Load(context.Context) (driver.Change, error) {
 		if !s.locked {
 			return errNoLock
 		}
+		if s.seesTrial() {
+			return errRefused
+		}
 		s.discardOurs()
 		if s.loaded = s.running | whole; !s.direct {
-			s.candidate = s.loaded
+			s.candidate, s.marked = s.loaded, s.marksEdits
 		}
 		if s.rejects {
 			s.happen("change rejected")
@@ -235,11 +252,7 @@ func (s *session) Load(context.Context) (driver.Change, error) {
 	if err != nil {
 		return driver.Change{}, err
 	}
-	change := driver.Change{Checkpoint: before, Intended: s.loaded.state()}
-	if before.Digest != change.Intended.Digest {
-		change.Diff = "+ two leaves"
-	}
-	return change, nil
+	return s.change(before), nil
 }
 
 func (s *session) Commit(_ context.Context, t driver.Trial) (driver.State, error) {
@@ -272,9 +285,10 @@ func (s *session) botch(t driver.Trial) error {
 		return errRefused
 	case s.direct:
 		s.happen("half applied")
-		s.candidate = s.candidate.others() | half
+		s.candidate, s.duped = s.running|half, s.hidden != 0
 	default:
 		s.happen("edit lost")
+		s.duped = s.blind()
 		s.discard()
 	}
 	s.commit(s.login, t)
@@ -295,7 +309,8 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 
 func (s *session) confirm(token string) error {
 	_, err := s.call("confirm", func() error {
-		s.require(s.journalled().Decided, "invariant 2: a confirm is sent before the decision is durable")
+		known := s.trial != nil && s.trial.token == token
+		s.require(s.journalled().Decided || s.fragile && (!known || s.trial.ruined), "invariant 2: a confirm is sent before the decision is durable")
 		if s.locked && s.shared {
 			s.discard() // the candidate may lack what others wrote to running
 		}
@@ -308,11 +323,16 @@ func (s *session) confirm(token string) error {
 			return confirm()
 		case s.mode == driver.SessionBound:
 			return s.fallible(errRefused, confirm)
-		case !s.locked && s.dirty():
+		case !s.locked && s.visible(s.candidate) != s.visible(s.running):
 			return driver.ErrDirty
-		}
-		known := s.trial != nil && s.trial.token == token
-		switch {
+		case s.fragile && known:
+			return s.fallible(driver.ErrNoTrial, func() error {
+				if s.trial.ruined {
+					s.happen("ruined trial confirmed")
+				}
+				s.trial = nil
+				return nil
+			})
 		case s.holder != nil && !s.locked:
 			if known && s.confirmsPastLock {
 				s.happen("in-use, yet confirmed")
@@ -321,6 +341,8 @@ func (s *session) confirm(token string) error {
 			return errRefused
 		case s.trial == nil && s.anyTokenCommits:
 			s.happen("confirm without a trial commits")
+		case s.fragile:
+			return confirm()
 		case !known:
 			return driver.ErrNoTrial
 		}
@@ -337,7 +359,7 @@ func (s *session) Cancel(_ context.Context, token string) (driver.State, error) 
 	return s.call("cancel", func() error {
 		err := driver.ErrNoTrial
 		if s.trial != nil && s.trial.token == token {
-			err = s.fallible(driver.ErrNoTrial, func() error { s.revert(); return nil })
+			err = s.fallible(driver.ErrNoTrial, func() error { s.checkCancel(); s.revert(); return nil })
 		}
 		if err != nil && s.vague {
 			if refused := s.lock(); s.vague {
@@ -352,23 +374,18 @@ func (s *session) Read(context.Context) (driver.State, error) {
 	return s.call("read", func() error { return nil })
 }
 
-func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
-	c := config(seen.Data[0])
-	return driver.Verdict{Holds: c.ours() == whole, Ours: c.others() == config(change.Checkpoint.Data[0]).others()}, nil
-}
-
 func (s *session) Restore(_ context.Context, current, want driver.State) (driver.State, error) {
 	return s.call("restore", func() error {
 		if !s.locked {
 			return errNoLock
 		}
-		if s.theirTrial() {
+		if s.theirTrial() || s.fragile && s.trial != nil {
 			return errRefused
 		}
-		from, to := config(current.Data[0]), config(want.Data[0])
-		s.spare(from == s.lastRead && from.others() == to.others(), "invariant 6: a restore covers more than the change")
+		from, to := parse(current), parse(want)
+		s.spare(from == s.visible(s.lastRead) && from.others() == to.others(), "invariant 6: a restore covers more than the change")
 		s.discardOurs()
-		if s.candidate = s.running.others() | to.ours(); s.direct {
+		if s.candidate = s.restored(want); s.direct {
 			defer s.discard()
 		}
 		if s.checkWrite(); s.mode == driver.Timed && from == to {
@@ -384,8 +401,13 @@ func (s *session) Save(_ context.Context, running driver.State) error {
 		return nil
 	}
 	_, err := s.call("save", func() error {
-		_ = s.fallible(errRefused, func() error { s.startup = s.running; return nil })
-		if s.startup != config(running.Data[0]) {
+		if s.unsavable && !s.calm {
+			s.happen("save refused")
+			return errRefused
+		}
+		s.checkSave()
+		said := s.fallible(errRefused, func() error { s.startup = s.running; return nil })
+		if s.visible(s.startup) != parse(running) || said != nil && s.hidden != 0 {
 			return errors.New("startup differs from running")
 		}
 		return nil

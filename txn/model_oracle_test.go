@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -19,7 +20,14 @@ type evidence struct {
 	meddled    bool       // someone else has written to running
 	unprovable bool       // a session of ours that the journal lacks took the lock
 	misled     bool       // we were granted the lock, with no sign, during someone else's trial
+	duped      bool       // it has dropped a hidden leaf of ours, by a lie or a partial revert that no read could show
+	wiped      bool       // a ruined revert has erased running
+	overruled  config     // a leaf of ours that someone else has undone
+	committed  config     // running as it was read, when it was first reported as committed
 }
+
+// blind reports whether running reads the same with the change as without.
+func (s *server) blind() bool { return s.hidden != 0 && s.visible(s.initial) == s.visible(whole) }
 
 func (s *server) require(ok bool, violation string) {
 	if !ok {
@@ -50,7 +58,7 @@ func (s *session) checkNotBlind(op string) {
 }
 
 func (s *session) noteLock() {
-	s.misled = s.misled || s.trial != nil && s.trial.by.owner == nil
+	s.misled = s.misled || s.trial != nil && s.trial.by.owner == nil && !s.seesTrial()
 	s.unprovable = s.unprovable || !slices.Contains(s.journalled().Sessions, s.login.identity)
 }
 
@@ -70,6 +78,24 @@ func (s *session) checkConfirm() {
 	s.spare(s.candidate.others() == s.running.others() || raced, "invariant 3: someone else's commit is overwritten")
 }
 
+// checkCancel precedes a revert that we ask for.
+func (s *session) checkCancel() {
+	// Without the lock, nothing closes the gap between a read and the next request.
+	raced := !s.locked && s.lastRead.others() != s.running.others() && s.readAt != 0
+	s.require(!s.trial.ruined || raced, "invariant 3: our cancel erases running")
+}
+
+// checkSave precedes a save. One that comes after the result must save nothing else.
+func (s *session) checkSave() {
+	if s.claim != txn.Committed {
+		return
+	}
+	s.happen("owed save made")
+	raced := s.shared && s.lastRead.others() == s.committed.others()
+	s.spare(s.trial == nil, "invariant 3: a pending trial is saved")
+	s.spare(s.running.others() == s.committed.others() || raced, "invariant 3: someone else's later work is saved")
+}
+
 func (s *session) checkCommit(t driver.Trial) {
 	s.checkWrite()
 	if t.Timer > 0 {
@@ -86,7 +112,11 @@ func (s *server) checkClaim() {
 	if s.claim == txn.Committed {
 		want = whole
 	}
-	if s.claim != "" && s.running.ours() != want && !s.unsaved {
+	wrong := (s.running.ours() ^ want) &^ s.overruled
+	if s.duped && s.claim == txn.Committed {
+		wrong &^= s.hidden
+	}
+	if s.claim != "" && wrong != 0 && !s.unsaved {
 		s.violate(fmt.Sprintf("%s: invariant 1: reported %s, but running is %v", s.name, s.claim, s.running))
 	}
 }
@@ -96,7 +126,10 @@ func (w *world) report(r *txn.Record, final bool) {
 	for i, s := range w.servers {
 		d := &r.Devices[i]
 		s.advance()
+		unsaved := slices.ContainsFunc(d.Warnings, func(w string) bool { return strings.Contains(w, "not saved") })
 		if s.final {
+			s.unsaved = s.unsaved && unsaved
+			s.checkClaim()
 			continue
 		}
 		// A best-effort device may be journalled as failed, and then tried again.
@@ -105,14 +138,27 @@ func (w *world) report(r *txn.Record, final bool) {
 			continue
 		}
 		if s.claim != d.Status && !d.Tried.IsZero() {
-			s.require((s.seen.ours() == whole) == (d.Status == txn.Committed), "invariant 1: the result is not a state that was read")
+			s.checkResult(d)
 		}
-		s.claim, s.final = d.Status, final
-		s.unsaved = slices.ContainsFunc(d.Warnings, func(w string) bool { return strings.Contains(w, "not saved") })
+		s.claim, s.final, s.unsaved = d.Status, final, unsaved
 		s.checkClaim()
 	}
 	if final {
 		w.checkSummary(r)
+	}
+}
+
+// checkResult holds a new result to the last read.
+func (s *server) checkResult(d *txn.DeviceRecord) {
+	want := s.initial
+	if d.Status == txn.Committed {
+		want, s.committed = whole, s.seen
+		s.require(s.hidden == 0 || len(d.Unverified) > 0, "invariant 7: a hidden leaf is reported as verified")
+	}
+	s.require(s.visible(s.seen.ours()) == s.visible(want), "invariant 1: the result is not a state that was read")
+	s.require(s.seen != erased, "invariant 1: an erased device has a result")
+	if s.hidden != 0 {
+		s.happen(fmt.Sprintf("%s, blind %t, %s", s.mode, s.blind(), d.Status))
 	}
 }
 
@@ -144,6 +190,13 @@ func (w *world) checkSettled(r *txn.Record) {
 			continue
 		}
 		d := &r.Devices[i]
+		// Only the device's own revert puts back what was not read.
+		beyondUndo := s.hidden != 0 && s.hiding == overwritten && !d.Decided &&
+			(s.mode == driver.Unprotected || s.skips != 0 || s.mode == driver.Timed && (s.blind() || s.late == time.Minute))
+		if beyondUndo && !d.Status.Known() {
+			s.happen("left in doubt, beyond undo")
+			continue
+		}
 		s.require(d.Settled(), "recovery leaves it unsettled: "+d.Doubt)
 		s.require(s.holder == nil || s.holder.owner == nil, "a lock of ours is left")
 		s.require(s.trial == nil, "a trial of ours is left")
@@ -156,8 +209,8 @@ func (w *world) checkEnd(r *txn.Record) {
 	var took, lacks bool
 	for i, s := range w.servers {
 		s.advance()
-		if s.restart(); s.initial.ours() == 0 && r.Devices[i].Status.Known() && !s.unsaved {
-			took, lacks = took || s.running.ours() != 0, lacks || s.running.ours() != whole
+		if s.restart(); s.initial != whole && r.Devices[i].Status.Known() && !s.unsaved && !s.duped && s.overruled == 0 {
+			took, lacks = took || s.running.ours() != s.initial, lacks || s.running.ours() != whole
 		}
 	}
 	if took && lacks && !r.BestEffort {

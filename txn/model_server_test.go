@@ -9,21 +9,18 @@ import (
 )
 
 // A config has two leaves that the change sets, and the number of other people's latest edit.
-type config byte
+type config uint16
 
 const (
 	half  config = 1
 	whole config = 3
+	// erased is what a ruined revert leaves.
+	erased = ^whole
 )
 
 func (c config) ours() config   { return c & whole }
 func (c config) others() config { return c &^ whole }
-func (c config) String() string { return fmt.Sprintf("%02b+%d", byte(c.ours()), byte(c>>2)) }
-
-func (c config) state() driver.State {
-	data := []byte{byte(c)}
-	return driver.State{Digest: string(data), Data: data}
-}
+func (c config) String() string { return fmt.Sprintf("%02b+%d", byte(c.ours()), uint16(c>>2)) }
 
 // quirks are the ways in which servers were measured to differ.
 type quirks struct {
@@ -34,12 +31,14 @@ type quirks struct {
 	confirmsPastLock   bool // "in-use", yet confirmed
 	keepsEdits         bool // neither a revert nor a lost session cleans the candidate
 	anyTokenCommits    bool // with no trial, a confirming commit is a plain one
+	marksEdits         bool // an edit that changes nothing keeps the lock from being granted
+	showsTrials        bool // its driver can tell that someone's persistent trial is pending
 }
 
 var (
 	netconfd  = quirks{lockRefusedInTrial: true, busyTimer: true, confirmSaves: true}
-	netopeer2 = quirks{failedTrialPends: true, confirmsPastLock: true}
-	clixon    = quirks{failedTrialPends: true, keepsEdits: true, anyTokenCommits: true}
+	netopeer2 = quirks{failedTrialPends: true, confirmsPastLock: true, showsTrials: true}
+	clixon    = quirks{failedTrialPends: true, keepsEdits: true, anyTokenCommits: true, marksEdits: true, showsTrials: true}
 )
 
 // A login is a session as the server knows it.
@@ -55,6 +54,7 @@ type trial struct {
 	token  string
 	before config
 	due    time.Duration
+	ruined bool // a stray commit has made its revert erase running
 }
 
 type event struct {
@@ -80,6 +80,15 @@ type server struct {
 	canary    bool
 	sure      bool // its driver sends the proof behind the confirm
 	late      time.Duration
+	fragile   bool   // takes stray commits during a persistent trial
+	unsavable bool   // refuses to save while faults last
+	skips     config // the leaves that its revert leaves as they are
+
+	hidden   config // the leaves that no read shows
+	hiding   hiding
+	reorders bool // a write may change the order in which it lists things
+	shuffles bool // each read may
+	order    byte
 
 	initial, running, candidate, startup config
 
@@ -90,6 +99,7 @@ type server struct {
 	holder     *login
 	trial      *trial
 	theirEdits bool // the candidate holds someone else's uncommitted work
+	marked     bool // the candidate counts as modified
 	events     []event
 	at         time.Duration // how far the server has been played
 	heard      time.Duration
@@ -134,7 +144,7 @@ func (s *server) advance() {
 
 func (s *server) happen(what string) { s.record(s.at, s.name, what) }
 
-func (s *server) dirty() bool { return s.candidate != s.running }
+func (s *server) dirty() bool { return s.candidate != s.running || s.marked }
 
 func (s *server) reachable() bool {
 	return s.at >= s.awayUntil && (!s.cutsOff || s.calm || s.running.ours() == 0)
@@ -145,14 +155,24 @@ func (s *server) setRunning(c config) {
 	if !s.dirty() {
 		s.candidate = c
 	}
-	s.running = c
+	if s.running = c; s.reorders {
+		s.order++
+	}
 	s.checkClaim()
 }
 
-func (s *server) discard() { s.candidate, s.theirEdits = s.running, false }
+func (s *server) discard() { s.candidate, s.theirEdits, s.marked = s.running, false, false }
 
 func (s *server) revert() {
 	kept, before := s.candidate, s.trial.before
+	if skipped := (s.running ^ before) & s.skips; s.trial.ruined {
+		s.happen("revert erases running")
+		before, s.wiped = erased, true
+	} else if skipped != 0 && s.trial.by.owner != nil {
+		s.happen("partial revert")
+		before ^= skipped
+		s.duped = s.duped || s.visible(before) == s.visible(s.running)
+	}
 	s.trial = nil
 	s.setRunning(before)
 	if s.keepsEdits {
@@ -208,14 +228,16 @@ func (s *server) lockable() bool {
 
 // commit takes the candidate live. Without a timer, it also ends any trial.
 func (s *server) commit(l *login, t driver.Trial) {
-	if t.Timer > 0 {
+	if s.fragile && s.trial != nil && s.trial.by != l && s.trial.token != t.Token {
+		s.trial.ruined = true
+	} else if t.Timer > 0 {
 		s.startTrial(l, t)
 	} else if s.trial != nil {
 		if s.trial = nil; s.confirmSaves {
 			s.startup = s.candidate
 		}
 	}
-	s.theirEdits = false
+	s.theirEdits, s.marked = false, false
 	s.setRunning(s.candidate)
 }
 
@@ -261,7 +283,7 @@ func (s *server) meddle() {
 		s.setRunning(s.edited(s.running))
 		return
 	}
-	if !s.lockable() || s.trial != nil && (s.mode != driver.Timed || s.trial.by.owner == nil) {
+	if !s.lockable() || s.trial != nil && (s.mode != driver.Timed && !s.fragile || s.trial.by.owner == nil) {
 		return
 	}
 	l := s.admit(nil)
@@ -281,7 +303,13 @@ func (s *server) meddle() {
 		}
 	default:
 		s.happen("other commits")
-		s.meddled, s.candidate = true, s.edited(s.candidate)
+		if s.meddled, s.candidate = true, s.edited(s.candidate); s.fragile && s.trial != nil {
+			s.happen("other commits during our trial")
+		}
+		if mine := s.visible(s.candidate & half); mine != 0 && s.initial == 0 && s.hiding != nested && s.oneIn(3) {
+			s.happen("other undoes a leaf of ours")
+			s.candidate, s.overruled = s.candidate&^mine, mine
+		}
 		s.commit(l, driver.Trial{})
 		s.end(l)
 		return

@@ -120,6 +120,7 @@ func (m *member) trial(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	m.confirmation.sure = answered && !m.protected()
 	return m.describe(ctx, seen)
 }
 

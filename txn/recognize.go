@@ -40,6 +40,13 @@ func (r recognizing) recognize(ctx context.Context, seen driver.State, said erro
 func (r recognizing) Load(ctx context.Context) (driver.Change, error) {
 	change, err := r.Session.Load(ctx)
 	change.Checkpoint, err = r.recognize(ctx, change.Checkpoint, err)
+	// A change that is all hidden must not pass for visible by its order alone.
+	if comparer := r.Info().Comparer; err == nil && comparer != nil && len(change.Intended.Unverified) > 0 {
+		var same bool
+		if same, err = comparer.Same(ctx, change.Checkpoint, change.Intended); same {
+			change.Intended.Digest = change.Checkpoint.Digest
+		}
+	}
 	return change, err
 }
 

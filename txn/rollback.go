@@ -67,11 +67,11 @@ func (m *member) back(ctx context.Context) error {
 // Left alone, its timer would undo whatever is written to running meanwhile.
 func (m *member) endEmptyTrial(ctx context.Context, seen driver.State) error {
 	switch {
-	case m.rec.Mode != driver.Timed || m.rec.Applied.Digest != "" && !m.blind():
+	case m.rec.Mode != driver.Timed:
 		return nil
-	case m.needsOwnRevert():
+	case m.onTimerAlone() && m.pending:
 		return errPending // a commit would keep what no read shows
-	case !m.locked || len(m.rec.Irreversible) > 0:
+	case m.onTimerAlone(), !m.locked, m.rec.Applied.Digest != "" && !m.blind():
 		return nil
 	}
 	// A device may refuse a commit that has nothing in it.

@@ -35,7 +35,7 @@ func (m *member) noteSave(err error) {
 	if m.rec.Unsaved {
 		m.warn(fmt.Sprintf("%s, so a reboot would lose the change; `lockstep recover` tries again: %v", notSaved, err))
 	} else if err != nil {
-		m.warn(fmt.Sprintf("%s by this transaction: %v, and saving is left to whoever changed it", notSaved, err))
+		m.warn(fmt.Sprintf("%s by this transaction, which leaves that to a later one: %v", notSaved, err))
 	}
 }
 
@@ -76,8 +76,13 @@ func (m *member) saveUnmoved(ctx context.Context) error {
 	switch {
 	case err != nil:
 		return err
+	case seen.Digest == m.rec.Checkpoint.Digest && !m.blind():
+		return fmt.Errorf("%w, back to the checkpoint, as after a reboot", errMoved)
 	case seen.Digest != m.rec.Applied.Digest && seen.Digest != m.rec.Intended.Digest:
 		return errMoved
 	}
-	return m.save(ctx, seen)
+	if err = m.save(ctx, seen); err == nil && !m.rec.Unsaved && m.blind() {
+		m.warn(notSaved + " until later, and no read shows whether a reboot lost the change before that")
+	}
+	return err
 }

@@ -48,12 +48,39 @@ func (w *world) populate() {
 		if d.oneIn(8) {
 			s.initial = whole
 		}
+		s.drawHabits()
 		s.running, s.candidate, s.startup = s.initial, s.initial, s.initial
 		if w.rates.meddle > 0 && d.oneIn(5) {
 			s.meddle()
 		}
 		if w.tracing {
-			s.happen(fmt.Sprintf("%s %+v direct=%t shared=%t monitored=%t saves=%t late=%s", s.mode, s.quirks, s.direct, s.shared, s.monitored, s.saves, s.late))
+			s.happen(fmt.Sprintf("%s %+v direct=%t shared=%t monitored=%t saves=%t late=%s hidden=%02b/%d skips=%02b initial=%v",
+				s.mode, s.quirks, s.direct, s.shared, s.monitored, s.saves, s.late, int(s.hidden), s.hiding, int(s.skips), s.initial))
+		}
+	}
+}
+
+// drawHabits draws what a server hides, how it lists things, and how well it reverts and saves.
+func (s *server) drawHabits() {
+	d := s.luck
+	s.fragile = s.quirks == clixon && s.mode == driver.Persistent && !s.shared
+	s.reorders, s.shuffles, s.unsavable = d.oneIn(4), d.oneIn(10), d.oneIn(4)
+	if d.oneIn(3) {
+		s.hidden = pick(d, whole, whole&^half)
+		switch {
+		case s.initial != 0:
+		case s.direct && d.oneIn(2):
+			s.hiding = asked
+		case s.hidden != whole && d.oneIn(3):
+			s.hiding = nested
+		case s.hidden != whole && d.oneIn(5):
+			s.initial = half
+		}
+	}
+	// No protocol can know of a revert that skips only what is hidden.
+	if d.oneIn(5) && !s.blind() {
+		if s.skips = pick(d, half, whole); s.hiding == nested {
+			s.skips = whole
 		}
 	}
 }
@@ -172,6 +199,8 @@ var mustReach = []string{
 	"other locks", "other leaves edits", "other commits", "other starts a trial", "other writes past the lock",
 	"ok without effect", "error with effect", "passing refusal", "edit lost", "half applied", "change rejected",
 	"refused trial stays pending", "in-use, yet confirmed", "confirm without a trial commits",
+	"partial revert", "probe finds a trial", "other commits during our trial", "other undoes a leaf of ours",
+	"revert erases running", "ruined trial confirmed", "save refused", "owed save made", "left in doubt, beyond undo",
 	"timer fires", "applied again", "check fails", "slow check", "interrupt",
 	"run ends committed", "run ends unchanged", "run ends planned", "run ends rolled-back", "run ends partial", "run ends in-doubt",
 	"recovery ends committed", "recovery ends rolled-back", "recovery ends partial", "recovery ends in-doubt",
@@ -196,7 +225,16 @@ func TestSimulation(t *testing.T) {
 	if t.Failed() || last-first+1 < defaultSeeds {
 		return
 	}
-	for _, what := range mustReach {
+	wanted := slices.Clone(mustReach)
+	for _, mode := range []driver.Mode{driver.Persistent, driver.SessionBound, driver.Timed, driver.Unprotected} {
+		for _, end := range []string{"false, committed", "false, rolled-back", "true, committed", "true, rolled-back"} {
+			// Nothing shows that a timer has undone what is all hidden.
+			if mode != driver.Timed || end != "true, rolled-back" {
+				wanted = append(wanted, fmt.Sprintf("%s, blind %s", mode, end))
+			}
+		}
+	}
+	for _, what := range wanted {
 		if t.Logf("%8d %s", reached[what], what); reached[what] == 0 {
 			t.Errorf("no seed reaches %q", what)
 		}
@@ -223,13 +261,47 @@ type trusting struct{ *session }
 
 func (s trusting) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {
 	_, err := s.session.Commit(ctx, trial)
-	return s.loaded.state(), err
+	return s.change(driver.State{Data: []byte{0, 0}}).Intended, err
 }
 
 func (s trusting) Restore(ctx context.Context, current, want driver.State) (driver.State, error) {
 	_, err := s.session.Restore(ctx, current, want)
 	return want, err
 }
+
+// An altered session lets a test change what a driver says of itself and of a change.
+type altered struct {
+	*session
+	info   func(*driver.Info)
+	change func(*driver.Change)
+}
+
+func (s altered) Info() driver.Info {
+	info := s.session.Info()
+	if s.info != nil {
+		s.info(&info)
+	}
+	return info
+}
+
+func (s altered) Load(ctx context.Context) (driver.Change, error) {
+	change, err := s.session.Load(ctx)
+	if s.change != nil {
+		s.change(&change)
+	}
+	return change, err
+}
+
+func alter(a altered) func(*world) {
+	return func(w *world) {
+		w.wrap = func(s *session) driver.Session { return altered{s, a.info, a.change} }
+	}
+}
+
+// credulous takes any two states for the same.
+type credulous struct{ comparer }
+
+func (credulous) Same(context.Context, driver.State, driver.State) (bool, error) { return true, nil }
 
 // forgetful acknowledges the decision without making it durable.
 type forgetful struct{ txn.Journal }
@@ -251,6 +323,11 @@ func TestSabotageIsCaught(t *testing.T) {
 	}{
 		{"no read-back gives a false result", noReadBack, "invariant 1: reported"},
 		{"no sync confirms too early", noSync, "invariant 2: a confirm"},
+		{"a hidden leaf passes for verified", alter(altered{change: func(c *driver.Change) { c.Intended.Unverified = nil }}), "invariant 7"},
+		{"a hidden leaf passes for restored", alter(altered{change: func(c *driver.Change) { c.Intended.Irreversible = nil }}), "reported rolled-back"},
+		{"another order never settles", alter(altered{info: func(i *driver.Info) { i.Comparer = nil }}), "differs from the checkpoint"},
+		{"a lax comparison gives a false result", alter(altered{info: func(i *driver.Info) { i.Comparer = credulous{} }}), "invariant 1: the result is not"},
+		{"a blind cancel erases running", alter(altered{info: func(i *driver.Info) { i.FragileRevert = false }}), "our cancel erases"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			caught := false

@@ -61,6 +61,11 @@ func (m *member) restored(seen driver.State) bool {
 // needsOwnRevert reports whether a restore would end the trial with a part of it left for good.
 func (m *member) needsOwnRevert() bool { return m.pending && len(m.rec.Irreversible) > 0 }
 
+// onTimerAlone reports whether nothing but a timer undoes the change, and no read shows that it has.
+func (m *member) onTimerAlone() bool {
+	return m.rec.Mode == driver.Timed && len(m.rec.Irreversible) > 0 && (m.blind() || m.rec.Intended.Digest == m.rec.Checkpoint.Digest)
+}
+
 // noteOverwrite journals that a restore comes in place of the device's own revert.
 // Afterwards running reads as the checkpoint, and would pass for rolled back.
 func (m *member) noteOverwrite(ctx context.Context) error {
@@ -74,6 +79,10 @@ func (m *member) noteOverwrite(ctx context.Context) error {
 
 // checkReversed is the verdict on a device that reads as its checkpoint.
 func (m *member) checkReversed() error {
+	if m.onTimerAlone() {
+		return fmt.Errorf("the device's timer should have undone the change, but no read shows %s, and if it has not, %w; look by hand, then run `lockstep recover --close %s`",
+			some(m.rec.Irreversible), errIrreversible, m.Name)
+	}
 	if len(m.rec.Irreversible) == 0 || m.protected() && !m.rec.Overwritten {
 		return nil
 	}
