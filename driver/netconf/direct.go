@@ -130,8 +130,11 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 		}
 	}
 	running, err := s.config(s.send(ctx, s.get(ncrpc.Running))[0])
+	if err == nil && s.bound.Undo {
+		running, err = s.sweep(ctx, running, abstract(script.edits))
+	}
 	if err != nil {
-		return driver.State{}, err
+		return unread, err
 	}
 	if script.staged {
 		// Some servers replace with a file where they are asked to merge it.
@@ -150,9 +153,30 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 	return state, err
 }
 
+// sweep deletes the containers that an undo has emptied, where no model could say
+// whether they would go by themselves. It returns running.
+func (s *session) sweep(ctx context.Context, running *xmltree.Node, undo []xmledit.Edit) (*xmltree.Node, error) {
+	for {
+		left := xmledit.LeftOver(running, undo)
+		if len(left) == 0 {
+			return running, nil
+		}
+		r := s.send(ctx, s.edit(xmledit.Probe(left, "delete")), s.get(ncrpc.Running))
+		if err := firstError(r); err != nil {
+			return nil, err
+		}
+		now, err := s.config(r[1])
+		if err != nil || len(xmldiff.Diff(running, now)) == 0 {
+			return now, err
+		}
+		running = now
+	}
+}
+
 // vetUndo refuses a change whose undo would erase something unread.
 func (s *session) vetUndo(ctx context.Context, running, predicted *xmltree.Node) error {
-	return s.spare(ctx, running, s.compare.Plan(ctx, false, predicted, running).Rewrites())
+	want, entries := s.compare.Plan(ctx, false, predicted, running).Rewrites()
+	return s.spare(ctx, want, entries)
 }
 
 // annotate adds to a state of running what the edits have put there unseen.

@@ -31,7 +31,10 @@ func (s *session) setComparer(bound shape.Bound) {
 
 func (s *session) dialect() xmldiff.Dialect {
 	p := s.profile
-	return xmldiff.Dialect{Insert: !p.NoInsert, InsertReplaces: p.InsertReplaces, Apart: p.RemoveFirst, Explicit: s.defaultsMode() == "explicit"}
+	return xmldiff.Dialect{
+		Insert: !p.NoInsert, InsertReplaces: p.InsertReplaces, Apart: p.RemoveFirst,
+		Explicit: s.defaultsMode() == "explicit", Marks: s.target == ncrpc.Running,
+	}
 }
 
 // listModules goes by the YANG library and the hello, which name revisions and

@@ -117,7 +117,7 @@ func (c *Controller) dryRun(ctx context.Context, journal txn.Journal, plan txn.P
 	record := c.execute(ctx, journal, plan)
 	report := c.report(ctx, journal, record)
 	if record.Status == txn.Planned || record.Status == txn.Unchanged {
-		report.reviewed = review(plan, record)
+		report.reviewed = func() ([]reviewed, error) { return review(plan, journal, record) }
 	}
 	return report
 }

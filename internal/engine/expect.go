@@ -8,13 +8,15 @@ import (
 
 // expecting returns a device whose Load fails when check does. Load runs under
 // the lock, so nothing can move between the check and the commit.
-func expecting(device driver.Device, check func(driver.Change) error) driver.Device {
+func expecting(device driver.Device, check expectation) driver.Device {
 	return expectingDevice{device, check}
 }
 
+type expectation func(context.Context, driver.Info, driver.Change) error
+
 type expectingDevice struct {
 	driver.Device
-	check func(driver.Change) error
+	check expectation
 }
 
 func (d expectingDevice) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
@@ -27,13 +29,13 @@ func (d expectingDevice) Open(ctx context.Context, req driver.Request) (driver.S
 
 type expectingSession struct {
 	driver.Session
-	check func(driver.Change) error
+	check expectation
 }
 
 func (s expectingSession) Load(ctx context.Context) (driver.Change, error) {
 	change, err := s.Session.Load(ctx)
 	if err == nil {
-		err = s.check(change)
+		err = s.check(ctx, s.Info(), change)
 	}
 	return change, err
 }

@@ -122,7 +122,11 @@ func (report *Report) Reviewed() (json.RawMessage, error) {
 	if report.reviewed == nil {
 		return nil, nil
 	}
-	return json.Marshal(report.reviewed)
+	devices, err := report.reviewed()
+	if err != nil {
+		return nil, err
+	}
+	return json.Marshal(devices)
 }
 
 func rename(plan *txn.Plan, id string) {

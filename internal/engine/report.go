@@ -25,7 +25,7 @@ type Report struct {
 	Next string `json:"next,omitempty"`
 
 	// reviewed is set in the report of a plan that succeeded.
-	reviewed []reviewed
+	reviewed func() ([]reviewed, error)
 }
 
 // A DeviceReport is one device's part of a Report.

@@ -170,9 +170,8 @@ func (c *Controller) prepare(ctx context.Context, description string, subjects [
 			return err
 		}
 		s.Request.ID, s.Request.Timer = u.plan.ID, timer
-		// On a live datastore, deleting an entry to write it again drops traffic.
-		c.rehearse(ctx, s, undo, now.info.Mode != driver.Unprotected)
-		s.Device = expecting(s.Device, func(change driver.Change) error {
+		c.rehearse(ctx, s, undo)
+		s.Device = expecting(s.Device, func(_ context.Context, _ driver.Info, change driver.Change) error {
 			_, err := judge(undo, change)
 			return err
 		})
@@ -195,26 +194,26 @@ func (c *Controller) prepare(ctx context.Context, description string, subjects [
 }
 
 // rehearse puts the undo's edits in the subject's request. Where they rest on a
-// guess about the schema, it tries them on the candidate until they give the
+// guess about the schema, it loads them, and commits nothing, until they give the
 // right result. If none do, the first stay, for the transaction to fail on.
-func (c *Controller) rehearse(ctx context.Context, s *subject, undo *xmldiff.Undo, revisable bool) {
+func (c *Controller) rehearse(ctx context.Context, s *subject, undo *xmldiff.Undo) {
 	edits, guessed := undo.Edits()
 	s.Request.Edits = payloads(edits)
-	if !guessed || !revisable {
+	if !guessed {
 		return
 	}
 	for range maxRehearsals {
 		var wrong []xmldiff.Change
 		p := s.Participant
 		p.Request.Edits = payloads(edits)
-		p.Device = expecting(s.Device, func(change driver.Change) (err error) {
+		p.Device = expecting(s.Device, func(_ context.Context, _ driver.Info, change driver.Change) (err error) {
 			wrong, err = judge(undo, change)
 			return err
 		})
 		journal, done := c.noted(ctx, &scratch{})
 		env := c.env(journal)
 		env.Observe = nil
-		result := txn.Run(ctx, env, txn.Plan{ID: p.Request.ID, Participants: []txn.Participant{p}, DryRun: true})
+		result := txn.Run(ctx, env, txn.Plan{ID: p.Request.ID, Participants: []txn.Participant{p}, DryRun: true, AllowUnprotected: true})
 		if done(); result.Status == txn.Planned {
 			s.Request = p.Request
 			return

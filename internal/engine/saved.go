@@ -2,6 +2,7 @@ package engine
 
 import (
 	"bytes"
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -9,11 +10,15 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/change"
 	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -40,14 +45,30 @@ type reviewed struct {
 	Edits   string `json:"edits"`
 	Running string `json:"running"`
 	Diff    string `json:"diff,omitempty"`
+	// Meaning is Running for a device that lists the same entries in another order.
+	Meaning xmldiff.Fingerprint `json:"meaning,omitzero"`
 }
 
-func review(plan txn.Plan, record *txn.Record) []reviewed {
+func review(plan txn.Plan, journal txn.Journal, record *txn.Record) ([]reviewed, error) {
 	devices := make([]reviewed, len(record.Devices))
 	for i, d := range record.Devices {
-		devices[i] = reviewed{d.Name, d.Address, editsDigest(plan.Participants[i].Request.Edits), d.Checkpoint.Digest, d.Diff}
+		running, err := keptConfig(context.Background(), journal, d.Checkpoint)
+		if err != nil {
+			return nil, err
+		}
+		devices[i] = reviewed{d.Name, d.Address, editsDigest(plan.Participants[i].Request.Edits), d.Checkpoint.Digest, d.Diff, xmldiff.FingerprintOf(running)}
 	}
-	return devices
+	return devices, nil
+}
+
+// stillFits reports whether a device's configuration means what it did in the plan.
+func (r reviewed) stillFits(ctx context.Context, info driver.Info, now driver.State) bool {
+	rules, ok := info.Comparer.(ruler)
+	if now.Digest == r.Running || !ok {
+		return now.Digest == r.Running
+	}
+	config, err := xmltree.ParseLenient(now.Data)
+	return err == nil && rules.Under(ctx, xmldiff.Ignore{}).Fits(config, r.Meaning)
 }
 
 func editsDigest(edits []driver.Edit) string {
@@ -77,9 +98,13 @@ func (c *Change) Saved(report *Report, dir string) (json.RawMessage, error) {
 	if err != nil || report.reviewed == nil {
 		return nil, err
 	}
+	devices, err := report.reviewed()
+	if err != nil {
+		return nil, err
+	}
 	return json.Marshal(savedPlan{
 		Version: savedVersion, Actor: report.Actor, Planned: report.Started, Dir: dir,
-		Change: bundle, Vars: c.overrides.Vars, Devices: report.reviewed,
+		Change: bundle, Vars: c.overrides.Vars, Devices: devices,
 	})
 }
 
@@ -181,11 +206,12 @@ func (c *Controller) hold(plan *txn.Plan, devices []reviewed, only map[string]bo
 			return fmt.Errorf("the payload for %s is not the one that was planned, as a variable or a secret has changed; plan again", want.Name)
 		}
 		p := &plan.Participants[i]
-		p.Device = expecting(p.Device, func(change driver.Change) error {
-			if change.Checkpoint.Digest != want.Running {
+		p.Device = expecting(p.Device, func(ctx context.Context, info driver.Info, change driver.Change) error {
+			if !want.stillFits(ctx, info, change.Checkpoint) {
 				return errors.New("the device's configuration has changed since the plan was made; plan again")
 			}
-			if scrub(change.Diff) != want.Diff {
+			// A diff follows the order in which the device lists its entries.
+			if !slices.Equal(slices.Sorted(strings.Lines(scrub(change.Diff))), slices.Sorted(strings.Lines(want.Diff))) {
 				return errors.New("the change would not do to the device what the plan showed; plan again")
 			}
 			return nil

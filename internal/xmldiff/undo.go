@@ -31,6 +31,9 @@ type Dialect struct {
 	InsertReplaces bool
 	// Explicit writes a default value by replace, since a merge of it may store nothing.
 	Explicit bool
+	// Marks puts an explicit merge on each container that is only guessed to go with its
+	// last child, for a driver that cannot try the edits first. See xmledit.LeftOver.
+	Marks bool
 	// Apart keeps deletes in an edit of their own.
 	Apart bool
 	// Whole deletes a container by its name, for a device that takes no less.
@@ -169,10 +172,10 @@ func (u *Undo) Rewritten() []*xmltree.Node {
 	return e.rewritten
 }
 
-// Rewrites is Rewritten, with each entry as it is wanted.
-func (u *Undo) Rewrites() []*xmltree.Node {
+// Rewrites is Rewritten, with each entry as it is in the wanted configuration.
+func (u *Undo) Rewrites() (want *xmltree.Node, entries []*xmltree.Node) {
 	e, _ := u.write()
-	return e.rewrites
+	return u.want, e.rewrites
 }
 
 // From makes the undo start at another state, such as the result of a first try.

@@ -281,7 +281,11 @@ func (l *list) remove(kept []bool) {
 			}
 		case l.mayHoldMore(have):
 			first, second := l.children(l.path, l.at, have, nil)
-			l.deleted = appendInside(l.deleted, have, l.names, append(first, second...))
+			for _, n := range appendInside(nil, have, l.names, append(first, second...)) {
+				if l.deleted = append(l.deleted, n); l.Marks && l.def == nil {
+					n.SetAttr(netconfSpace, "nc", "operation", "merge")
+				}
+			}
 		default:
 			l.deleted = append(l.deleted, withOperation(named(have, l.names), "delete"))
 		}

@@ -6,7 +6,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/shape"
 )
 
-// This file takes removals that change nothing out of edits, for servers that get them wrong.
+// This file mends removals, for servers that get them wrong or cannot try them first.
 
 // DropImplied takes out each delete of a case that a write beside it removes in any
 // case (RFC 7950, 7.9).
@@ -57,4 +57,26 @@ func Drop(edits []Edit, gaps []Gap) []Edit {
 		edits[i].Config = keep(edits[i].Config)
 	}
 	return edits
+}
+
+// LeftOver returns the containers that an undo has marked as meant to go with their
+// last child, and that config still shows, empty: their presence has a meaning.
+func LeftOver(config *node, edits []Edit) []Gap {
+	return leftOver(top(edits), config, below(roots(edits)...))
+}
+
+func leftOver(at shape.Place, now *node, steps []step) (gaps []Gap) {
+	for _, g := range groups(at, nil, now.Children, steps) {
+		_, byID := g.entries()
+		for _, n := range g.now {
+			own := byID[g.id(n)]
+			marked := slices.ContainsFunc(own, func(s step) bool { op, _ := s.Attr(netconfSpace, "operation"); return op == "merge" })
+			if marked && blank(n) {
+				gaps = append(gaps, g.inside(&node{Name: n.Name}, []Gap{{Have: n}})...)
+			} else if len(own) > 0 {
+				gaps = append(gaps, g.inside(n, leftOver(g.at, n, below(own...)))...)
+			}
+		}
+	}
+	return gaps
 }

@@ -100,6 +100,10 @@ func (g *group) edited(old *node, s step) *node {
 		}
 	}
 	n.Text, n.Children = "", predict(g.at, n.Children, kids, g.name.Space)
+	// Most containers go with their last child.
+	if len(n.Children) == 0 && len(children(old)) > 0 && !s.writes() && (g.def == nil || g.def.Structural) {
+		return nil
+	}
 	return n
 }
 
