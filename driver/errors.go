@@ -16,6 +16,10 @@ var (
 
 	// ErrNoTrial comes from Session.Confirm and Session.Cancel.
 	ErrNoTrial = errors.New("no such trial is pending")
+
+	// ErrRuined comes from Session.Cancel in place of a revert that would erase
+	// running. See Info.FragileRevert.
+	ErrRuined = errors.New("the trial's revert would erase running")
 )
 
 // An Error is a failure in the device's own words.

@@ -81,6 +81,31 @@ func TestCommitOnTopOfOurTrialIsKept(t *testing.T) {
 	}
 }
 
+func TestEmptyCommitOnTopOfOurTrialErasesNothing(t *testing.T) {
+	onOne(t, clixons, func(t *testing.T, b *bed, d *device) {
+		b.crash(d, onTrial, b.apply)
+		b.awaitUnlocked(d)
+		must(t, b.observe(d).Do("<commit/>"))
+		// The simulator keeps no statistics. These are clixon's once the rollback is gone.
+		d.proxy.Intercept(rig.Every("stats", rig.Fault{Answer: `<datastores xmlns="http://clicon.org/lib">` +
+			"<datastore><name>global-defaults-config</name><nr>34</nr></datastore><datastore><name>running</name><nr>227</nr></datastore>" +
+			"<datastore><name>rollback</name><nr>34</nr></datastore></datastores>"}))
+		r := b.wantRecovered(b.recover(), "rolled-back")
+		wantText(t, "the warnings", strings.Join(b.entry(r, d).Warnings, " "), "confirmed to keep their work")
+		b.wantTrue(r, d)
+	})
+}
+
+func TestWriteThatTheRevertTakesAlongIsNamed(t *testing.T) {
+	onOne(t, []rig.Backend{rig.SimNetopeer2}, func(t *testing.T, b *bed, d *device) {
+		b.crash(d, onTrial, b.apply)
+		must(t, b.observe(d).Do(rig.Edit("running", system("<contact>someone else</contact>"))))
+		r := b.wantRecovered(b.recover(), "rolled-back")
+		wantText(t, "the warnings", strings.Join(b.entry(r, d).Warnings, " "), "takes it along")
+		b.wantTrue(r, d)
+	})
+}
+
 // awaitUnlocked waits for the device to notice that the holder of its lock has gone.
 func (b *bed) awaitUnlocked(d *device) {
 	b.t.Helper()

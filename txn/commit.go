@@ -104,7 +104,7 @@ func (m *member) confirm(ctx context.Context) error {
 		case err != nil:
 			return err
 		case !v.Ours && !m.accepts(v) && persistent && m.session.Info().FragileRevert:
-			return m.defuse(ctx)
+			return m.yield(ctx)
 		case !v.Ours && !m.accepts(v):
 			return errForeign
 		case !v.Holds:

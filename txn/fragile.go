@@ -8,22 +8,39 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 )
 
-// This file has devices on which someone else's commit ruins the revert of our trial.
+// This file has other people's writes during a trial of ours.
 
-// spareOthers reads before a trial that was out of our sight is cancelled or
-// confirmed. It fails if someone has committed on top of it.
+// spareOthers reads before a cancel, where running was open to others. It fails if
+// their commit has ruined the revert.
 func (m *member) spareOthers(ctx context.Context) error {
-	if !m.pending || m.held || m.rec.Mode != driver.Persistent || !m.session.Info().FragileRevert {
+	info := m.session.Info()
+	fragile := info.FragileRevert && !m.held
+	if !m.pending || m.rec.Mode != driver.Persistent || !fragile && (!info.Shared || m.rec.Decided) {
 		return nil
 	}
 	seen, err := m.session.Read(uncut(ctx))
 	if err != nil {
 		return err
 	}
-	if v, err := m.place(ctx, seen); err != nil || v.Ours {
+	switch v, err := m.place(ctx, seen); {
+	case err != nil || v.Ours:
+		return err
+	case fragile:
+		return m.yield(ctx)
+	case v.Holds:
+		// Its timer would do the same, and a confirm would keep a change that has failed.
+		m.warn("running had more than our change during the trial; if someone else wrote that, the device's revert takes it along")
+	}
+	return nil
+}
+
+// yield leaves the device as it is, with our change and what someone has committed on top.
+func (m *member) yield(ctx context.Context) error {
+	if err := m.defuse(ctx); err != nil {
 		return err
 	}
-	return m.defuse(ctx)
+	m.pending = false
+	return errForeign
 }
 
 // defuse confirms a trial whose revert would erase running, decision or none. It
@@ -51,6 +68,5 @@ func (m *member) defuse(ctx context.Context) error {
 	if said == nil {
 		m.warn(danger + ", so the trial was confirmed to keep their work")
 	}
-	m.pending = false
-	return errForeign
+	return nil
 }

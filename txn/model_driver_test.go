@@ -357,6 +357,10 @@ func (s *session) Cancel(_ context.Context, token string) (driver.State, error) 
 		return proof()
 	}
 	return s.call("cancel", func() error {
+		if s.trial != nil && s.trial.ruined && !s.tried && !s.statless {
+			s.happen("cancel withheld")
+			return driver.ErrRuined
+		}
 		err := driver.ErrNoTrial
 		if s.trial != nil && s.trial.token == token {
 			err = s.fallible(driver.ErrNoTrial, func() error { s.checkCancel(); s.revert(); return nil })

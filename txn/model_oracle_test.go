@@ -21,9 +21,8 @@ type evidence struct {
 	unprovable bool       // a session of ours that the journal lacks took the lock
 	misled     bool       // we were granted the lock, with no sign, during someone else's trial
 	duped      bool       // it has dropped a hidden leaf of ours, by a lie or a partial revert that no read could show
-	wiped      bool       // a ruined revert has erased running
 	overruled  config     // a leaf of ours that someone else has undone
-	committed  config     // running as it was read, when it was first reported as committed
+	committed  config     // the candidate that we last committed
 }
 
 // blind reports whether running reads the same with the change as without.
@@ -98,7 +97,7 @@ func (s *session) checkSave() {
 
 func (s *session) checkCommit(t driver.Trial) {
 	s.checkWrite()
-	if t.Timer > 0 {
+	if s.committed = s.candidate; t.Timer > 0 {
 		s.require(s.trial == nil || s.trial.by.owner == nil, "invariant 4: a timer is extended")
 	} else if s.mode != driver.Unprotected {
 		s.happen("applied again")
@@ -152,7 +151,7 @@ func (w *world) report(r *txn.Record, final bool) {
 func (s *server) checkResult(d *txn.DeviceRecord) {
 	want := s.initial
 	if d.Status == txn.Committed {
-		want, s.committed = whole, s.seen
+		want = whole
 		s.require(s.hidden == 0 || len(d.Unverified) > 0, "invariant 7: a hidden leaf is reported as verified")
 	}
 	s.require(s.visible(s.seen.ours()) == s.visible(want), "invariant 1: the result is not a state that was read")

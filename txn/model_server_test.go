@@ -81,6 +81,7 @@ type server struct {
 	sure      bool // its driver sends the proof behind the confirm
 	late      time.Duration
 	fragile   bool   // takes stray commits during a persistent trial
+	statless  bool   // and its driver cannot ask whether one has ruined the revert
 	unsavable bool   // refuses to save while faults last
 	skips     config // the leaves that its revert leaves as they are
 
@@ -167,7 +168,7 @@ func (s *server) revert() {
 	kept, before := s.candidate, s.trial.before
 	if skipped := (s.running ^ before) & s.skips; s.trial.ruined {
 		s.happen("revert erases running")
-		before, s.wiped = erased, true
+		before = erased
 	} else if skipped != 0 && s.trial.by.owner != nil {
 		s.happen("partial revert")
 		before ^= skipped
@@ -301,6 +302,12 @@ func (s *server) meddle() {
 		if s.oneIn(2) {
 			s.holder = nil
 		}
+	case s.fragile && !s.statless && s.trial != nil && s.oneIn(2):
+		s.happen("other commits nothing during our trial")
+		s.meddled = true
+		s.commit(l, driver.Trial{})
+		s.end(l)
+		return
 	default:
 		s.happen("other commits")
 		if s.meddled, s.candidate = true, s.edited(s.candidate); s.fragile && s.trial != nil {

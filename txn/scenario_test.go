@@ -188,3 +188,26 @@ func TestFreshLoginsStayWithinTheirCap(t *testing.T) {
 		}
 	})
 }
+
+func TestUnseenCommitDuringTheTrial(t *testing.T) {
+	for hidden, want := range map[config]string{0: "rolled-back: rolled-back", whole: "in-doubt: in-doubt"} {
+		scenario(t, want, 1, func(t *testing.T, w *world) {
+			s, plan, c := w.servers[0], w.plan(), &controller{}
+			s.quirks, s.fragile, s.hidden = clixon, true, hidden
+			plan.Participants = []txn.Participant{{Name: s.name, Device: device{s, c}, Request: driver.Request{Timer: time.Minute}}}
+			plan.Test = func(_ context.Context, stage txn.Stage) []txn.CheckResult {
+				c.fuse = stage.Wave
+				return nil
+			}
+			w.launch(context.Background(), c, func(ctx context.Context, env txn.Env) *txn.Record { return txn.Run(ctx, env, plan) })
+			s.commit(s.admit(nil), driver.Trial{})
+			if !s.trial.ruined {
+				t.Fatal("the commit has not ruined the trial")
+			}
+			wantStatuses(t, w.recover(true, 0), want)
+			if s.trial != nil || s.running == erased {
+				t.Errorf("running is %v, with the trial %+v", s.running, s.trial)
+			}
+		})
+	}
+}

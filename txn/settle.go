@@ -88,6 +88,16 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 		return m.session.Read(uncut(ctx))
 	}
 	seen, err := m.session.Cancel(uncut(ctx), m.plan.Token)
+	if errors.Is(err, driver.ErrRuined) {
+		// Running will read as if the confirm were a revert, wherever the change is hidden.
+		if err := m.noteOverwrite(ctx); err != nil {
+			return seen, err
+		}
+		if err := m.defuse(ctx); err != nil {
+			return seen, err
+		}
+		seen, err = m.session.Cancel(uncut(ctx), m.plan.Token)
+	}
 	m.confirmation.sure = m.confirmation.sure && errors.Is(err, driver.ErrNoTrial)
 	// Unless a confirm explains it, a change that survives a cancel may still be
 	// on trial, whatever the answer was. No restore may meet a pending trial.

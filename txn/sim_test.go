@@ -64,6 +64,7 @@ func (w *world) populate() {
 func (s *server) drawHabits() {
 	d := s.luck
 	s.fragile = s.quirks == clixon && s.mode == driver.Persistent && !s.shared
+	s.statless = d.oneIn(2)
 	s.reorders, s.shuffles, s.unsavable = d.oneIn(4), d.oneIn(10), d.oneIn(4)
 	if d.oneIn(3) {
 		s.hidden = pick(d, whole, whole&^half)
@@ -200,7 +201,7 @@ var mustReach = []string{
 	"ok without effect", "error with effect", "passing refusal", "edit lost", "half applied", "change rejected",
 	"refused trial stays pending", "in-use, yet confirmed", "confirm without a trial commits",
 	"partial revert", "probe finds a trial", "other commits during our trial", "other undoes a leaf of ours",
-	"revert erases running", "ruined trial confirmed", "save refused", "owed save made", "left in doubt, beyond undo",
+	"revert erases running", "cancel withheld", "ruined trial confirmed", "save refused", "owed save made", "left in doubt, beyond undo",
 	"timer fires", "applied again", "check fails", "slow check", "interrupt",
 	"run ends committed", "run ends unchanged", "run ends planned", "run ends rolled-back", "run ends partial", "run ends in-doubt",
 	"recovery ends committed", "recovery ends rolled-back", "recovery ends partial", "recovery ends in-doubt",
@@ -220,7 +221,7 @@ func TestSimulation(t *testing.T) {
 			failures++
 			t.Errorf("%s; replay with -run TestSimulation -seed %d", w.violations[0], w.seed)
 		}
-		return failures < 20
+		return failures < 2000
 	})
 	if t.Failed() || last-first+1 < defaultSeeds {
 		return

@@ -101,6 +101,8 @@ func (s *session) Cancel(ctx context.Context, token string) (driver.State, error
 	var results []ncrpc.Result
 	if s.proof != nil && s.proof.token == token {
 		results, s.proof = s.proof.results, nil
+	} else if err := s.checkRevert(ctx); err != nil {
+		return driver.State{}, err
 	} else {
 		results = s.send(ctx, s.cancelAndRead(token)...)
 	}
