@@ -104,6 +104,17 @@ func TestDeletingAnEntryWithAHiddenLeafHasNoExactUndo(t *testing.T) {
 	}, sim.Bare, sim.Running)
 }
 
+func TestADeletedEntryGetsItsHiddenLeafBackOnlyFromTheDevice(t *testing.T) {
+	config := hiding(interfaces("eth0", "uplink"), "/interfaces/interface/description")
+	const removal = `<interfaces xmlns="urn:ietf:params:xml:ns:yang:ietf-interfaces"><interface nc:operation="delete"><name>eth0</name></interface></interfaces>`
+	onSolos(t, config, func(s solo, _ sim.Kind) {
+		s.apply("rolled-back", removal, failingCheck)
+		s.holds(config.Initial)
+		s.apply("committed", removal)
+		wantText(s.t, "the refusal", s.revert("rolled-back").Error.Message, "no exact undo exists", "/description")
+	}, sim.Candidate, sim.Base10)
+}
+
 func TestAnUndoSparesWhatItCannotSee(t *testing.T) {
 	before := interfaces("mgmt0", "oob") + system("<contact>noc</contact>")
 	payload := interfaces("eth1", "new") + system("<hostname>new</hostname><ntp><enabled>false</enabled></ntp>")
@@ -182,4 +193,18 @@ func TestADefaultIsNotAHiddenLeaf(t *testing.T) {
 			s.holds(enabled("true"))
 		}, sim.Candidate, sim.Running)
 	})
+}
+
+func TestDisplacingAHiddenCaseHasNoExactUndo(t *testing.T) {
+	config := hiding(system("<hostname>old</hostname><clock><timezone-name>UTC</timezone-name></clock>"), "/system/clock/timezone-name")
+	config.Quirks.Capabilities = []string{"urn:ietf:params:xml:ns:yang:ietf-netconf-acm?module=ietf-netconf-acm&revision=2018-02-14"}
+	offset := system("<clock><timezone-utc-offset>60</timezone-utc-offset></clock>")
+	onSolos(t, config, func(s solo, kind sim.Kind) {
+		if kind == sim.Base10 {
+			s.wantUnverified(s.apply("rolled-back", offset, failingCheck), "/system/clock/timezone-name")
+			s.holds(config.Initial)
+			return
+		}
+		s.wantUnverified(s.apply("in-doubt", offset, failingCheck), "/system/clock/timezone-name")
+	}, sim.Base10, sim.Bare, sim.Running)
 }

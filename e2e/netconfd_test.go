@@ -77,3 +77,42 @@ func TestNetconfdIsAskedNoMoreThanItMust(t *testing.T) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 }
+
+// onBothTargets runs a test with a candidate and without one.
+func onBothTargets(t *testing.T, test func(b *bed, d *device, apply func(status, payload string) report)) {
+	t.Parallel()
+	for _, kind := range []rig.Kind{rig.Candidate, rig.Running} {
+		t.Run(string(kind), func(t *testing.T) {
+			t.Parallel()
+			b := newBed(t, rig.Netconfd, kind)
+			test(b, b.devices[0], func(status, payload string) report {
+				t.Helper()
+				b.write("change.yaml", "allow_unprotected: true\nedits: [{targets: [all], config: '"+payload+"'}]\n")
+				return b.wantStatus(b.apply(), status)
+			})
+		})
+	}
+}
+
+func TestNetconfdCreatesNoEntryThatItIsToRemove(t *testing.T) {
+	onBothTargets(t, func(b *bed, d *device, apply func(status, payload string) report) {
+		apply("unchanged", system(`<authentication><user xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" nc:operation="remove"><name>gone</name></user></authentication>`))
+		b.wantSettled(d, d.before)
+	})
+}
+
+func TestNetconfdTakesADefaultOnceAndAnEmptyContainerBack(t *testing.T) {
+	onBothTargets(t, func(b *bed, d *device, apply func(status, payload string) report) {
+		b.configure(d, system("<ntp/>"))
+		apply("committed", system("<ntp><enabled>false</enabled></ntp>"))
+		b.wantStatus(b.run("revert", "last", "--allow-unprotected", "--output", "json"), "committed")
+		b.wantSettled(d, d.before)
+
+		apply("committed", system("<ntp><enabled>false</enabled></ntp>"))
+		for _, status := range []string{"committed", "unchanged"} {
+			if r := apply(status, system("<ntp><enabled>true</enabled></ntp>")); len(r.Devices[0].Unverified) > 0 {
+				b.t.Errorf("a default is unverified: %q", r.Devices[0].Unverified)
+			}
+		}
+	})
+}

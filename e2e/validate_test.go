@@ -176,7 +176,7 @@ element system { element hostname { xsd:string { maxLength = "8" } } & element l
 
 func TestPullThenValidate(t *testing.T) {
 	t.Parallel()
-	// Never on the simulator, which has no get-schema.
+	// Only the real server has the published modules.
 	t.Run("netconfd", func(t *testing.T) {
 		b := newBed(t, rig.Netconfd, pair...)
 		b.run("schemas", "pull", "all", "--dir", "models").wantExit(0)

@@ -157,7 +157,11 @@ func (s *session) modelled(ctx context.Context, gaps []gap) []gap {
 // withheld returns what elements of a configuration hold beyond what was read of
 // them, as far as a model can name it. The target must be as config shows it.
 func (s *session) withheld(ctx context.Context, config *xmltree.Node, elements []*xmltree.Node) ([]gap, error) {
-	all := xmledit.Withheld(config, s.compare.Model(ctx), elements)
+	return s.present(ctx, xmledit.Withheld(config, s.compare.Model(ctx), elements))
+}
+
+// present returns those of the unread nodes that exist.
+func (s *session) present(ctx context.Context, all []gap) ([]gap, error) {
 	certain := slices.DeleteFunc(slices.Clone(all), func(g gap) bool { return !g.Certain() })
 	if all = slices.DeleteFunc(all, gap.Certain); s.compare.Err() != nil || !s.canAsk() {
 		return certain, s.compare.Err()

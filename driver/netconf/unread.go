@@ -54,17 +54,17 @@ func (s *session) unreadInCandidate(ctx context.Context, edits []xmledit.Edit, s
 			doubtful = append(doubtful, g)
 		}
 	}
-	removals, wipes := states.Only(gaps, xmledit.Unremoved), s.wipesAtRisk(ctx, st.running, edits)
-	if len(s.profile.Masks) > 0 {
-		removals = nil // the device marks what it withholds
+	lost := s.lossesAtRisk(ctx, st.running, edits, slices.ContainsFunc(st.edits(), removesMany))
+	if len(s.profile.Masks) == 0 { // or the device marks what it withholds
+		lost.removals = states.Only(gaps, xmledit.Unremoved)
 	}
-	if len(doubtful)+len(removals)+len(wipes) == 0 {
+	if len(doubtful)+len(lost.removals)+len(lost.wipes)+len(lost.cases) == 0 {
 		return unread, false, s.compare.Err()
 	}
 	if err := s.startAsking(ctx); err != nil {
 		return unread, true, err
 	}
-	if err := s.unreadRemovals(ctx, st.running, removals, wipes, &unread); err != nil {
+	if err := s.unreadRemovals(ctx, st.running, lost, &unread); err != nil {
 		return unread, true, err
 	}
 	return unread, true, s.checkRespelled(ctx, doubtful)
@@ -103,30 +103,60 @@ func (s *session) checkRespelled(ctx context.Context, gaps []gap) error {
 		"the device accepts the edit, but its candidate stays as it was, at %s; write it another way, such as with operation replace on its parent", gapPaths(gaps))}
 }
 
-// wipesAtRisk returns what the edits delete or replace whole, if that may take
-// along something unread which Lockstep would have to write back.
-func (s *session) wipesAtRisk(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit) []xmledit.Wipe {
+// losses are where edits may take away something unread.
+type losses struct {
+	removals []gap          // named, and not shown
+	wipes    []xmledit.Wipe // deleted or replaced whole
+	cases    []gap          // displaced by another case, and not shown
+}
+
+func removesMany(c xmldiff.Change) bool {
+	return c.Kind == xmldiff.Removed && len(c.Before.Children) > 0
+}
+
+// lossesAtRisk returns what the edits take away without naming it, if Lockstep might
+// have to write that back. Shrinks says that a container or an entry was seen to go.
+func (s *session) lossesAtRisk(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit, shrinks bool) losses {
 	if s.profile.InsertReplaces {
 		edits = xmledit.InsertsAsReplaces(edits)
 	}
-	wipes := xmledit.Wipes(running, xmledit.Under(s.compare.Bound, edits))
-	// Only a privileged account reads /nacm (RFC 8341, 3.5.2).
-	restricted := s.can.Has(acmModule) && running.Child("nacm") == nil && len(s.filter) == 0
+	edits = xmledit.Under(s.compare.Bound, edits)
+	wipes := xmledit.Wipes(running, edits)
+	restricted := s.mayBeRestricted(running)
 	again := s.bound.Undo && slices.ContainsFunc(wipes, func(w xmledit.Wipe) bool { return w.Again })
-	if len(wipes) == 0 || len(s.profile.Masks) > 0 || !restricted && !again && s.info.Mode != driver.Unprotected {
-		return nil
+	// A vendor's modules take too long to fetch without a sign that anything is hidden.
+	if len(s.profile.Masks) > 0 || s.hasty() && !restricted && !again && s.info.Mode != driver.Unprotected {
+		return losses{}
 	}
-	wipes = xmledit.Wipes(running, xmledit.Under(s.compare.Model(ctx), edits))
+	// A cancel puts back even what was never read, so a plain edit is not worth a model there.
+	if len(wipes) > 0 || shrinks || s.info.Mode == driver.Unprotected || restricted && s.info.Mode != driver.Persistent {
+		edits = xmledit.Under(s.compare.Model(ctx), edits)
+		wipes = xmledit.Wipes(running, edits)
+	}
 	if i := slices.IndexFunc(wipes, func(w xmledit.Wipe) bool { return w.Lists }); i >= 0 && restricted {
 		s.warn(fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, and only the device's own revert brings them back", wipes[i].Path))
 	}
-	return wipes
+	return losses{wipes: wipes, cases: xmledit.Displaced(running, edits)}
+}
+
+// mayBeRestricted reports whether access rules may hide something. The account's
+// groups are unknown, so anyone's rule counts.
+func (s *session) mayBeRestricted(running *xmltree.Node) bool {
+	rules := running.Child("nacm")
+	if rules == nil {
+		// Only a privileged account reads them (RFC 8341, 3.5.2).
+		return s.can.Has(acmModule) && len(s.filter) == 0
+	}
+	denies := func(list *xmltree.Node) bool {
+		return slices.ContainsFunc(list.All("rule"), func(rule *xmltree.Node) bool { return rule.Child("action").Value() == "deny" })
+	}
+	return rules.Child("enable-nacm").Value() != "false" && (rules.Child("read-default").Value() == "deny" || slices.ContainsFunc(rules.All("rule-list"), denies))
 }
 
 // unreadRemovals asks what the edits remove unseen. The target must be as running is.
-func (s *session) unreadRemovals(ctx context.Context, running *xmltree.Node, removals []gap, wipes []xmledit.Wipe, unread *driver.State) error {
+func (s *session) unreadRemovals(ctx context.Context, running *xmltree.Node, l losses, unread *driver.State) error {
 	var gone, again []*xmltree.Node
-	for _, w := range wipes {
+	for _, w := range l.wipes {
 		if w.Again && s.bound.Undo {
 			again = append(again, w.Node)
 		} else {
@@ -136,11 +166,11 @@ func (s *session) unreadRemovals(ctx context.Context, running *xmltree.Node, rem
 	if err := s.spare(ctx, running, again); err != nil {
 		return err
 	}
-	lost, err := s.withheld(ctx, running, gone)
+	lost, err := s.present(ctx, append(xmledit.Withheld(running, s.compare.Model(ctx), gone), l.cases...))
 	if states.Unverify(unread, lost, true); err != nil || !s.canAsk() {
 		return err
 	}
-	there, err := s.mayExist(ctx, removals)
+	there, err := s.mayExist(ctx, l.removals)
 	states.Unverify(unread, there, true)
 	return err
 }
@@ -212,7 +242,9 @@ func (s *session) unreadAhead(ctx context.Context, edits []xmledit.Edit, running
 			g.Edit.SetAttr(ncrpc.Namespace, "nc", "operation", "replace")
 		}
 	}
-	return unread, work, s.unreadRemovals(ctx, running, removals, s.wipesAtRisk(ctx, running, edits), &unread)
+	lost := s.lossesAtRisk(ctx, running, edits, false)
+	lost.removals = removals
+	return unread, work, s.unreadRemovals(ctx, running, lost, &unread)
 }
 
 // unasked returns the gaps that are likely enough to hide something, if the device cannot be asked.

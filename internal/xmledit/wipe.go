@@ -49,7 +49,8 @@ func wipes(at shape.Place, path xmldiff.Path, old *node, steps []step) (found []
 	all := groups(at, old.Children, nil, steps)
 	for _, g := range all {
 		displaced := g.displaced(all)
-		if !displaced && !slices.ContainsFunc(g.steps, step.mayWipe) {
+		// With a model, a write below may displace a case.
+		if !displaced && !slices.ContainsFunc(g.steps, step.mayWipe) && (g.def == nil || len(below(g.steps...)) == 0) {
 			continue
 		}
 		_, byID := g.entries()
@@ -98,19 +99,57 @@ func withheld(at shape.Place, n *node, wanted map[*node]bool, within bool) (gaps
 		return gaps
 	}
 	for _, name := range at.Def().Children {
-		g, absent := &group{name: name, at: at.Child(name)}, &node{Name: name}
-		def := g.at.Def()
-		shown := func(c *node) bool { return c.Name == name || def.Excludes(at.Child(c.Name).Def()) }
-		switch {
-		case def == nil || def.Repeats || slices.ContainsFunc(n.Children, shown):
-		case def.Structural:
-			gaps = append(gaps, g.inside(absent, withheld(g.at, absent, nil, true))...)
-		default:
-			gap := Gap{Kind: Absent, At: g.at}
-			if len(n.Children) > 0 {
-				gap.Have = n
+		gaps = append(gaps, unshown(at, n, name)...)
+	}
+	return gaps
+}
+
+// unshown returns what n may hold under a name, if it shows neither that nor another case.
+func unshown(at shape.Place, n *node, name xmltree.Name) []Gap {
+	g, absent := &group{name: name, at: at.Child(name)}, &node{Name: name}
+	def := g.at.Def()
+	shown := func(c *node) bool { return c.Name == name || def.Excludes(at.Child(c.Name).Def()) }
+	switch {
+	case def == nil || def.Repeats || slices.ContainsFunc(n.Children, shown):
+		return nil
+	case def.Structural:
+		return g.inside(absent, withheld(g.at, absent, nil, true))
+	}
+	gap := Gap{Kind: Absent, At: g.at}
+	if len(n.Children) > 0 {
+		gap.Have = n
+	}
+	return g.inside(absent, []Gap{gap})
+}
+
+// Displaced is Withheld for the other cases of each choice that the edits write,
+// where a read shows none of its cases.
+func Displaced(config *xmltree.Node, edits []Edit) []Gap {
+	return displaced(top(edits), config, below(roots(edits)...))
+}
+
+func displaced(at shape.Place, old *node, steps []step) (gaps []Gap) {
+	all := groups(at, old.Children, nil, steps)
+	if def := at.Def(); def != nil && slices.ContainsFunc(all, func(g *group) bool { return g.def != nil && len(g.def.Cases) > 0 }) {
+		for _, name := range def.Children {
+			named := slices.ContainsFunc(steps, func(s step) bool { return s.Name == name })
+			if other := (&group{at: at.Child(name)}); !named && other.displaced(all) {
+				gaps = append(gaps, unshown(at, old, name)...)
 			}
-			gaps = append(gaps, g.inside(absent, []Gap{gap})...)
+		}
+	}
+	for _, g := range all {
+		if g.def == nil || len(below(g.steps...)) == 0 {
+			continue
+		}
+		if len(g.old) == 0 && g.def.Structural {
+			g.old = []*node{{Name: g.name}}
+		}
+		_, byID := g.entries()
+		for _, n := range g.old {
+			if own := byID[g.id(n)]; len(own) > 0 && !slices.ContainsFunc(own, step.wipes) {
+				gaps = append(gaps, g.inside(n, displaced(g.at, n, below(own...)))...)
+			}
 		}
 	}
 	return gaps

@@ -151,8 +151,8 @@ func (c *compiler) module(at *stmt) *Module {
 		c.lose(src.file, data)
 		return nil
 	}
-	for slices.ContainsFunc(c.all, func(o *Module) bool { return o.prefix == m.prefix }) {
-		m.prefix += "_"
+	for c.prefixes[m.prefix]++; c.prefixes[m.prefix] > 1; c.prefixes[m.prefix]++ {
+		m.prefix += strings.Repeat("_", c.prefixes[m.prefix]-1)
 	}
 	c.byName[m.Name], c.Modules[m.Namespace], c.all = m, m, append(c.all, m)
 	c.attach(m, src, argOf(src.top.subs, "prefix"))

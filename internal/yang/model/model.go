@@ -151,6 +151,7 @@ type compiler struct {
 	path     []string
 	enabled  map[string][]string
 	listed   map[string]*source  // by module or submodule name
+	prefixes map[string]int      // how many modules have wanted each
 	byName   map[string]*Module  // nil for one that failed to load
 	dirs     map[string][]string // file names by directory
 	all      []*Module
@@ -190,7 +191,7 @@ func newCompiler(path []string, features map[string][]string) *compiler {
 	return &compiler{
 		Model: &Model{Root: &Node{Kind: Container}, Modules: map[string]*Module{}, Identities: map[string]*Identity{}},
 		text:  textfile.Read, path: path, enabled: features,
-		listed: map[string]*source{}, byName: map[string]*Module{}, dirs: map[string][]string{},
+		listed: map[string]*source{}, byName: map[string]*Module{}, dirs: map[string][]string{}, prefixes: map[string]int{},
 		reported: map[schemas.Finding]bool{}, active: map[*stmt]bool{},
 		types: map[*stmt]*Type{}, features: map[*stmt]truth{}, linked: map[*Node]bool{},
 	}
