@@ -104,6 +104,8 @@ func (s *session) call(op string, do func() error) (driver.State, error) {
 			s.after(s.upTo(time.Minute>>s.IntN(12)), func() {
 				if !s.login.ended {
 					s.happen("request arrives late")
+					// Such a server takes any token, so nothing stops a confirm that is overtaken by a trial.
+					s.misled = s.misled || op == "confirm" && s.fragile && s.trial != nil && s.trial.by.owner == nil
 					s.traceCall(op, do())
 				}
 			})
@@ -217,6 +219,8 @@ func (s *session) Reclaim(_ context.Context, claim driver.Claim) error {
 		}
 		ours := s.candidate.others() == s.running.others() && s.visible(s.running&^s.candidate) == 0 ||
 			slices.Contains(claim.Digests, s.show(s.candidate).Digest)
+		// A digest does not prove a restore ours if it is listed in another order.
+		s.unprovable = s.unprovable || dirty && !ours && s.candidate == s.initial && (s.reorders || s.shuffles)
 		if claim.Edits && dirty && s.holder == nil && s.dirty() && ours {
 			s.happen("our edits discarded")
 			s.discardOurs()
@@ -311,8 +315,8 @@ func (s *session) confirm(token string) error {
 	_, err := s.call("confirm", func() error {
 		known := s.trial != nil && s.trial.token == token
 		s.require(s.journalled().Decided || s.fragile && (!known || s.trial.ruined), "invariant 2: a confirm is sent before the decision is durable")
-		if s.locked && s.shared {
-			s.discard() // the candidate may lack what others wrote to running
+		if s.locked && (s.shared || s.fragile && !s.tried) {
+			s.discard() // the candidate may lack what others wrote, or keep their reverted trial
 		}
 		confirm := func() error { s.checkConfirm(); s.commit(s.login, driver.Trial{}); return nil }
 		switch {

@@ -23,6 +23,7 @@ type evidence struct {
 	duped      bool       // it has dropped a hidden leaf of ours, by a lie or a partial revert that no read could show
 	overruled  config     // a leaf of ours that someone else has undone
 	committed  config     // the candidate that we last committed
+	reported   config     // running as it was read when a result was given
 }
 
 // blind reports whether running reads the same with the change as without.
@@ -90,7 +91,7 @@ func (s *session) checkSave() {
 		return
 	}
 	s.happen("owed save made")
-	raced := s.shared && s.lastRead.others() == s.committed.others()
+	raced := s.shared && (s.lastRead.others() == s.committed.others() || s.lastRead.others() == s.reported.others())
 	s.spare(s.trial == nil, "invariant 3: a pending trial is saved")
 	s.spare(s.running.others() == s.committed.others() || raced, "invariant 3: someone else's later work is saved")
 }
@@ -127,7 +128,7 @@ func (w *world) report(r *txn.Record, final bool) {
 		s.advance()
 		unsaved := slices.ContainsFunc(d.Warnings, func(w string) bool { return strings.Contains(w, "not saved") })
 		if s.final {
-			s.unsaved = s.unsaved && unsaved
+			s.unsaved = s.unsaved && (unsaved || !d.Status.Known())
 			s.checkClaim()
 			continue
 		}
@@ -150,7 +151,7 @@ func (w *world) report(r *txn.Record, final bool) {
 // checkResult holds a new result to the last read.
 func (s *server) checkResult(d *txn.DeviceRecord) {
 	want := s.initial
-	if d.Status == txn.Committed {
+	if s.reported = s.seen; d.Status == txn.Committed {
 		want = whole
 		s.require(s.hidden == 0 || len(d.Unverified) > 0, "invariant 7: a hidden leaf is reported as verified")
 	}

@@ -82,6 +82,7 @@ type server struct {
 	late      time.Duration
 	fragile   bool   // takes stray commits during a persistent trial
 	statless  bool   // and its driver cannot ask whether one has ruined the revert
+	pestered  bool   // and someone tries just that
 	unsavable bool   // refuses to save while faults last
 	skips     config // the leaves that its revert leaves as they are
 
@@ -244,6 +245,17 @@ func (s *server) commit(l *login, t driver.Trial) {
 
 func (s *server) startTrial(l *login, t driver.Trial) {
 	s.trial = &trial{by: l, token: t.Token, before: s.running, due: s.at + t.Timer + s.late}
+	if !s.pestered || l.owner == nil {
+		return
+	}
+	// By chance alone, few writers would find a trial of ours without its lock.
+	for _, within := range []time.Duration{50 * time.Millisecond, 100 * time.Millisecond, 200 * time.Millisecond, time.Second, t.Timer} {
+		s.after(s.upTo(within), func() {
+			if !s.calm {
+				s.meddle()
+			}
+		})
+	}
 }
 
 func (s *server) reboot() {
@@ -290,6 +302,12 @@ func (s *server) meddle() {
 	l := s.admit(nil)
 	s.holder = l
 	switch kind := s.IntN(4); {
+	case s.fragile && !s.statless && s.trial != nil && kind < 3:
+		s.happen("other commits nothing during our trial")
+		s.meddled = true
+		s.commit(l, driver.Trial{})
+		s.end(l)
+		return
 	case kind == 0:
 		s.happen("other locks")
 	case kind == 1 && !s.direct:
@@ -302,12 +320,6 @@ func (s *server) meddle() {
 		if s.oneIn(2) {
 			s.holder = nil
 		}
-	case s.fragile && !s.statless && s.trial != nil && s.oneIn(2):
-		s.happen("other commits nothing during our trial")
-		s.meddled = true
-		s.commit(l, driver.Trial{})
-		s.end(l)
-		return
 	default:
 		s.happen("other commits")
 		if s.meddled, s.candidate = true, s.edited(s.candidate); s.fragile && s.trial != nil {

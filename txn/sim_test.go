@@ -64,7 +64,7 @@ func (w *world) populate() {
 func (s *server) drawHabits() {
 	d := s.luck
 	s.fragile = s.quirks == clixon && s.mode == driver.Persistent && !s.shared
-	s.statless = d.oneIn(2)
+	s.statless, s.pestered = d.oneIn(2), s.fragile && !d.oneIn(3)
 	s.reorders, s.shuffles, s.unsavable = d.oneIn(4), d.oneIn(10), d.oneIn(4)
 	if d.oneIn(3) {
 		s.hidden = pick(d, whole, whole&^half)
@@ -172,7 +172,7 @@ func (w *world) undisturbed() bool {
 		s.advance()
 	}
 	return !slices.ContainsFunc(w.servers, func(s *server) bool {
-		return !s.reachable() || !s.monitored || w.rates.meddle > 0
+		return !s.reachable() || !s.monitored || w.rates.meddle > 0 || s.pestered
 	})
 }
 
@@ -221,7 +221,7 @@ func TestSimulation(t *testing.T) {
 			failures++
 			t.Errorf("%s; replay with -run TestSimulation -seed %d", w.violations[0], w.seed)
 		}
-		return failures < 2000
+		return failures < 20
 	})
 	if t.Failed() || last-first+1 < defaultSeeds {
 		return

@@ -38,8 +38,9 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 	if !persistent && !s.locked {
 		return errNoLock
 	}
-	if s.locked && s.info.Shared {
-		// The candidate may lack what others wrote to running during the trial.
+	if s.locked && (s.info.Shared || s.profile.FragileRevert && !s.tried) {
+		// The candidate may lack what others wrote to running during the trial, or
+		// keep a trial of theirs that has been reverted since we took the lock.
 		// The change itself may have taken away our right to discard.
 		err := s.do(ctx, ncrpc.DiscardChanges{})
 		if vouched = err == nil; !vouched && !hasTag(err, "access-denied") {
