@@ -34,6 +34,9 @@ func TestAHiddenLeafIsCommittedAndUnverified(t *testing.T) {
 	onSolos(t, hidingSecret, func(s solo, _ sim.Kind) {
 		s.change(newSecret)
 		wantText(s.t, "the plan", s.run("plan", "change.yaml").wantExit(0).stdout.String(), "unverified on r1: "+hiddenSecret, "only the device's own revert can undo it")
+		for _, format := range []string{"markdown", "junit"} {
+			wantText(s.t, format, s.run("plan", "change.yaml", "--output", format).stdout.String(), "unverified", "shared-secret")
+		}
 		s.holds(oldSecret)
 		s.wantUnverified(s.apply("committed", newSecret), hiddenSecret)
 		s.holds(newSecret)

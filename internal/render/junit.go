@@ -89,7 +89,12 @@ func JUnit(w io.Writer, plan bool, reports ...*engine.Report) error {
 }
 
 func deviceCase(d engine.DeviceReport) junitCase {
-	c := junitCase{Class: "lockstep.devices", Name: Line(d.Name), Output: Clean(d.Diff + strings.Join(d.Warnings, "\n"))}
+	var notes []string
+	for _, path := range d.Unverified {
+		notes = append(notes, "unverified: "+path)
+	}
+	notes = append(notes, d.Warnings...)
+	c := junitCase{Class: "lockstep.devices", Name: Line(d.Name), Output: Clean(d.Diff + strings.Join(notes, "\n"))}
 	switch {
 	case !d.Status.Known():
 		c.Error = note("in doubt: " + d.Doubt)
