@@ -90,6 +90,9 @@ func (k changeKind) on(t *testing.T, s *subject) *transition {
 	} else if !s.IsWeb() && strings.HasPrefix(k.name, "move") {
 		ways = slices.Insert(ways, 0, ground.Edits(from, to, ground.Style{Insert: true}))
 	}
+	if k.name == "default" && !s.IsWeb() {
+		ways = append(ways, ground.Edits(from, to, ground.Style{ReplaceLeaves: true}))
+	}
 	c := s.transition(t, from, ways...)
 	if strings.Contains(k.from, firstSecret) {
 		if !c.before.Has(firstSecret) {

@@ -157,11 +157,17 @@ func (c *transition) wantTrue(t *testing.T, r report, tokens ...string) {
 	}
 	switch d.Status {
 	case "committed", "unchanged":
+		// Without a candidate Lockstep has a default stored that the judge's merge may not.
+		now, err := c.judge.Running()
+		if must(t, err); d.Mode == "unprotected" && !strings.Contains("\n"+c.after.Diff(now), "\n-") && slices.Equal(now.BesideDefaults(), c.after.BesideDefaults()) {
+			c.after = now
+		}
 		c.wantHeld(t, tokens, c.after)
 	case "in-doubt":
 		if !c.beyondUndo(d) {
 			t.Fatalf("%s is in doubt: %s", c.Name, d.Doubt)
 		}
+		c.judge.Save()
 		c.wantHeld(t, tokens, c.before, c.after)
 	default:
 		c.wantHeld(t, tokens, c.before)

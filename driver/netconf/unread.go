@@ -192,7 +192,7 @@ func (s *session) dropVainRemovals(ctx context.Context, edits []ncrpc.EditConfig
 		return err
 	}
 	there, err := s.mayExist(ctx, removals)
-	rest := xmledit.Drop(abstract(edits), states.Without(removals, there))
+	rest := xmledit.Drop(xmledit.Under(s.compare.Model(ctx), abstract(edits)), states.Without(removals, there))
 	for i := range edits {
 		edits[i].Config = rest[i].Config
 	}

@@ -35,6 +35,7 @@ func TestDialects(t *testing.T) {
 		"deletes lead":         {Dialect{}, "<name>a</name>", "<cost>1</cost>", "<name delete>a</name><cost>1</cost>", 0},
 		"deletes apart":        {Dialect{Apart: true}, "<name>a</name>", "<cost>1</cost>", "<name delete>a</name> then <cost>1</cost>", 0},
 		"a container is kept":  {Dialect{}, "<shelf><name>a</name></shelf>", "", "<shelf><name delete>a</name></shelf>", 0},
+		"another case":         {Dialect{}, "<radio><name>a</name></radio>", "<wire>1</wire>", "<radio delete/><wire>1</wire>", 0},
 		"a presence is undone": {Dialect{}, "<lamp><name>a</name></lamp>", "", "<lamp delete/>", 0},
 		"a spelling stays":     {Dialect{}, "<cost>01</cost><name>a</name>", "<cost>1</cost><name>b</name>", "<name>b</name>", 0},
 	} {

@@ -16,6 +16,7 @@ var modelled = Ignore{}.With(func(path []xmltree.Name) *shape.Def {
 		"rule":  {Repeats: true, Ordered: true},
 		"ace":   {Repeats: true, Ordered: true, Keys: []xmltree.Name{{Local: "seq"}}},
 		"shelf": {Structural: true}, "lamp": {Presence: true},
+		"radio": {Structural: true, Cases: map[any]any{"way": "air"}}, "wire": {Cases: map[any]any{"way": "land"}},
 		"box": {}, "name": {}, "cost": {Canonical: number}, "seq": {Canonical: number},
 	}[path[len(path)-1].Local]
 })

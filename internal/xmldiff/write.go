@@ -83,6 +83,7 @@ func (e *editWriter) children(path []xmltree.Name, at shape.Place, have, want *i
 			continue
 		}
 		l := list{editWriter: e, path: append(slices.Clip(path), g.name), at: at.Child(g.name)}
+		l.displaced = func() bool { return displaces(at, want, l.def) }
 		l.pairing = pairAt(l.at, g)
 		l.names = possibleKeys(locals(l.path), l.pairing)
 		l.remove(l.write())
@@ -95,6 +96,13 @@ func (e *editWriter) children(path []xmltree.Name, at shape.Place, have, want *i
 	return first, append(deletes, second...)
 }
 
+// displaces reports whether an element has a child of another case than def's.
+func displaces(at shape.Place, parent *item, def *shape.Def) bool {
+	return parent != nil && def != nil && len(def.Cases) > 0 && slices.ContainsFunc(parent.kids, func(kid item) bool {
+		return def.Excludes(at.Child(kid.node.Name).Def()) && !at.Child(kid.node.Name).Vacuous(kid.node)
+	})
+}
+
 // A list is the siblings of one name, and the edits for them.
 type list struct {
 	*editWriter
@@ -102,6 +110,8 @@ type list struct {
 	path  []xmltree.Name
 	at    shape.Place
 	names []xmltree.Name // the leaves that name an entry
+	// displaced reports whether another case of their choice is wanted. It takes a model.
+	displaced func() bool
 
 	cleared, deleted, written []*xmltree.Node
 }
@@ -273,7 +283,7 @@ func (l *list) remove(kept []bool) {
 	for i, have := range l.items[sideBefore] {
 		id := l.ids[sideBefore][i]
 		switch again := l.index[sideAfter][id] != 0; {
-		case kept[id] || !again && l.at.Vacuous(have.node):
+		case kept[id] || !again && l.at.Vacuous(have.node) && !l.displaced():
 		case again || overlap:
 			if l.cleared = append(l.cleared, withOperation(named(have, l.names), "delete")); again {
 				want, _ := l.partner(sideAfter, id)
@@ -299,7 +309,8 @@ func (l *list) mayHoldMore(have *item) bool {
 	case l.basis != byName || len(have.kids) == 0 || l.def != nil && l.def.Presence:
 		return false
 	case l.def != nil && l.def.Structural:
-		return true
+		// Beside another case it held nothing, and to reach into it would choose its case.
+		return !l.displaced()
 	}
 	return !l.Whole && l.assume(l.path, emptying)
 }

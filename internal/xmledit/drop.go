@@ -40,21 +40,23 @@ func RemovesEntries(edits []Edit) bool {
 	return slices.ContainsFunc(roots(edits), removes)
 }
 
-// Drop takes the gaps' elements out of the edits, which it alters.
+// Drop takes the gaps' elements out of the edits, which it alters, with the
+// containers that only led to them.
 func Drop(edits []Edit, gaps []Gap) []Edit {
 	gone := map[*node]bool{}
 	for _, g := range gaps {
 		gone[g.Edit] = true
 	}
-	var keep func([]*node) []*node
-	keep = func(nodes []*node) []*node {
-		for _, n := range nodes {
-			n.Children = keep(n.Children)
-		}
-		return slices.DeleteFunc(nodes, func(n *node) bool { return gone[n] })
+	var keep func(shape.Place, []*node) []*node
+	keep = func(at shape.Place, nodes []*node) []*node {
+		return slices.DeleteFunc(nodes, func(n *node) bool {
+			led := len(n.Children) > 0
+			n.Children = keep(at.Child(n.Name), n.Children)
+			return gone[n] || led && len(n.Children) == 0 && at.Child(n.Name).Vacuous(n)
+		})
 	}
 	for i := range edits {
-		edits[i].Config = keep(edits[i].Config)
+		edits[i].Config = keep(top(edits), edits[i].Config)
 	}
 	return edits
 }

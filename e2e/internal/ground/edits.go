@@ -8,6 +8,8 @@ type Style struct {
 	Insert bool
 	// Replace replaces a list entry that differs. Otherwise its leaves are merged and deleted.
 	Replace bool
+	// ReplaceLeaves replaces a leaf that differs. netconfd stores a default in no other way.
+	ReplaceLeaves bool
 }
 
 // The edits of a change, in an order that leaves the device valid after each.
@@ -54,6 +56,10 @@ func (s Style) diff(from, to *Node) (edits [steps][]*Node) {
 	moved := moved(from, to)
 	for _, c := range to.children {
 		switch old := from.find(c.id()); {
+		case s.ReplaceLeaves && c.value != "" && (old == nil || old.value != c.value):
+			leaf := *c
+			leaf.operation = "replace"
+			edits[replaces] = append(edits[replaces], &leaf)
 		case old == nil || old.value != c.value:
 			edits[merges] = append(edits[merges], c)
 		case moved[c] && !s.Insert:

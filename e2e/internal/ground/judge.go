@@ -114,6 +114,9 @@ func (j *Judge) Claim(interfaces []string) (Snapshot, error) {
 	return j.Set(&Node{})
 }
 
+// Save copies running to startup, as an operator who accepts it would.
+func (j *Judge) Save() { j.release(nil) }
+
 // Rescue ends whatever a failed test left pending, deletes the tests' own nodes, and returns what is left.
 func (j *Judge) Rescue(tokens []string) (Snapshot, error) {
 	j.release(tokens)

@@ -77,6 +77,13 @@ func (s Snapshot) Diff(got Snapshot) string {
 	return b.String()
 }
 
+// BesideDefaults leaves out the tests' leaves that have their default values.
+func (s Snapshot) BesideDefaults() Snapshot {
+	return slices.DeleteFunc(slices.Clone(s), func(line string) bool {
+		return slices.Contains([]string{"enabled = true", "mtu = 1500", "hello = 10", "level = 3"}, line[strings.LastIndexByte(line, '/')+1:])
+	})
+}
+
 // Has reports whether a line contains a text.
 func (s Snapshot) Has(text string) bool {
 	return slices.ContainsFunc(s, func(line string) bool { return strings.Contains(line, text) })
