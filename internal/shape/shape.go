@@ -25,6 +25,8 @@ type Def struct {
 	Required, Secret bool
 	// Canonical is set for a leaf or a leaf-list. It fails on a value that is not of the type.
 	Canonical func(*xmltree.Node) (string, bool)
+	// Type, if set, names the built-in YANG type that a leaf's value is of, or returns "".
+	Type func(*xmltree.Node) string
 	// Default is a leaf's canonical value while it is absent, if it has one.
 	Default *string
 	// Cases has the case of each choice between the element and its parent.

@@ -65,6 +65,12 @@ func (m *Model) define(n *Node) *shape.Def {
 			v, fault := m.Parse(n.Members, e.Text, Context{Scope: e.Scope, Partial: true})
 			return m.spelling(v), fault == nil && v.Member != nil && v.Member.builtin != ""
 		}
+		d.Type = func(e *xmltree.Node) string {
+			if v, _ := m.Parse(n.Members, e.Text, Context{Scope: e.Scope, Partial: true}); v.Member != nil {
+				return v.Member.builtin
+			}
+			return ""
+		}
 	}
 	if defaults {
 		d.Default = new(m.spelling(n.Defaults[0]))
