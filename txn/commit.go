@@ -32,7 +32,9 @@ func (m *member) commit(ctx context.Context) error {
 	if err != nil {
 		return m.doubt(err)
 	}
-	m.rec.Status, m.rec.Doubt = Committed, ""
+	if m.rec.Status, m.rec.Doubt = Committed, ""; m.idle {
+		m.rec.Status, m.rec.Diff = Unchanged, ""
+	}
 	return nil
 }
 

@@ -48,6 +48,7 @@ type member struct {
 	confirmation confirmation
 	writes       int  // final commits sent while settling
 	ambiguous    bool // the journal failed at the decision
+	idle         bool // only the commit could show that there was nothing to do, and it did
 	impatient    bool // do not wait for the timer
 }
 

@@ -121,6 +121,7 @@ func (m *member) trial(ctx context.Context) error {
 		return err
 	}
 	m.confirmation.sure = answered && !m.protected()
+	m.idle = unmoved && len(seen.Cleared) > 0 && len(m.rec.Unverified) == 0
 	return m.describe(ctx, seen)
 }
 
