@@ -225,3 +225,58 @@ func (at restPoint) kill(b *restBed) {
 	}
 	b.wantFleet(want, b.recover().wantRecovery("settled")...)
 }
+
+// restOnly starts one RESTCONF device, and returns a function that applies a payload to it.
+func restOnly(t *testing.T, server restconf.Config) (*workdir, *restconf.Device, func(payload, keys string) *process) {
+	t.Parallel()
+	w := newWorkdir(t)
+	fleet, err := restconf.Start(w.dir, server)
+	must(t, err)
+	t.Cleanup(fleet.Close)
+	return w, fleet.Devices[0], func(payload, keys string) *process {
+		w.write("change.yaml", fmt.Sprintf("allow_unprotected: true\nedits: [{targets: [all], config: %q}]\n%s", payload, keys))
+		return w.run("apply", "change.yaml", "--output", "json")
+	}
+}
+
+func TestRESTCONFHiddenLeafIsNeverUnchangedOrRolledBack(t *testing.T) {
+	w, d, apply := restOnly(t, restconf.Config{Personality: restconf.Clixon, Hidden: []string{"/system/location"}, Running: system("<location>old</location>")})
+	p := apply(system("<location>new</location>"), "")
+	wantText(t, "the report", p.wantExit(0).stdout.String(), `"committed"`, `"unverified"`, "/system/location", "only the device's own revert")
+	wantText(t, "running", d.Running(), "<location>new<")
+	wantText(t, "the revert", w.run("revert", p.report().ID, "--allow-unprotected", "--output", "json").wantExit(1).stdout.String(), "no exact undo")
+
+	remove := system(`<location xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" nc:operation="remove"/>`)
+	for _, want := range []string{"committed", "unchanged"} {
+		if r := apply(remove, "").report(); r.Status != want || d.Running() != "" {
+			t.Errorf("a remove is %s, want %s; running is %s", r.Status, want, d.Running())
+		}
+	}
+	r := apply(system("<location>newer</location><contact>noc</contact>"), `checks: [{xpath: "false()"}]`).report()
+	if r.Status != "in-doubt" || strings.Contains(d.Running(), "noc") {
+		t.Errorf("a failed change is %s, and running is %s", r.Status, d.Running())
+	}
+}
+
+func TestRESTCONFReportsWhatWasStored(t *testing.T) {
+	_, _, apply := restOnly(t, restconf.Config{})
+	r := apply(`<lab xmlns="urn:lockstep:test"><address>2001:DB8:0::1</address></lab>`+system("<hostname> padded\n</hostname>"), "").wantExit(0).report()
+	wantText(t, "the diff", r.Devices[0].Diff, "2001:db8::1", `"padded"`)
+}
+
+func TestRESTCONFDriftCountsOnlyTheOrderThatTheUserSets(t *testing.T) {
+	search := func(names ...string) string {
+		return system(`<dns-resolver xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" nc:operation="replace"><search>` + strings.Join(names, "</search><search>") + "</search></dns-resolver>")
+	}
+	w, d, apply := restOnly(t, restconf.Config{Personality: restconf.Clixon, Shuffle: true, Running: interfaces("eth0", "a") + interfaces("eth1", "b") + interfaces("eth2", "c")})
+	apply(search("a", "b", "c"), "").wantExit(0)
+	want := d.Running()
+	w.run("drift").wantExit(0)
+	must(t, d.Configure(search("c", "b", "a")))
+	if drift := w.run("drift").wantExit(5).stdout.String(); strings.Count(drift, "moved") != 2 || strings.Contains(drift, "interface") {
+		t.Errorf("the drift is %s", drift)
+	}
+	if w.run("drift", "--restore", "--allow-unprotected").wantExit(0); d.Running() != want {
+		t.Errorf("restored to %s", d.Running())
+	}
+}

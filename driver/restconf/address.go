@@ -10,13 +10,13 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
-// This file finds the URL of a node. That takes its list's keys, which only the
-// schema has, so the device is asked: a URL counts once a GET of it has returned
-// just that node.
+// This file finds the URL of a node. That takes its list's keys. Where no model has
+// them the device is asked: a URL counts once a GET of it has returned just that node.
 
 const maxKeys = 8
 
@@ -32,13 +32,15 @@ type place struct {
 	// route is the path without keys. It names the schema's node, and holds no secret.
 	route string
 	hops  []hop
+	model shape.Place
 }
 
 // A hop is one step of a place.
 type hop struct {
 	xmltree.Name
-	keys keying
-	id   string
+	keys  keying
+	id    string
+	model shape.Place
 }
 
 func (p place) last() hop { return p.hops[len(p.hops)-1] }
@@ -47,7 +49,7 @@ func (p place) last() hop { return p.hops[len(p.hops)-1] }
 func (p place) entry(keys keying, id string) place {
 	last := p.last()
 	p.path = strings.TrimSuffix(p.path, last.id) + id
-	p.hops = append(slices.Clone(p.hops[:len(p.hops)-1]), hop{last.Name, keys, id})
+	p.hops = append(slices.Clone(p.hops[:len(p.hops)-1]), hop{last.Name, keys, id, last.model})
 	return p
 }
 
@@ -66,7 +68,7 @@ func (l library) find(nodes []*xmltree.Node, at place) (siblings []*xmltree.Node
 		nodes, i = nil, -1
 		for j, n := range siblings {
 			// An edit may name one node several times.
-			if id, ok := l.id(n, h.keys); ok && id == h.id {
+			if id, ok := l.id(h.model, n, h.keys); ok && id == h.id {
 				nodes, i = append(nodes, n.Children...), j
 			}
 		}
@@ -78,30 +80,70 @@ func (l library) find(nodes []*xmltree.Node, at place) (siblings []*xmltree.Node
 func escape(s string) string { return strings.ReplaceAll(url.QueryEscape(s), "+", "%20") }
 
 // id returns what follows a node's name in its URL, unless the node lacks a key.
-func (l library) id(n *xmltree.Node, keys keying) (id string, ok bool) {
+func (l library) id(at shape.Place, n *xmltree.Node, keys keying) (id string, ok bool) {
+	return joinKeys(at, n, keys, l.spelling)
+}
+
+// meaning is an id that is the same for all spellings of the keys.
+func (l library) meaning(at shape.Place, n *xmltree.Node, keys keying) (id string, ok bool) {
+	return joinKeys(at, n, keys, func(def *shape.Def, key *xmltree.Node) string {
+		if value, ok := def.Value(key); ok {
+			return value
+		}
+		return l.spelling(def, key)
+	})
+}
+
+func joinKeys(at shape.Place, n *xmltree.Node, keys keying, text func(*shape.Def, *xmltree.Node) string) (id string, ok bool) {
 	separator := "="
 	for _, name := range keys {
-		key := n
+		key, own := n, at
 		if name != itself {
-			key = n.Child(name)
+			key, own = n.Child(name), at.Child(xmltree.Name{Space: n.Space, Local: name})
 		}
 		if key == nil || len(key.Children) > 0 {
 			return "", false
 		}
-		id, separator = id+separator+escape(l.canonical(key)), ","
+		id, separator = id+separator+escape(text(own.Def(), key)), ","
 	}
 	return id, true
+}
+
+// among returns the siblings that n names.
+func (l library) among(at shape.Place, siblings []*xmltree.Node, n *xmltree.Node, keys keying) []*xmltree.Node {
+	want, named := l.meaning(at, n, keys)
+	return slices.DeleteFunc(slices.Clone(siblings), func(sibling *xmltree.Node) bool {
+		id, ok := l.meaning(at, sibling, keys)
+		return !named || !ok || id != want
+	})
 }
 
 // below returns the place of all the children with a name.
 func (l library) below(parent place, name xmltree.Name) (place, error) {
 	step, err := l.qualify(name, parent.space)
-	return place{parent.path + "/" + step, name.Space, parent.route + "/" + step, append(slices.Clip(parent.hops), hop{Name: name})}, err
+	model := parent.model.Child(name)
+	return place{parent.path + "/" + step, name.Space, parent.route + "/" + step, append(slices.Clip(parent.hops), hop{Name: name, model: model}), model}, err
+}
+
+// knownKeys returns the keys that the model has, or that the device has shown.
+func (s *session) knownKeys(at place) (keys keying, known bool) {
+	def := at.model.Def()
+	if def == nil {
+		keys, known = s.keys[at.route]
+		return keys, known
+	}
+	for _, key := range def.Keys {
+		keys = append(keys, key.Local)
+	}
+	if def.Repeats && keys == nil {
+		keys = keying{itself}
+	}
+	return keys, true
 }
 
 // keysOf learns the keys of siblings that the device holds.
 func (s *session) keysOf(ctx context.Context, at place, siblings []*xmltree.Node) (keying, error) {
-	if keys, ok := s.keys[at.route]; ok {
+	if keys, ok := s.knownKeys(at); ok {
 		return keys, nil
 	}
 	n := siblings[0]
@@ -109,13 +151,13 @@ func (s *session) keysOf(ctx context.Context, at place, siblings []*xmltree.Node
 		return nil, nil // it has no key, and may be an empty container, which answers 404
 	}
 	for _, keys := range candidates(siblings) {
-		id, _ := s.library.id(n, keys)
-		_, found, err := s.fetch(ctx, at.path+id, n, keys)
+		id, _ := s.library.id(at.model, n, keys)
+		_, found, err := s.fetch(ctx, at.entry(keys, id), n)
 		if found && len(keys) > 0 {
 			// Some servers ignore a key too many, which another value brings out.
 			other := id[:strings.LastIndexAny(id, "=,")+1] + rand.Text()
 			var ignored bool
-			_, ignored, err = s.fetch(ctx, at.path+other, n, keys)
+			_, ignored, err = s.fetch(ctx, at.entry(keys, other), n)
 			found = !ignored
 		}
 		if err != nil {
@@ -132,6 +174,10 @@ func (s *session) keysOf(ctx context.Context, at place, siblings []*xmltree.Node
 func unaddressable(at place) error {
 	return &driver.Error{Path: at.route, Message: fmt.Sprintf(
 		"no URL is found under which the device shows just the one %s that is meant, so it is not written to; if someone is changing it, run the change again", at.route)}
+}
+
+func lacksKey(at place, keys keying) error {
+	return &driver.Error{Tag: "missing-element", Path: at.route, Message: fmt.Sprintf("%s lacks a key; name each entry by all of %v", at.route, keys)}
 }
 
 // candidates lists the most keys first, since some servers take too few for a
@@ -172,9 +218,9 @@ func candidates(siblings []*xmltree.Node) (all []keying) {
 	return all
 }
 
-// fetch reports whether a path names one node, with the name and the keys of n.
-func (s *session) fetch(ctx context.Context, path string, n *xmltree.Node, keys keying) (tag string, found bool, err error) {
-	r, err := s.do(ctx, request{method: http.MethodGet, path: s.configURL(path)})
+// fetch reports whether a place names one node, with the name and the keys of n.
+func (s *session) fetch(ctx context.Context, at place, n *xmltree.Node) (tag string, found bool, err error) {
+	r, err := s.do(ctx, request{method: http.MethodGet, path: s.configURL(at.path)})
 	switch {
 	case err != nil || r.absent():
 		return "", false, err
@@ -183,9 +229,7 @@ func (s *session) fetch(ctx context.Context, path string, n *xmltree.Node, keys 
 	case len(r.nodes) != 1 || r.nodes[0].Name != n.Name:
 		return "", false, nil
 	}
-	want, _ := s.library.id(n, keys)
-	got, ok := s.library.id(r.nodes[0], keys)
-	return r.tag(), ok && got == want, nil
+	return r.tag(), len(s.library.among(at.model, r.nodes, n, at.last().keys)) == 1, nil
 }
 
 func (s *session) configURL(path string) string {

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -99,8 +100,22 @@ func FuzzPoint(f *testing.F) {
 		if point == nil {
 			return
 		}
-		if _, ok := (library{}).id(point, keys); !ok || !strings.HasSuffix(strings.TrimSpace(text), "]") {
+		if _, ok := (library{}).id(shape.Place{}, point, keys); !ok || !strings.HasSuffix(strings.TrimSpace(text), "]") {
 			t.Errorf("%q gave the keys %v", text, keys)
+		}
+	})
+}
+
+// FuzzRulePath holds that each step is a name from the text, and covers itself.
+func FuzzRulePath(f *testing.F) {
+	f.Add(`/if:interfaces/if:interface[if:name='Gi0/1']/description`)
+	f.Add(`/a/*/b[name="$USER"][1]`)
+	f.Fuzz(func(t *testing.T, text string) {
+		path := parseRulePath(text)
+		for i, step := range path {
+			if !isName(step.Local) || !strings.Contains(text, step.Local) || len(step.Keys) < 2 && !(denial{path: path[i : i+1]}).meets(path[i:]) {
+				t.Errorf("%q gave the step %+v", text, step)
+			}
 		}
 	})
 }

@@ -55,7 +55,7 @@ func (s *session) filtered(ctx context.Context, path string, filter []byte) ([]b
 func (l library) selected(n *xmltree.Node, filters []*xmltree.Node) (kept []*xmltree.Node) {
 	matches := func(c, f *xmltree.Node) bool {
 		return c.Local == f.Local && (f.Space == "" || f.Space == netconfSpace || f.Space == c.Space) &&
-			(f.Value() == "" || f.Value() == c.Value() || l.canonical(f) == l.canonical(c))
+			(f.Value() == "" || f.Value() == c.Value() || l.spelling(nil, f) == l.spelling(nil, c))
 	}
 	narrows := false
 	for _, f := range filters {

@@ -128,9 +128,13 @@ type request struct {
 	ifMatch string
 	// large means that the answer may be all that the device has.
 	large bool
+	// harmless marks an operation that only reads.
+	harmless bool
 }
 
-func (r request) writes() bool { return r.method != http.MethodGet && r.method != http.MethodOptions }
+func (r request) writes() bool {
+	return r.method != http.MethodGet && r.method != http.MethodOptions && !r.harmless
+}
 
 type reply struct {
 	status int
@@ -146,7 +150,7 @@ type reply struct {
 func (c *client) do(ctx context.Context, r request) (*reply, error) {
 	for wait := c.newWait(); ; {
 		got, err := c.once(ctx, r)
-		if err != nil || r.writes() || got.status != http.StatusConflict || !wait.pause(ctx) {
+		if err != nil || r.writes() || got.status != http.StatusConflict || r.harmless && !got.locked() || !wait.pause(ctx) {
 			return got, err
 		}
 	}
@@ -226,8 +230,10 @@ func (c *client) exchange(req *http.Request, write bool) (_ *reply, err error) {
 	var response *http.Response
 	if write {
 		response, err = c.writes.Do(req)
+	} else if again, unread := retryablehttp.FromRequest(req); unread != nil {
+		err = unread
 	} else {
-		response, err = c.reads.Do(&retryablehttp.Request{Request: req})
+		response, err = c.reads.Do(again)
 	}
 	if err != nil {
 		return nil, err

@@ -264,29 +264,3 @@ func byName(nodes []*xmltree.Node) (names []xmltree.Name, groups map[xmltree.Nam
 	}
 	return names, groups
 }
-
-// typeLike gives XML nodes the JSON types of the device's own nodes at the same
-// place. A type is never guessed: a union can hold both 5 and "5".
-func (l library) typeLike(nodes, examples []*xmltree.Node) error {
-	_, known := byName(examples)
-	for _, n := range nodes {
-		var below []*xmltree.Node
-		for _, example := range known[n.Name] {
-			below = append(below, example.Children...)
-		}
-		if kind, _ := typeOf(n); kind == "" {
-			if len(known[n.Name]) == 0 {
-				return fmt.Errorf("the device speaks JSON, and holds no %s that would show its JSON type; write this edit with format: json", n.Local)
-			}
-			n.Text = l.canonical(n)
-			if module, _, _ := strings.Cut(n.Text, ":"); l.namespaces[module] != "" {
-				n.Scope = &xmltree.Scope{Prefix: module, URI: l.namespace(module)}
-			}
-			typed(n, known[n.Name][0].Prefix)
-		}
-		if err := l.typeLike(n.Children, below); err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
@@ -23,11 +25,25 @@ const (
 type library struct {
 	implemented         []schemas.Module
 	namespaces, modules map[string]string
+	// entries are the implemented modules and then all others, and locations their URLs.
+	entries   []states.Module
+	locations map[string][]string
 }
 
 // newLibrary reads the tree of RFC 8525 or of RFC 7895.
 func newLibrary(root *xmltree.Node) library {
-	l := library{namespaces: map[string]string{}, modules: map[string]string{}}
+	l := library{namespaces: map[string]string{}, modules: map[string]string{}, locations: map[string][]string{}}
+	var others []states.Module
+	entry := func(n *xmltree.Node, implemented bool) states.Module {
+		m := states.Module{Name: n.Child("name").Value(), Revision: n.Child("revision").Value()}
+		for _, d := range n.All("deviation") {
+			m.Deviations = append(m.Deviations, cmp.Or(d.Value(), d.Child("name").Value()))
+		}
+		if implemented || l.locations[m.Name] == nil {
+			l.locations[m.Name] = texts(append(n.All("location"), n.All("schema")...))
+		}
+		return m
+	}
 	for _, set := range append(root.All("module-set"), root) {
 		for _, n := range append(set.All("module"), set.All("import-only-module")...) {
 			name, space := n.Child("name").Value(), n.Child("namespace").Value()
@@ -35,11 +51,20 @@ func newLibrary(root *xmltree.Node) library {
 				continue
 			}
 			l.namespaces[name], l.modules[space] = space, name
-			if n.Local == "module" && n.Child("conformance-type").Value() != "import" {
-				l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: n.Child("revision").Value(), Features: texts(n.All("feature"))})
+			for _, sub := range n.All("submodule") {
+				others = append(others, entry(sub, false))
 			}
+			if n.Local != "module" || n.Child("conformance-type").Value() == "import" {
+				others = append(others, entry(n, false))
+				continue
+			}
+			m := entry(n, true)
+			m.Namespace = space
+			l.entries = append(l.entries, m)
+			l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: m.Revision, Features: texts(n.All("feature"))})
 		}
 	}
+	l.entries = append(l.entries, others...)
 	slices.SortStableFunc(l.implemented, func(a, b schemas.Module) int { return cmp.Compare(a.Name, b.Name) })
 	l.implemented = slices.CompactFunc(l.implemented, func(a, b schemas.Module) bool { return a.Name == b.Name })
 	return l
@@ -78,13 +103,18 @@ func (l library) qualify(name xmltree.Name, parent string) (string, error) {
 	return module + ":" + name.Local, nil
 }
 
-// canonical is a leaf's value as URLs and JSON have it: an identity's prefix is its module.
-func (l library) canonical(n *xmltree.Node) string {
-	if kind, _ := typeOf(n); kind == "" {
-		prefix, id, _ := strings.Cut(n.Value(), ":")
-		if space, _ := n.Scope.Lookup(prefix); prefix != "" && isName(id) && l.modules[space] != "" {
-			return l.modules[space] + ":" + id
-		}
+// spelling is a leaf's value as URLs and JSON have it: an identity's prefix is its
+// module. Without a definition, all that looks like an identity is taken for one.
+func (l library) spelling(def *shape.Def, n *xmltree.Node) string {
+	kind, _ := typeOf(n)
+	prefix, id, prefixed := strings.Cut(n.Value(), ":")
+	if !prefixed {
+		prefix, id = "", prefix
+	}
+	space, _ := n.Scope.Lookup(prefix)
+	name := builtin(def, n)
+	if l.modules[space] != "" && (name == "identityref" || name == "" && kind == "" && prefixed && isName(id)) {
+		return l.modules[space] + ":" + id
 	}
 	return n.Text
 }

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -72,8 +73,11 @@ func (s *session) open(ctx context.Context, req driver.Request) (err error) {
 		}
 	}
 	s.info.Profile, s.info.SchemaSet = s.profile.name, s.bound.Set
-	if s.ignore, err = xmldiff.ParseIgnore(s.bound.Ignore); err != nil || s.bound.Set == "" {
+	if s.ignore, err = xmldiff.ParseIgnore(s.bound.Ignore); err != nil {
 		return err
+	}
+	if s.setComparer(shape.BoundOf(ctx)); s.bound.Set == "" {
+		return nil
 	}
 	return s.enterSet(ctx, s.bound.Set)
 }

@@ -3,9 +3,11 @@ package restconf
 import (
 	"net/url"
 	"slices"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -68,13 +70,16 @@ func noPoint(at string) error {
 }
 
 // positionOf reads the attributes of an entry at a place.
-func (l library) positionOf(at place, n *xmltree.Node) (position, error) {
+func (l library) positionOf(at place, siblings []*xmltree.Node, n *xmltree.Node) (position, error) {
 	p := position{where: insertOf(n)}
 	if p.where != before && p.where != after {
 		return p, nil
 	}
 	if point, _ := pointOf(n); point != nil {
-		if id, ok := l.id(point, at.last().keys); ok && id != "" && id != at.last().id {
+		if shown := l.among(at.model, siblings, point, at.last().keys); len(shown) > 0 {
+			point = shown[0] // as the device spells it
+		}
+		if id, ok := l.id(at.model, point, at.last().keys); ok && id != "" && id != at.last().id {
 			p.point = at.entry(at.last().keys, id)
 			return p, nil
 		}
@@ -96,9 +101,9 @@ func (l library) arrange(siblings []*xmltree.Node, n, given *xmltree.Node) ([]*x
 		if point == nil {
 			return nil, noPoint(n.Local)
 		}
-		want, _ := l.id(point, keys)
+		want, _ := l.id(shape.Place{}, point, keys)
 		at = slices.IndexFunc(siblings, func(s *xmltree.Node) bool {
-			id, ok := l.id(s, keys)
+			id, ok := l.id(shape.Place{}, s, keys)
 			return s.Name == n.Name && ok && id == want
 		})
 		if at < 0 {
@@ -110,33 +115,51 @@ func (l library) arrange(siblings []*xmltree.Node, n, given *xmltree.Node) ([]*x
 	return slices.Insert(siblings, at, given), nil
 }
 
-// holds reports whether the ith of the siblings is at the position.
-func (l library) holds(p position, siblings []*xmltree.Node, i int) bool {
+// slot returns before which of the others a position is, or -1 if its point is not among them.
+func (l library) slot(p position, others []*xmltree.Node) int {
 	switch p.where {
 	case first:
-		return i == 0
+		return 0
 	case last:
-		return i == len(siblings)-1
-	case before:
+		return len(others)
+	}
+	i := slices.IndexFunc(others, func(n *xmltree.Node) bool {
+		id, _ := l.id(p.point.model, n, p.point.last().keys)
+		return id == p.point.last().id
+	})
+	if i >= 0 && p.where == after {
 		i++
-	case after:
-		i--
 	}
-	if i < 0 || i >= len(siblings) {
-		return false
-	}
-	id, _ := l.id(siblings[i], p.point.last().keys)
-	return id == p.point.last().id
+	return i
 }
 
-// pin returns the position that the ith of the siblings has. A PUT that gives none
-// may put it last (RFC 8040, 4.8.5), as clixon's does.
-func (l library) pin(at place, siblings []*xmltree.Node, i int) position {
-	if i < 0 || i == len(siblings)-1 {
-		return position{}
+// express returns a position for a slot that the device can follow: the wanted one if possible.
+func (s *session) express(at place, wanted position, others []*xmltree.Node, slot int) (position, error) {
+	beside := func(where string, n *xmltree.Node) position {
+		id, _ := s.library.id(at.model, n, at.last().keys)
+		return position{where, at.entry(at.last().keys, id)}
 	}
-	id, _ := l.id(siblings[i+1], at.last().keys)
-	return position{before, at.entry(at.last().keys, id)}
+	ways := []position{wanted}
+	if slot < len(others) {
+		ways = append(ways, beside(before, others[slot]))
+	} else {
+		ways = append(ways, position{where: last})
+	}
+	if slot > 0 {
+		ways = append(ways, beside(after, others[slot-1]))
+	} else {
+		ways = append(ways, position{where: first})
+	}
+	for _, p := range ways {
+		if p.where != "" && (p.point.path == "" || !s.profile.plainPoints || plainPoint(p.point.last())) {
+			return p, nil
+		}
+	}
+	return position{}, &driver.Error{Path: at.route, Message: "the device cannot place an entry of " + at.route + " between two whose keys have a slash or an apostrophe"}
+}
+
+func plainPoint(h hop) bool {
+	return !strings.Contains(h.id, escape("'")) && (h.keys[0] == itself || !strings.Contains(h.id, escape("/")))
 }
 
 // ordering reports whether an attribute is one that places an entry.

@@ -30,6 +30,7 @@ func TestEntriesGoWhereNETCONFPutsThem(t *testing.T) {
 				server.Running = ordered
 				r, twin := start(t, server), start(t, server)
 				must(t, twin.Configure(lab(edit)))
+				before := r.Running()
 				s, change, seen := r.commit(lab(edit))
 				if r.Running() != twin.Running() {
 					t.Fatalf("running is\n%s\nwant\n%s", r.Running(), twin.Running())
@@ -37,6 +38,7 @@ func TestEntriesGoWhereNETCONFPutsThem(t *testing.T) {
 				if v, err := s.Judge(change, seen); err != nil || !v.Holds || !v.Ours {
 					t.Errorf("verdict %+v, %v", v, err)
 				}
+				r.restore(s, seen, change, before)
 			})
 		}
 	}
@@ -62,5 +64,21 @@ func TestAnInsertNeedsItsPoint(t *testing.T) {
 	s, _ := r.load(lab(`<step yang:insert="after" yang:value="absent">x</step>`))
 	if _, err := s.Commit(t.Context(), driver.Trial{}); err == nil || r.Running() != before {
 		t.Errorf("got %v, and running is %s", err, r.Running())
+	}
+}
+
+func TestClixonGetsNoPointThatItCannotFind(t *testing.T) {
+	server := servers["clixon"]
+	server.Running = lab(`<rule><name>a</name></rule><rule><name>b</name></rule><rule><name>c/1</name></rule><rule><name>d</name></rule><rule><name>it's</name></rule>`)
+	r := start(t, server)
+	r.commit(lab(`<rule nc:operation="replace"><name>b</name><action>deny</action></rule>`))
+	before := r.Running()
+	if !strings.Contains(before, "<name>b</name><action>deny</action></rule><rule><name>c/1") || !strings.HasPrefix(r.writes()[0].Query, "insert=after") {
+		t.Errorf("running is %s after %v", before, r.writes())
+	}
+	s, _ := r.load(lab(`<rule nc:operation="replace"><name>d</name><action>deny</action></rule>`))
+	_, err := s.Commit(t.Context(), driver.Trial{})
+	if wantError(t, err, "cannot place"); len(r.writes()) > 1 {
+		t.Errorf("sent %v", r.writes())
 	}
 }

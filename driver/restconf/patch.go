@@ -27,7 +27,7 @@ func (r *reply) accepted() bool {
 	return r.ok() && (status == nil || status.Child("ok") != nil)
 }
 
-// yangPatch puts a whole script in one request. It has to guess whether a new
+// yangPatch puts a whole script in one request. Without a model it has to guess whether a new
 // top-level node is a list entry, but a merge destroys nothing if that is wrong.
 func (s *session) yangPatch(ctx context.Context, script *script) (patch *xmltree.Node, guessed bool, err error) {
 	leaf := func(name, text string) *xmltree.Node { return typed(xmltree.Leaf(patchSpace, name, text), typeString) }
@@ -48,27 +48,27 @@ func (s *session) yangPatch(ctx context.Context, script *script) (patch *xmltree
 	_, tops := byName(script.base.Children)
 	for _, stage := range script.stages {
 		for _, t := range stage.targets {
-			if t.op == opRemove || t.op == opReplace {
+			if t.op == opRemove || t.op == opReplace && t.old != nil {
 				add(t.op, t.path, position{}, t.value)
 			}
 		}
 		for _, n := range stage.merge {
-			at, err := s.library.below(place{}, n.Name)
+			at, err := s.library.below(place{model: s.compare.Model(ctx).Top()}, n.Name)
 			var keys keying
-			if _, member := typeOf(n); len(tops[n.Name]) > 0 && err == nil {
+			if _, member := typeOf(n); (len(tops[n.Name]) > 0 || at.model.Def() != nil) && err == nil {
 				keys, err = s.keysOf(ctx, at, tops[n.Name])
 			} else if guessed = true; len(n.Children) > 0 && (member || xmldiff.WellKnownKey(n.Children[0].Local)) {
 				keys = keying{n.Children[0].Local}
 			}
-			id, ok := s.library.id(n, keys)
+			id, ok := s.library.id(at.model, n, keys)
 			if err != nil || !ok {
 				return nil, false, cmp.Or(err, unaddressable(at))
 			}
 			add(opMerge, at.path+id, position{}, n)
 		}
 		for _, t := range stage.targets {
-			if t.op == opInsert {
-				add(opInsert, t.path, t.position, t.value)
+			if t.old == nil {
+				add(t.op, t.path, t.position, t.value)
 			} else if t.where != "" {
 				add(opMove, t.path, t.position, nil)
 			}

@@ -53,6 +53,10 @@ type profile struct {
 	module string
 	// plain rules out a YANG Patch that is not atomic.
 	plain bool
+	// plainPoints means that the server cannot find a point with some keys, and then
+	// drops the entry that it was to place.
+	plainPoints bool
+	defaults    defaults
 	// syncs means that the server locks itself for a while after each write.
 	syncs bool
 	// saveRPC copies running to startup, and its result then holds saved.
@@ -61,7 +65,7 @@ type profile struct {
 
 var profiles = []profile{
 	{name: "generic"},
-	{name: "clixon", module: "clixon-lib", plain: true},
+	{name: "clixon", module: "clixon-lib", plain: true, plainPoints: true, defaults: defaults{explicit: true, reportable: true}},
 	{name: "iosxe", module: "cisco-ia", syncs: true, saveRPC: "cisco-ia:save-config", saved: "successful"},
 }
 
@@ -73,6 +77,8 @@ type device struct {
 	informed bool
 	// quietAt is when a write that got no answer is taken to be over.
 	quietAt time.Time
+	// cutShort means that a commit may have been made in part, or unanswered.
+	cutShort bool
 	// rewrites has what the device made of the values that we wrote, by path. It is
 	// nil until a write may have landed.
 	rewrites map[string]string
@@ -115,7 +121,7 @@ func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, 
 		defer d.mu.Unlock()
 		if req.Bound != nil && !d.informed {
 			// Another process made the binding, and may have died in mid-write.
-			d.quietAt = time.Now().Add(d.WriteGrace)
+			d.quietAt, d.cutShort = time.Now().Add(d.WriteGrace), true
 			d.mayHaveWritten()
 		}
 		d.informed = true
@@ -129,6 +135,18 @@ func (d *device) unanswered(within time.Duration) {
 	defer d.mu.Unlock()
 	d.quietAt = time.Now().Add(within)
 	d.mayHaveWritten()
+}
+
+func (d *device) isCutShort() bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.cutShort
+}
+
+func (d *device) setCutShort(cut bool) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.cutShort = cut
 }
 
 // Lock keeps nobody out but our own earlier sessions. No request can end a write

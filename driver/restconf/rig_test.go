@@ -28,6 +28,12 @@ func lab(content string) string {
 	return `<lab xmlns="urn:lockstep:test" xmlns:lt="urn:lockstep:test" xmlns:yang="` + yangSpace + `" xmlns:nc="` + netconfSpace + `">` + content + `</lab>`
 }
 
+func radius(content string) string { return system("<radius>" + content + "</radius>") }
+
+func aaa(name, secret string) string {
+	return `<server><name>` + name + `</name><udp><address>192.0.2.10</address><shared-secret>` + secret + `</shared-secret></udp></server>`
+}
+
 func port(name, content string) string {
 	return `<interface><name>` + name + `</name><type xmlns:x="urn:ietf:params:xml:ns:yang:iana-if-type">x:ethernetCsmacd</type>` + content + `</interface>`
 }
@@ -112,6 +118,16 @@ func (r *rig) commit(payloads ...string) (driver.Session, driver.Change, driver.
 	seen, err := s.Commit(r.t.Context(), driver.Trial{})
 	must(r.t, err)
 	return s, change, seen
+}
+
+// restore undoes a change, which must give the state that was before it.
+func (r *rig) restore(s driver.Session, seen driver.State, change driver.Change, before string) {
+	r.t.Helper()
+	seen, err := s.Restore(r.t.Context(), seen, change.Checkpoint)
+	must(r.t, err)
+	if same, err := s.Info().Comparer.Same(r.t.Context(), change.Checkpoint, seen); err != nil || !same || r.Running() != before {
+		r.t.Errorf("restored to\n%s\nwant\n%s\nand the same is %t, %v", r.Running(), before, same, err)
+	}
 }
 
 // refusing answers as a device that refuses.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -21,6 +22,7 @@ const (
 	opRemove  = "remove"
 	opInsert  = "insert"
 	opMove    = "move"
+	opCreate  = "create"
 )
 
 // A script is the writes that make edits of a configuration.
@@ -30,8 +32,11 @@ type script struct {
 	stages []stage // one for each edit
 	// intended is the prediction of a change, and nil for an undo.
 	intended *xmltree.Node
-	// started means that a write has landed.
-	started bool
+	survey   survey
+	// unseen are the URLs that the edits delete, and no read shows.
+	unseen []place
+	// started means that a write has landed, and asking that the last one was an ask.
+	started, asking bool
 }
 
 // A stage merges what it can from the top, which needs no keys.
@@ -40,13 +45,13 @@ type stage struct {
 	targets []target
 }
 
-// A target is a node that takes more than a merge: it is removed, replaced,
+// A target is a node that takes more than a merge: it is removed, replaced, created,
 // inserted or moved, which are named as in YANG Patch.
 type target struct {
 	place
 	position
 	op string
-	// old is nil for an insert, and value for a remove or a move.
+	// old is nil for what no read shows, and value for a remove or a move.
 	old, value *xmltree.Node
 }
 
@@ -57,16 +62,24 @@ type translator struct {
 	gone map[*xmltree.Node]bool
 	// stale means that an earlier edit may have changed the base.
 	stale bool
+	// hides means that a node which no read shows may be there all the same.
+	hides  bool
+	unseen []place
 }
 
-func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xmledit.Edit) (*script, error) {
-	out, t := &script{base: base, edits: edits}, translator{session: s, gone: map[*xmltree.Node]bool{}}
-	for _, edit := range edits {
-		if err := s.writable(edit.Config); err != nil {
-			return nil, err
+// translate takes the access rules for a change, and nil for an undo.
+func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xmledit.Edit, rules *access) (*script, error) {
+	out := &script{base: base, edits: edits}
+	t := translator{session: s, gone: map[*xmltree.Node]bool{}, hides: rules != nil && (rules.opaque || len(rules.denied) > 0)}
+	for i, edit := range edits {
+		if t.targets, t.stale = nil, i > 0; t.stale {
+			base = xmledit.Predict(base, edits[i-1:i])
 		}
-		t.targets, t.stale = nil, len(out.stages) > 0
-		merge, err := t.children(ctx, place{}, base.Children, edit.Config, cmp.Or(edit.DefaultOperation, opMerge))
+		clear(t.gone)
+		merge, err := t.children(ctx, place{model: edit.Model.Top()}, base.Children, edit.Config, cmp.Or(edit.DefaultOperation, opMerge))
+		if err == nil {
+			err = t.checkMoves(ctx, base)
+		}
 		if err != nil {
 			return nil, err
 		}
@@ -83,9 +96,37 @@ func (s *session) translate(ctx context.Context, base *xmltree.Node, edits []xml
 				return nil, err
 			}
 		}
-		out.stages = append(out.stages, stage{merge, t.targets})
+		out.stages, out.unseen = append(out.stages, stage{merge, t.targets}), t.unseen
 	}
 	return out, nil
+}
+
+// checkMoves spares the entries that only a PUT can move.
+func (t *translator) checkMoves(ctx context.Context, base *xmltree.Node) error {
+	var moved []*xmltree.Node
+	for _, target := range t.targets {
+		if target.op == opMove && len(target.old.Children) > 0 {
+			moved = append(moved, target.old)
+		}
+	}
+	unspared := t.spare(ctx, base, moved)
+	if unspared == nil {
+		return nil
+	}
+	if ok, err := t.offersPatch(ctx); ok || err != nil {
+		return err
+	}
+	return unspared
+}
+
+// checkDeletes refuses a delete of what is neither shown nor likely to be hidden.
+func (s *script) checkDeletes() error {
+	for _, at := range s.unseen {
+		if !slices.ContainsFunc(s.survey.asks, func(a *ask) bool { return a.route == at.route && a.needed() }) {
+			return &driver.Error{Tag: "data-missing", Path: at.route, Message: at.route + " does not exist, so it cannot be deleted; remove accepts that"}
+		}
+	}
+	return nil
 }
 
 // masked reports whether n, which may be nil, shows asterisks in place of a secret.
@@ -108,7 +149,7 @@ func (s *session) writable(nodes []*xmltree.Node) error {
 		}
 		for _, a := range n.Attrs {
 			known := a.Name == xmltree.Name{Space: netconfSpace, Local: "operation"} &&
-				slices.Contains([]string{opMerge, opReplace, opRemove, "create", "delete"}, a.Value)
+				slices.Contains([]string{opMerge, opReplace, opRemove, opCreate, "delete"}, a.Value)
 			if !known && !ordering(a) && (s.encoding == "json" || slices.Contains([]string{"", netconfSpace, yangSpace}, a.Space)) {
 				return &driver.Error{Tag: "bad-attribute", Message: fmt.Sprintf(
 					"the attribute %s=%.40q on %s cannot be sent over RESTCONF; use nc:operation, and yang:insert to order a list", a.Local, a.Value, n.Local)}
@@ -140,7 +181,10 @@ func (t *translator) children(ctx context.Context, parent place, have, edits []*
 		if placed[n.Name] || !(xmledit.Edit{Config: []*xmltree.Node{n}, DefaultOperation: op}).Plain() {
 			found, err := t.locate(ctx, parent, siblings[n.Name], n)
 			if err == nil && len(siblings[n.Name]) > 0 && !removes(op) {
-				found.position, err = t.library.positionOf(found.place, n)
+				found.position, err = t.library.positionOf(found.place, siblings[n.Name], n)
+			}
+			if def := found.model.Def(); err == nil && def != nil && !def.Ordered && insertOf(n) != "" {
+				err = &driver.Error{Tag: "bad-attribute", Path: found.route, Message: found.route + " is not ordered by the user, so it takes no yang:insert"}
 			}
 			if found.where == "" && found.old == nil && placed[n.Name] {
 				found.where = last // the merge would put it ahead of those that are inserted
@@ -168,26 +212,24 @@ func (t *translator) children(ctx context.Context, parent place, have, edits []*
 
 // locate finds the sibling that an edit's node means. Its old is nil if there is none.
 func (t *translator) locate(ctx context.Context, parent place, siblings []*xmltree.Node, n *xmltree.Node) (found target, err error) {
-	if found.place, err = t.library.below(parent, n.Name); err != nil || len(siblings) == 0 {
+	if found.place, err = t.library.below(parent, n.Name); err != nil || len(siblings) == 0 && found.model.Def() == nil {
 		return found, err
 	}
 	keys, err := t.keysOf(ctx, found.place, siblings)
 	if err != nil {
 		return found, err
 	}
-	id, ok := t.library.id(n, keys)
+	switch named := slices.DeleteFunc(t.library.among(found.model, siblings, n, keys), func(n *xmltree.Node) bool { return t.gone[n] }); {
+	case len(named) > 1:
+		return found, unaddressable(found.place)
+	case len(named) == 1:
+		found.old, n = named[0], named[0]
+	}
+	id, ok := t.library.id(found.model, n, keys)
 	if !ok {
-		return found, &driver.Error{Tag: "missing-element", Path: found.route, Message: fmt.Sprintf("%s lacks a key; name each entry by all of %v", found.route, keys)}
+		return found, lacksKey(found.place, keys)
 	}
 	found.place = found.entry(keys, id)
-	for _, sibling := range siblings {
-		if other, _ := t.library.id(sibling, keys); other == id && !t.gone[sibling] {
-			if found.old != nil {
-				return found, unaddressable(found.place)
-			}
-			found.old = sibling
-		}
-	}
 	return found, nil
 }
 
@@ -198,13 +240,14 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	}
 	keys := at.last().keys
 	switch {
-	case at.old == nil && op == "delete":
-		return nil, refuse("data-missing", "does not exist, so it cannot be deleted; remove accepts that")
-	case at.old == nil && op == opRemove:
+	case at.old == nil && removes(op):
+		if op == "delete" {
+			t.unseen = append(t.unseen, at.place)
+		}
 		return nil, nil
-	case at.old != nil && op == "create":
+	case at.old != nil && op == opCreate:
 		return nil, refuse("data-exists", "already exists, so it cannot be created; merge accepts that")
-	case removes(op) && len(keys) == 0 && t.contradicts(n, at.old):
+	case removes(op) && len(keys) == 0 && t.contradicts(at.model, n, at.old):
 		// Were it a list after all, this would be another entry.
 		return nil, refuse("data-missing", "does not have the value that the edit gives; leave the value out to delete it anyway")
 	case removes(op):
@@ -213,12 +256,14 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 		return nil, t.add(ctx, at, opReplace, n)
 	case at.where != "" && at.old == nil:
 		return nil, t.add(ctx, at, opInsert, n)
+	case (op == opCreate || op == opReplace) && t.hides && at.model.Def() != nil && len(n.Children) > 0 && !at.model.Def().Structural:
+		return nil, t.add(ctx, at, op, n) // a merge would take a hidden entry as it is
 	case at.where != "":
 		if err := t.add(ctx, at, opMove, nil); err != nil || len(n.Children) == 0 {
 			return nil, err
 		}
-	case op == "create" || op == opReplace || len(n.Children) == 0:
-		return t.content(n)
+	case op == opCreate || op == opReplace || len(n.Children) == 0:
+		return t.library.content(n)
 	}
 	var have []*xmltree.Node
 	if at.old != nil {
@@ -226,7 +271,7 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 	}
 	isKey := func(c *xmltree.Node) bool {
 		// Under "none", the bare leaves of a new entry can only be its keys.
-		return slices.Contains(keys, c.Local) && c.Space == n.Space || at.old == nil && len(c.Children) == 0 && operation(c, op) == "none"
+		return slices.Contains(keys, c.Local) && c.Space == n.Space || at.old == nil && at.model.Def() == nil && len(c.Children) == 0 && operation(c, op) == "none"
 	}
 	rest := bare(n)
 	for _, c := range n.Children {
@@ -236,12 +281,15 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 			rest.Children = append(rest.Children, bare(c))
 		}
 	}
+	targets := len(t.targets)
 	merge, err := t.children(ctx, at.place, have, slices.DeleteFunc(slices.Clone(n.Children), isKey), op)
 	// A leaf that is as the device has it only helps to name the node.
 	merge = slices.DeleteFunc(merge, func(c *xmltree.Node) bool {
-		return !t.stale && len(c.Children) == 0 && slices.ContainsFunc(have, func(h *xmltree.Node) bool { return !t.gone[h] && same(h, c) })
+		return !t.stale && len(c.Children) == 0 && slices.ContainsFunc(have, func(h *xmltree.Node) bool { return !t.gone[h] && h.Name == c.Name && xmldiff.Same(at.model, h, c) })
 	})
-	if err != nil || len(merge) == 0 && (at.old != nil || op == "none" || len(rest.Children) == 0) {
+	// A new entry is made even if it holds nothing, and so is what a target needs above it.
+	made := at.old == nil && (len(t.targets) > targets || op != "none" && (len(rest.Children) > 0 || at.model.Def() != nil && at.model.Def().Presence))
+	if err != nil || len(merge) == 0 && !made {
 		return nil, err
 	}
 	rest.Children = append(rest.Children, merge...)
@@ -251,12 +299,12 @@ func (t *translator) node(ctx context.Context, at target, n *xmltree.Node, op st
 // add notes a target, whose URL must show just the node that is meant.
 func (t *translator) add(ctx context.Context, at target, op string, value *xmltree.Node) (err error) {
 	if at.op = op; value != nil {
-		if at.value, err = t.content(value); err != nil {
+		if at.value, err = t.library.content(value); err != nil {
 			return err
 		}
 	}
-	if at.old != nil && !hollow(at.old) {
-		if _, found, err := t.fetch(ctx, at.path, at.old, at.last().keys); err != nil || !found {
+	if at.old != nil && at.model.Def() == nil && !shape.Hollow(at.old) {
+		if _, found, err := t.fetch(ctx, at.place, at.old); err != nil || !found {
 			return cmp.Or(err, unaddressable(at.place))
 		}
 	}
@@ -264,23 +312,14 @@ func (t *translator) add(ctx context.Context, at target, op string, value *xmltr
 	return nil
 }
 
-// hollow reports whether there is no value anywhere in n.
-func hollow(n *xmltree.Node) bool {
-	return n.Value() == "" && !slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool { return !hollow(c) })
-}
-
 // contradicts reports whether n or one of its leaves has a value that old has not.
-func (t *translator) contradicts(n, old *xmltree.Node) bool {
+func (t *translator) contradicts(at shape.Place, n, old *xmltree.Node) bool {
 	if len(n.Children) == 0 {
-		return n.Value() != "" && (old == nil || t.library.canonical(n) != t.library.canonical(old))
+		return n.Value() != "" && (old == nil || len(t.library.among(at, []*xmltree.Node{old}, n, keying{itself})) == 0)
 	}
 	return slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool {
-		return len(c.Children) == 0 && len(old.All(c.Local)) < 2 && t.contradicts(c, old.Child(c.Local))
+		return len(c.Children) == 0 && len(old.All(c.Local)) < 2 && t.contradicts(at.Child(c.Name), c, old.Child(c.Local))
 	})
-}
-
-func same(a, b *xmltree.Node) bool {
-	return a.Name == b.Name && len(xmldiff.Diff(xmltree.New("", "", a), xmltree.New("", "", b))) == 0
 }
 
 // bare copies n without its children, its operation and its position.
@@ -293,15 +332,15 @@ func bare(n *xmltree.Node) *xmltree.Node {
 }
 
 // content is what an edit's node gives when it is written from nothing.
-func (t *translator) content(n *xmltree.Node) (*xmltree.Node, error) {
+func (l library) content(n *xmltree.Node) (*xmltree.Node, error) {
 	c := bare(n)
 	for _, child := range n.Children {
 		if removes(operation(child, "")) {
 			continue
 		}
-		given, err := t.content(child)
+		given, err := l.content(child)
 		if err == nil {
-			c.Children, err = t.library.arrange(c.Children, child, given)
+			c.Children, err = l.arrange(c.Children, child, given)
 		}
 		if err != nil {
 			return nil, err

@@ -1,6 +1,7 @@
 package restconf
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,11 @@ type session struct {
 	profile profile
 	catalog catalog
 	ignore  xmldiff.Ignore
+	compare *states.Comparer
+	// defaults is nil until it is needed.
+	defaults *defaults
+	// tagged means that the device gives entity tags.
+	tagged bool
 	// running and state are the paths of the datastores under root.
 	root, running, state string
 
@@ -54,60 +60,103 @@ func (s *session) edits() (edits []xmledit.Edit, err error) {
 	return edits, nil
 }
 
+// modelledEdits returns the bound edits under the model, fit for the device's encoding.
+func (s *session) modelledEdits(ctx context.Context, running *xmltree.Node) ([]xmledit.Edit, error) {
+	edits, err := s.edits()
+	model := s.compare.Model(ctx)
+	for _, edit := range edits {
+		if err == nil {
+			err = s.writable(edit.Config)
+		}
+		if leadWithKeys(model.Top(), edit.Config); err == nil && s.encoding == "json" {
+			err = s.library.typeAll(model.Top(), edit.Config, running.Children)
+		}
+	}
+	return xmledit.Under(model, edits), cmp.Or(s.compare.Err(), err)
+}
+
 func (s *session) Load(ctx context.Context) (driver.Change, error) {
 	s.loaded = nil
-	edits, err := s.edits()
-	if err != nil {
-		return driver.Change{}, err
-	}
 	running, _, err := s.read(ctx)
 	if err != nil {
 		return driver.Change{}, err
 	}
-	for _, edit := range edits {
-		if s.encoding == "json" {
-			if err := s.library.typeLike(edit.Config, running.Children); err != nil {
-				return driver.Change{}, err
-			}
-		}
-	}
-	script, err := s.translate(ctx, running, edits)
+	edits, err := s.modelledEdits(ctx, running)
 	if err != nil {
+		return driver.Change{}, err
+	}
+	script, err := s.plan(ctx, running, edits)
+	if err = cmp.Or(s.compare.Err(), err); err != nil {
 		return driver.Change{}, err
 	}
 	change := driver.Change{Checkpoint: s.encode(running)}
 	// The prediction is a guess, so it does not decide whether there is work.
-	missing := xmledit.Missing(running, running, edits)
-	if len(missing) == 0 {
-		script.stages = nil
+	if len(script.survey.work) == 0 {
+		script.stages, script.survey = nil, survey{}
 		change.Intended, s.loaded = change.Checkpoint, script
 		return change, nil
 	}
-	predicted := xmledit.Predict(running, edits)
-	script.intended = predicted
-	changes := xmldiff.Diff(running, predicted)
-	for _, c := range changes {
-		if masked(c.Before) {
-			return driver.Change{}, &driver.Error{Phase: "checkpoint", Message: fmt.Sprintf(
-				"the device masks a secret at %s, so an undo could not put it back; use an account that may read secrets", c.Path)}
-		}
+	changes, err := s.compare.Changes(ctx, running, script.intended)
+	if err == nil {
+		err = s.vetUndo(ctx, script, changes)
 	}
-	if change.Intended, change.Diff = s.encode(predicted), xmldiff.Format(changes); change.Diff == "" {
-		change.Diff = "~ " + xmldiff.NameSome(missing, 1) + ": may change; only the device's schema can tell\n"
+	if err != nil {
+		return driver.Change{}, err
+	}
+	unread := script.survey.unread()
+	change.Intended, change.Diff = s.encode(script.intended), xmldiff.Format(changes)
+	change.Intended.Unverified, change.Intended.Irreversible = unread.Unverified, unread.Irreversible
+	if change.Diff == "" {
+		change.Diff = "~ " + xmldiff.NameSome(xmledit.Places(script.survey.work), maxNamed) + ": may change; only the device can tell\n"
 	}
 	s.loaded, s.warnings = script, append(s.warnings, "RESTCONF cannot validate a change ahead of making it")
 	return change, nil
 }
 
-func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {
+// plan returns the script of a change.
+func (s *session) plan(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit) (*script, error) {
+	var named []*xmltree.Node
+	for _, edit := range edits {
+		named = append(named, edit.Config...)
+	}
+	shown := unemptied(s.compare.Model(ctx).Top(), running, named)
+	rules := s.library.accessIn(running)
+	// First, since it learns keys that the survey needs.
+	script, err := s.translate(ctx, shown, edits, &rules)
+	if err != nil {
+		return nil, err
+	}
+	script.base, script.intended = running, xmledit.Predict(running, edits)
+	if script.survey, err = s.survey(ctx, shown, edits); err != nil {
+		return nil, err
+	}
+	return script, script.checkDeletes()
+}
+
+func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.State, _ error) {
 	script := s.loaded
 	if s.loaded = nil; script == nil || trial != (driver.Trial{}) {
-		return driver.State{}, errors.New("RESTCONF commits only what has been loaded, and never on trial")
+		return state, errors.New("RESTCONF commits only what has been loaded, and never on trial")
 	}
 	s.mu.Lock()
-	s.rewrites = nil // the device may salt anew
+	s.rewrites, s.cutShort = nil, true // the device may salt anew
 	s.mu.Unlock()
-	return s.run(ctx, script)
+	if err := s.run(ctx, script); errors.Is(err, driver.ErrLost) {
+		return state, err
+	} else if err != nil {
+		script.survey.answered(&state, script.started)
+		s.setCutShort(script.started)
+		return state, err
+	}
+	now, _, err := s.read(ctx)
+	if err != nil {
+		return state, err
+	}
+	state = s.encode(now)
+	script.survey.answered(&state, true)
+	err = s.noteHidden(ctx, script, now, &state)
+	s.setCutShort(err != nil)
+	return state, err
 }
 
 func (s *session) Confirm(context.Context, string) error { return driver.ErrNoTrial }
@@ -125,7 +174,10 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	return s.encode(config), nil
+	state := s.encode(config)
+	gaps, err := s.doubtful(ctx, config)
+	states.Unverify(&state, gaps, false)
+	return state, err
 }
 
 func (s *session) read(ctx context.Context) (config *xmltree.Node, tag string, err error) {
@@ -151,6 +203,7 @@ func (s *session) datastore(ctx context.Context, path string) (data *xmltree.Nod
 	case wrapped:
 		nodes = nodes[0].Children
 	}
+	s.tagged = s.tagged || r.tag() != ""
 	return xmltree.New(netconfSpace, "data", nodes...), r.tag(), nil
 }
 
@@ -163,7 +216,8 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	return (&states.Comparer{Ignore: s.ignore, Stable: s.stable}).Judge(states.Rules{Edits: edits, Predicted: true, Accept: s.ourRewrite}, change, seen, &s.warnings)
+	seen.Unverified = nil // a doubt excuses nothing; what Commit found is in the change
+	return s.compare.Judge(states.Rules{Edits: edits, Predicted: true, Accept: s.ourRewrite, Trimmed: s.trimmed}, change, seen, &s.warnings)
 }
 
 // Save is a step of its own only for some vendors: RFC 8040, 1.4, has the
@@ -177,8 +231,8 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 		if err != nil {
 			return nil, err
 		}
-		if now.Digest != running.Digest {
-			return nil, errOvertaken
+		if same, err := s.compare.Same(ctx, running, now); !same {
+			return nil, cmp.Or(err, errOvertaken)
 		}
 		return s.do(ctx, request{method: http.MethodPost, path: s.root + "/operations/" + s.profile.saveRPC})
 	})

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
@@ -21,17 +21,19 @@ type write struct {
 	// merge is the body of a plain PATCH, and patch that of a YANG Patch.
 	merge []*xmltree.Node
 	patch *xmltree.Node
+	// ask is set if the target is the removal of what no read shows.
+	ask *ask
 }
 
 func (w write) removes() bool { return w.target != nil && w.op == opRemove }
 
-// run sends a script, and then reads running. The device validates each request
+// run sends a script. The device validates each request
 // alone, so a reference has to go before what it refers to, and only the device
 // knows which is which: a refused write is tried again once another has landed.
-func (s *session) run(ctx context.Context, script *script) (driver.State, error) {
+func (s *session) run(ctx context.Context, script *script) error {
 	pending, err := s.requests(ctx, script)
 	if err != nil {
-		return driver.State{}, err
+		return err
 	}
 	for len(pending) > 0 {
 		var left []write
@@ -46,25 +48,28 @@ func (s *session) run(ctx context.Context, script *script) (driver.State, error)
 			r, err := s.unlocked(ctx, script.started || script.intended == nil || s.profile.syncs, func() (*reply, error) { return s.send(ctx, script, w) })
 			switch {
 			case err != nil:
-				return driver.State{}, err
-			case r == nil:
+				return err
+			case r == nil, w.ask != nil && !w.ask.needed() && w.ask.missing(r):
 			case r.accepted():
+				if w.ask != nil {
+					w.ask.there = true
+				}
 				script.started = true
 				s.mu.Lock()
 				s.mayHaveWritten()
 				s.mu.Unlock()
 			case r.locked() || r.status == http.StatusUnauthorized || r.status == http.StatusForbidden && script.intended != nil:
-				return driver.State{}, r.refusal()
+				return r.refusal()
 			default:
 				left, refusal = append(left, w), cmp.Or(refusal, r.refusal())
 			}
 		}
 		if len(left) == len(pending) {
-			return driver.State{}, refusal
+			return refusal
 		}
 		pending = left
 	}
-	return s.Read(ctx)
+	return nil
 }
 
 // overlap reports whether the result of two writes may depend on their order.
@@ -86,10 +91,21 @@ func (l library) overlap(a, b write) bool {
 // is never newer than that read, closes the gap to the write. There is no reply
 // if there was nothing to send.
 func (s *session) send(ctx context.Context, script *script, w write) (_ *reply, err error) {
+	q := request{method: http.MethodPatch, path: s.running}
+	if w.ask != nil {
+		q.method, q.path = http.MethodDelete, s.running+w.path
+	}
+	// One read does for a run of asks, since few find anything.
+	asking := script.asking
+	if script.asking = w.ask != nil; asking && w.ask != nil {
+		return s.do(ctx, q)
+	}
+	// A model vouches for a URL, so then only a tag is worth a read of the target.
+	checks := w.target != nil && w.old != nil && (s.tagged || w.model.Def() == nil)
 	var ownTag string
 	var shown bool
-	if w.target != nil && w.old != nil {
-		if ownTag, shown, err = s.fetch(ctx, w.path, w.old, w.last().keys); err != nil {
+	if checks {
+		if ownTag, shown, err = s.fetch(ctx, w.place, w.old); err != nil {
 			return nil, err
 		}
 	}
@@ -97,55 +113,65 @@ func (s *session) send(ctx context.Context, script *script, w write) (_ *reply, 
 	if err != nil {
 		return nil, err
 	}
-	q := request{method: http.MethodPatch, path: s.running, ifMatch: tag}
 	switch {
 	case w.patch != nil:
-		q.media, q.body = patchMedia, w.patch
+		q.media, q.body, q.ifMatch = patchMedia, w.patch, tag
 	case w.target == nil:
-		q.body = typed(xmltree.New(restconfSpace, "data", w.merge...), typeObject)
-	case w.op == opInsert:
-		q = request{method: http.MethodPost, path: s.running + w.parentPath() + w.query(), body: w.value}
-	default:
+		q.body, q.ifMatch = typed(xmltree.New(restconfSpace, "data", w.merge...), typeObject), tag
+	case w.ask == nil:
 		siblings, i := s.library.find(now.Children, w.place)
-		if i >= 0 && !shown && !hollow(siblings[i]) {
+		if checks && i >= 0 && !shown && !shape.Hollow(siblings[i]) {
 			return nil, unaddressable(w.place)
 		}
-		return s.rewrite(ctx, script, *w.target, ownTag, siblings, i)
+		return s.sendTarget(ctx, script, *w.target, ownTag, siblings, i)
 	}
 	return s.guarded(ctx, script, q)
 }
 
-// rewrite removes, replaces or moves the ith of the siblings, which may be gone:
-// writing one case of a choice removes the others.
-func (s *session) rewrite(ctx context.Context, script *script, t target, tag string, siblings []*xmltree.Node, i int) (*reply, error) {
-	q := request{method: http.MethodPut, path: s.running + t.path, body: t.value, ifMatch: tag}
+// sendTarget writes to the ith of the siblings. That is -1 for a new one, and for one
+// that is gone: writing one case of a choice removes the others.
+func (s *session) sendTarget(ctx context.Context, script *script, t target, tag string, siblings []*xmltree.Node, i int) (*reply, error) {
+	q, others, slot := request{method: http.MethodPut, path: s.running + t.path, body: t.value, ifMatch: tag}, siblings, i
+	if i >= 0 {
+		others = slices.Delete(slices.Clone(siblings), i, i+1)
+	}
+	if t.where != "" {
+		if slot = s.library.slot(t.position, others); slot < 0 {
+			return nil, noPoint(t.route)
+		}
+	}
+	def := t.model.Def()
 	switch {
-	case t.op == opRemove && i < 0:
+	case t.op == opRemove && i < 0, t.op == opMove && slot == i:
 		return nil, nil
 	case t.op == opRemove:
 		q.method = http.MethodDelete
 		return s.guarded(ctx, script, q)
+	case t.op == opInsert || t.op == opCreate:
+		q.method, q.path = http.MethodPost, s.running+t.parentPath()
 	case t.op == opMove && i < 0:
 		return nil, unaddressable(t.place)
-	case t.op == opMove && s.library.holds(t.position, siblings, i):
-		return nil, nil
 	case t.op == opMove:
 		// Without YANG Patch, only a PUT moves an entry.
 		if q.body = siblings[i]; masked(q.body) {
 			return nil, errMasked(q.body)
 		}
 	}
-	if t.where != "" {
-		q.path += t.query()
-	} else if pin := s.library.pin(t.place, siblings, i); pin.where != "" {
-		pinned := q
-		pinned.path += pin.query()
-		// A list that the user does not order may refuse a position.
-		if r, err := s.guarded(ctx, script, pinned); err != nil || r.status != http.StatusBadRequest || r.locked() {
-			return r, err
-		}
+	// A PUT that gives no position may put its entry last (RFC 8040, 4.8.5), as clixon's does.
+	if t.where == "" && (i < 0 || i == len(others) || def != nil && !def.Ordered) {
+		return s.guarded(ctx, script, q)
 	}
-	return s.guarded(ctx, script, q)
+	p, err := s.express(t.place, t.position, others, slot)
+	if err != nil {
+		return nil, err
+	}
+	placed := q
+	placed.path += p.query()
+	r, err := s.guarded(ctx, script, placed)
+	if err == nil && t.where == "" && def == nil && r.status == http.StatusBadRequest && !r.locked() {
+		return s.guarded(ctx, script, q) // a list that the user does not order may refuse a position
+	}
+	return r, err
 }
 
 // guarded tells a lost race from a refusal: 412 is also the status of operation-failed.
@@ -165,16 +191,32 @@ func (s *session) readOwn(ctx context.Context, script *script) (now *xmltree.Nod
 	seen := now
 	if script.started && script.intended != nil {
 		seen = now.Clone()
-		xmledit.Unrewrite(script.base, script.intended, seen, s.ignore, s.ourRewrite)
+		xmledit.Unrewrite(script.base, script.intended, seen, s.compare.Under(ctx, s.ignore), s.ourRewrite)
 	}
-	base, seen := s.stable(script.base), s.stable(seen)
-	if xmldiff.Digest(base) != xmldiff.Digest(seen) && (!script.started || !xmledit.Explains(base, seen, script.edits)) {
-		return nil, "", errOvertaken
+	if script.started && xmledit.Explains(s.stable(script.base), s.stable(seen), script.edits) {
+		return now, tag, s.compare.Err()
+	}
+	if moved, err := s.compare.Diff(ctx, script.base, seen); err != nil || len(moved) > 0 {
+		return nil, "", cmp.Or(err, errOvertaken)
 	}
 	return now, tag, nil
 }
 
-func (s *session) requests(ctx context.Context, script *script) (writes []write, err error) {
+// requests puts each ask ahead of the write that would take its node along, and the
+// others last, since they cannot be undone.
+func (s *session) requests(ctx context.Context, script *script) ([]write, error) {
+	writes, err := s.writesOf(ctx, script)
+	for _, a := range script.survey.asks {
+		at := len(writes)
+		if a.Kind != xmledit.Unremoved {
+			at = max(0, slices.IndexFunc(writes, func(w write) bool { return w.target != nil && w.ask == nil && a.within(w.place) }))
+		}
+		writes = slices.Insert(writes, at, write{target: &target{place: a.place, op: opRemove}, ask: a})
+	}
+	return writes, err
+}
+
+func (s *session) writesOf(ctx context.Context, script *script) (writes []write, err error) {
 	for _, stage := range script.stages {
 		// Merges lead, so that a mandatory choice or a reference is never left empty.
 		var cleared, merged, placed, removed []write
@@ -182,7 +224,7 @@ func (s *session) requests(ctx context.Context, script *script) (writes []write,
 			merged = []write{{merge: stage.merge}}
 		}
 		for _, t := range stage.targets {
-			again := func(other target) bool { return other.op == opInsert && other.path == t.path }
+			again := func(other target) bool { return other.old == nil && other.path == t.path }
 			if _, i := s.library.find(stage.merge, t.place); t.op != opRemove {
 				placed = append(placed, write{target: &t})
 			} else if i >= 0 || slices.ContainsFunc(stage.targets, again) {

@@ -17,6 +17,7 @@ var servers = map[string]sim.Config{
 	"rfc": {}, "clixon": {Personality: sim.Clixon}, "json": {JSONOnly: true},
 	"plain-json": {Personality: sim.Clixon, JSONOnly: true},
 	"loose-keys": {Personality: sim.Clixon, LooseKeys: true}, "nmda": {NMDA: true}, "draft": {DraftMedia: true},
+	"shuffled": {Shuffle: true}, "no-models": {NoModels: true}, "plain-no-models": {DraftMedia: true, NoModels: true, LooseKeys: true},
 }
 
 // A twin device takes each edit as an edit-config, which says what it means.
@@ -57,22 +58,18 @@ func TestEditsMeanWhatTheyDoInNETCONFAndAreUndone(t *testing.T) {
 				if r.Running() != twin.Running() {
 					t.Fatalf("running is\n%s\nwant\n%s", r.Running(), twin.Running())
 				}
-				if w := r.writes(); server.Personality == sim.RFC && !server.DraftMedia && (len(w) != 1 || w[0].Header.Get("If-Match") == "" || !strings.Contains(w[0].Header.Get("Content-Type"), "yang-patch")) {
+				// A DELETE beside it only asks about what no read shows.
+				w := slices.DeleteFunc(r.writes(), func(q sim.Request) bool { return q.Method == http.MethodDelete })
+				if server.Personality == sim.RFC && !server.DraftMedia && (len(w) != 1 || w[0].Header.Get("If-Match") == "" || !strings.Contains(w[0].Header.Get("Content-Type"), "yang-patch")) {
 					t.Errorf("want one conditional YANG Patch, got %v", w)
 				}
-				// A recovery knows only the binding, and may need a second restore for order.
+				// A recovery knows only the binding.
 				s, err = r.try(driver.Request{Bound: s.Info().Bound})
 				must(t, err)
-				for round := 0; round < 2 && seen.Digest != change.Checkpoint.Digest; round++ {
-					if v, err := s.Judge(change, seen); err != nil || !v.Ours || round == 0 && !v.Holds {
-						t.Fatalf("round %d: verdict %+v, %v", round, v, err)
-					}
-					seen, err = s.Restore(t.Context(), seen, change.Checkpoint)
-					must(t, err)
+				if v, err := s.Judge(change, seen); err != nil || !v.Ours || !v.Holds {
+					t.Fatalf("verdict %+v, %v", v, err)
 				}
-				if r.Running() != before || seen.Digest != change.Checkpoint.Digest {
-					t.Errorf("restored to\n%s\nwant\n%s", r.Running(), before)
-				}
+				r.restore(s, seen, change, before)
 				if slices.ContainsFunc(r.Requests(), func(q sim.Request) bool { return strings.Contains(q.Path, "hunter2") }) {
 					t.Error("a password went into a URL")
 				}
@@ -108,12 +105,12 @@ func TestLoadRefuses(t *testing.T) {
 		"YANG library":        `<x xmlns="urn:unknown"/>`,
 		"module:name":         `{"system":{}}`,
 	} {
-		for _, loose := range []bool{false, true} {
-			_, err := start(t, sim.Config{LooseKeys: loose}).open(payload).Load(t.Context())
+		for _, server := range []sim.Config{{}, {NoModels: true}, {NoModels: true, LooseKeys: true}} {
+			_, err := start(t, server).open(payload).Load(t.Context())
 			wantError(t, err, want)
 		}
 	}
-	_, err := start(t, sim.Config{JSONOnly: true}).open(system("<contact>5</contact>")).Load(t.Context())
+	_, err := start(t, sim.Config{JSONOnly: true, NoModels: true}).open(system("<contact>5</contact>")).Load(t.Context())
 	wantError(t, err, "format: json")
 }
 
@@ -232,7 +229,7 @@ func TestARewrittenValueIsOursOnlyAsFirstSeen(t *testing.T) {
 	for kind, server := range servers {
 		for name, c := range map[string][3]string{
 			"hashed":  {password("$0$clear"), password("$6$salt$ours"), password("$6$salt$theirs")},
-			"ignored": {system("<hostname>New</hostname>"), system("<hostname>new</hostname>"), system("<hostname>theirs</hostname>")},
+			"ignored": {system("<hostname>short</hostname>"), system("<hostname>short.example</hostname>"), system("<hostname>theirs</hostname>")},
 		} {
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				r := start(t, server)
@@ -268,20 +265,10 @@ func TestAHashIsNotOursAfterARefusedWrite(t *testing.T) {
 	}
 }
 
-func TestAnUndoNeverWritesAMaskedSecret(t *testing.T) {
-	r := start(t, sim.Config{})
-	must(t, r.Configure(system(`<authentication><user><name>guest</name></user><user><name>root</name><password>*****</password></user></authentication>`)))
-	s, change := r.load(system(`<authentication><user nc:operation="delete"><name>guest</name></user></authentication>`))
-	seen, err := s.Commit(t.Context(), driver.Trial{})
-	must(t, err)
-	seen, err = s.Restore(t.Context(), seen, change.Checkpoint)
-	must(t, err)
-	// The entry is back, but last, and only a replace of its parent would move it.
-	written := len(r.writes())
-	_, err = s.Restore(t.Context(), seen, change.Checkpoint)
-	if wantError(t, err, "is masked"); len(r.writes()) != written {
-		t.Error("the mask was written")
-	}
+func TestAMoveNeverWritesAMaskedSecret(t *testing.T) {
+	r := start(t, sim.Config{Personality: sim.Clixon, Running: radius(aaa("a", "*****") + aaa("b", "*****"))})
+	_, err := r.open(radius(`<server xmlns:yang="` + yangSpace + `" yang:insert="first"><name>b</name></server>`)).Load(t.Context())
+	wantError(t, err, "masks a secret")
 }
 
 func TestA412IsALostRaceOnlyIfSomeoneWrote(t *testing.T) {

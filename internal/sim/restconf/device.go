@@ -22,7 +22,7 @@ const (
 	// RFC has entity tags and YANG Patch.
 	RFC Personality = ""
 	// Clixon has neither, and ignores If-Match. It wants ALPN, puts <data> in NETCONF's
-	// namespace, serves modules by get-schema, and takes a position on any list.
+	// namespace, sorts lists, serves modules by get-schema, and takes a position on any list.
 	Clixon Personality = "clixon"
 	// IOSXE is RFC, but saves to startup only by an RPC of its own.
 	IOSXE Personality = "iosxe"
@@ -51,7 +51,9 @@ type Config struct {
 	// Hidden has paths, as datastore.Hide takes them, that can be written and not read.
 	// Dropped has those to which a write is accepted and not made.
 	Hidden, Dropped []string
-	// Trim leaves out values that are their defaults, unless a read asks for them.
+	// AccessControl lists the module of RFC 8341, which warns a client that reads may lack something.
+	AccessControl bool
+	// Trim stores no value that is its default.
 	Trim bool
 	// Shuffle gives each read another order of the lists that the user does not order.
 	Shuffle bool
@@ -106,14 +108,14 @@ type Device struct {
 func (d *Device) Running() string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return datastore.String(spelled(d.running, datastore.Root(), true))
+	return Spell(d.running)
 }
 
 // Startup is Running for what a reboot would load.
 func (d *Device) Startup() string {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return datastore.String(spelled(d.startup, datastore.Root(), true))
+	return Spell(d.startup)
 }
 
 // Lock takes or frees a NETCONF session's lock on "running" or "candidate".
@@ -181,7 +183,9 @@ func (d *Device) authorized(r *http.Request) bool {
 }
 
 func (d *Device) commit(next *xmltree.Node) *datastore.Error {
-	next = datastore.Hide(next, d.config.Dropped)
+	if next = datastore.Hide(next, d.config.Dropped); d.config.Trim {
+		next = datastore.Trim(next)
+	}
 	if bad := datastore.Validate(next); bad != nil {
 		return bad
 	}

@@ -33,6 +33,12 @@ func formOf(n *xmltree.Node, def datastore.Def) form {
 	return f
 }
 
+// JSON returns the top-level nodes of a configuration as an object.
+func JSON(nodes []*xmltree.Node) string {
+	text, _ := json.Marshal(new(Device).toJSON(nodes, "", datastore.Root())) // a bad literal gives none
+	return string(text)
+}
+
 // toJSON returns an object. As any server may, it does not put keys first.
 func (d *Device) toJSON(nodes []*xmltree.Node, space string, parent datastore.Def) map[string]any {
 	object := map[string]any{}

@@ -16,7 +16,7 @@ const ietf = "urn:ietf:params:xml:ns:yang:"
 
 var namespaces = func() map[string]string {
 	all := map[string]string{"cisco-ia": "http://cisco.com/yang/cisco-ia", "clixon-lib": "http://clicon.org/lib"}
-	for name := range strings.FieldsSeq("restconf yang-patch yang-library schema-selection schema-version-selection netconf-monitoring") {
+	for name := range strings.FieldsSeq("restconf restconf-monitoring yang-patch yang-library schema-selection schema-version-selection netconf-monitoring") {
 		all["ietf-"+name] = ietf + "ietf-" + name
 	}
 	for _, m := range datastore.Modules() {
@@ -30,7 +30,7 @@ var dataName = xmltree.Name{Space: restconfNS, Local: "data"}
 // stateLists are the lists and leaf-lists outside the configuration, with their keys.
 var stateLists = map[string][]string{
 	"interface": {"name"}, "module": {"name"}, "import-only-module": {"name"}, "module-set": {"name"}, "schema-sets": {"schema-set"},
-	"edit": {"edit-id"}, "error": nil, "selectable": nil, "feature": nil, "location": nil,
+	"edit": {"edit-id"}, "error": nil, "selectable": nil, "feature": nil, "location": nil, "capability": nil,
 }
 
 func defOf(parent datastore.Def, name xmltree.Name) datastore.Def {
@@ -70,6 +70,11 @@ func setText(n *xmltree.Node, text string) {
 	if module, _, _ := strings.Cut(text, ":"); namespaces[module] != "" {
 		n.Scope = &xmltree.Scope{Prefix: module, URI: namespaces[module], Outer: n.Scope}
 	}
+}
+
+// Spell returns a datastore as a fragment that is the same for all that mean the same.
+func Spell(store *xmltree.Node) string {
+	return datastore.String(spelled(store, datastore.Root(), true))
 }
 
 // spelled writes equal configurations alike: keys first, other names in order, and
@@ -130,7 +135,15 @@ func (d *Device) state(origin string, running *xmltree.Node) []*xmltree.Node {
 		modules = append(modules, datastore.Module{Name: name, Namespace: namespaces[name]})
 	}
 	list("ietf-restconf")
+	var capabilities *xmltree.Node
 	switch d.config.Personality {
+	case RFC:
+		list("ietf-restconf-monitoring")
+		node, leaf := in("ietf-restconf-monitoring")
+		const prefix = "urn:ietf:params:restconf:capability:"
+		mode := map[bool]string{false: "explicit", true: "trim"}[d.config.Trim]
+		capabilities = node("restconf-state", node("capabilities",
+			leaf("capability", prefix+"defaults:1.0?basic-mode="+mode), leaf("capability", prefix+"with-defaults:1.0")))
 	case IOSXE:
 		list("cisco-ia")
 	case Clixon:
@@ -167,6 +180,9 @@ func (d *Device) state(origin string, running *xmltree.Node) []*xmltree.Node {
 		if d.config.Personality != Clixon && d.moduleText(m.Name) != "" {
 			entry.Children = append(entry.Children, leaf(location, cmp.Or(d.config.ModelOrigin, origin)+modulePath+url.PathEscape(m.Name)))
 		}
+		if m.Name == "ietf-netconf-acm" && d.config.AccessControl {
+			m.ImportOnly = false
+		}
 		if m.ImportOnly && d.config.Personality == IOSXE {
 			entry.Children = append(entry.Children, leaf("conformance-type", "import"))
 		} else if m.ImportOnly {
@@ -178,5 +194,5 @@ func (d *Device) state(origin string, running *xmltree.Node) []*xmltree.Node {
 	if d.config.Personality == IOSXE {
 		library = node("modules-state", entries...)
 	}
-	return xmltree.New("", "", library, selection, datastore.InterfacesState(running)).Children
+	return xmltree.New("", "", library, selection, capabilities, datastore.InterfacesState(running)).Children
 }

@@ -133,7 +133,8 @@ func (x exchange) answerBelow(parent datastore.Def, status int, nodes ...*xmltre
 
 func errorsNode(space string, e *datastore.Error) *xmltree.Node {
 	return xmltree.New(space, "errors", xmltree.New(space, "error", xmltree.Leaf(space, "error-type", "application"),
-		xmltree.Leaf(space, "error-tag", e.Tag), xmltree.Leaf(space, "error-path", e.Path), xmltree.Leaf(space, "error-message", e.Message)))
+		xmltree.Leaf(space, "error-tag", e.Tag), xmltree.Leaf(space, "error-app-tag", e.AppTag),
+		xmltree.Leaf(space, "error-path", e.Path), xmltree.Leaf(space, "error-message", e.Message)))
 }
 
 func (x exchange) refuse(status int, tag, message string) {
@@ -183,13 +184,11 @@ func (x exchange) view() *xmltree.Node {
 	view := x.running
 	if x.r.URL.Query().Get("with-defaults") == "report-all" {
 		view = datastore.ReportAll(view)
-	} else if x.config.Trim {
-		view = datastore.Trim(view)
 	}
 	if x.reads++; x.config.Shuffle {
 		view = datastore.Shuffle(view, 1, x.reads)
 	}
-	shown := spelled(datastore.Hide(view, x.config.Hidden), datastore.Root(), false)
+	shown := spelled(datastore.Hide(view, x.config.Hidden), datastore.Root(), x.config.Personality == Clixon && !x.config.Shuffle)
 	for _, n := range view.Children {
 		if x.config.Personality == Clixon && shown.Child(n.Local) == nil {
 			shown.Children = append(shown.Children, xmltree.New(n.Space, n.Local)) // all that it holds is hidden
