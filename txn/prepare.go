@@ -87,6 +87,8 @@ func (m *member) trial(ctx context.Context) error {
 	}
 	answered := !lost(err)
 	if !answered {
+		// What the commit had found by then, no later read can show.
+		m.noteUnread(driver.State{Unverified: seen.Unverified, Irreversible: seen.Irreversible})
 		seen, err = m.resume(ctx, PhaseTrial, err)
 		// Before its timer can have fired, an old device never got the trial.
 		at, _ := deadline([]*member{m})
