@@ -258,6 +258,44 @@ func TestRESTCONFHiddenLeafIsNeverUnchangedOrRolledBack(t *testing.T) {
 	}
 }
 
+func TestRESTCONFRemembersAHiddenLeafThatWentBeforeACut(t *testing.T) {
+	const pool = `<lab xmlns="urn:lockstep:test"><pool%s><name>p</name>%s</pool></lab>`
+	_, d, apply := restOnly(t, restconf.Config{Personality: restconf.Clixon, AccessControl: true, Hidden: []string{"/lab/pool/size"}, Running: fmt.Sprintf(pool, "", "<size>8</size>")})
+	d.Intercept(func(q restconf.Request) restconf.Fault {
+		return restconf.Fault{DropBefore: q.Writes() && strings.HasSuffix(q.Path, "pool=p")}
+	})
+	r := apply(fmt.Sprintf(pool, ` xmlns:nc="urn:ietf:params:xml:ns:netconf:base:1.0" nc:operation="delete"`, ""), "").report()
+	if r.Status != "in-doubt" || !strings.Contains(r.Devices[0].Doubt, "/size") || strings.Contains(d.Running(), "size") {
+		t.Errorf("the report is %+v, and running is %s", r, d.Running())
+	}
+}
+
+func TestRESTCONFAsksAboutACutWriteWithoutHarm(t *testing.T) {
+	const lab = `<lab xmlns="urn:lockstep:test">%s</lab>`
+	for name, c := range map[string]struct {
+		server           restconf.Config
+		from, edit, want string
+	}{
+		"another case is shown":      {from: "<port>p1</port>", edit: radio, want: "rolled-back"},
+		"another case may be hidden": {server: restconf.Config{Hidden: []string{"/lab/port"}}, from: "<port>p1</port>", edit: radio, want: "in-doubt"},
+		"a case without a model":     {server: restconf.Config{NoModels: true}, from: radio, edit: "<port>p1</port>", want: "in-doubt"},
+		"a value among hidden ones":  {server: restconf.Config{Hidden: []string{"/lab/tag"}}, from: "<note>x</note><tag>a</tag>", edit: "<tag>b</tag>", want: "rolled-back"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			c.server.AccessControl, c.server.Running = true, fmt.Sprintf(lab, c.from)
+			_, d, apply := restOnly(t, c.server)
+			before, cut := d.Running(), false
+			d.Intercept(func(q restconf.Request) (f restconf.Fault) {
+				f.DropBefore, cut = q.Writes() && !cut, cut || q.Writes()
+				return f
+			})
+			if r := apply(fmt.Sprintf(lab, c.edit), "").report(); r.Status != c.want || d.Running() != before {
+				t.Errorf("the report is %+v, and running is %s", r, d.Running())
+			}
+		})
+	}
+}
+
 func TestRESTCONFReportsWhatWasStored(t *testing.T) {
 	_, _, apply := restOnly(t, restconf.Config{})
 	r := apply(`<lab xmlns="urn:lockstep:test"><address>2001:DB8:0::1</address></lab>`+system("<hostname> padded\n</hostname>"), "").wantExit(0).report()

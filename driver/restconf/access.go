@@ -87,6 +87,12 @@ func (a access) bars(path xmldiff.Path) bool {
 	return a.opaque || slices.ContainsFunc(a.denied, func(d denial) bool { return d.meets(path) })
 }
 
+// names reports whether a rule is for the very node at a path, or one above it, and may
+// well be this account's: running shows nothing that it denies.
+func (a access) names(path xmldiff.Path, running *xmltree.Node) bool {
+	return slices.ContainsFunc(a.denied, func(d denial) bool { return len(d.path) <= len(path) && d.meets(path) && !shows(running, d.path) })
+}
+
 // barsEntry reports whether a rule names an entry below a path, which the node there does not show.
 func (a access) barsEntry(path xmldiff.Path, n *xmltree.Node) bool {
 	return slices.ContainsFunc(a.denied, func(d denial) bool {
@@ -96,6 +102,10 @@ func (a access) barsEntry(path xmldiff.Path, n *xmltree.Node) bool {
 
 func shows(n *xmltree.Node, path xmldiff.Path) bool {
 	return len(path) == 0 || slices.ContainsFunc(n.All(path[0].Local), func(c *xmltree.Node) bool {
-		return !slices.ContainsFunc(path[0].Keys, func(k xmldiff.Key) bool { return c.Child(k.Name).Value() != k.Value }) && shows(c, path[1:])
+		return hasKeys(c, path[0]) && shows(c, path[1:])
 	})
+}
+
+func hasKeys(n *xmltree.Node, step xmldiff.Step) bool {
+	return !slices.ContainsFunc(step.Keys, func(k xmldiff.Key) bool { return n.Child(k.Name).Value() != k.Value })
 }

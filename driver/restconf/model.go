@@ -1,9 +1,11 @@
 package restconf
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net/http"
+	"net/url"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -40,7 +42,8 @@ func (s *session) moduleTexts(ctx context.Context, modules []schemas.Module) ([]
 			} else if err != nil || r.status != http.StatusOK {
 				continue
 			}
-			if texts[i] = r.root().Find("output", "data").Value(); r.malformed != nil {
+			// A web server may answer any path with a page of its own.
+			if texts[i] = r.root().Find("output", "data").Value(); r.malformed != nil && !bytes.HasPrefix(bytes.TrimSpace(r.raw), []byte("<")) {
 				texts[i] = string(r.raw)
 			}
 			if texts[i] != "" {
@@ -51,12 +54,13 @@ func (s *session) moduleTexts(ctx context.Context, modules []schemas.Module) ([]
 	return texts, nil
 }
 
-// waysTo returns the requests that may get a module's text: its URLs on the device
-// itself (RFC 8040, 3.7), since credentials go nowhere else, and then get-schema.
+// waysTo returns the requests that may get a module's text: its URLs (RFC 8040, 3.7), and
+// then get-schema. Only their paths count. Credentials go nowhere but to the device,
+// which may know itself by another address than we do.
 func (s *session) waysTo(m schemas.Module) (ways []request) {
 	for _, location := range s.library.locations[m.Name] {
-		if path, ok := onOrigin(s.Address, location); ok && !strings.HasSuffix(path, ".yin") {
-			ways = append(ways, request{method: http.MethodGet, path: path, accept: "application/yang, */*;q=0.1"})
+		if u, err := url.Parse(strings.TrimSpace(location)); err == nil && u.Scheme != "file" && strings.HasPrefix(u.Path, "/") && !strings.HasSuffix(u.Path, ".yin") {
+			ways = append(ways, request{method: http.MethodGet, path: u.EscapedPath(), accept: "application/yang, */*;q=0.1"})
 		}
 	}
 	space := s.library.namespaces[monitoringModule]

@@ -20,7 +20,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	}
 	running, err := s.compare.Undo(ctx, states.Target{Write: s.writeUndo, Spare: s.spare}, c[0], c[1])
 	if err == nil && len(want.Irreversible) == 0 {
-		err = s.settleDoubt(ctx, running)
+		running, err = s.settleDoubt(ctx, c[0], running)
 	}
 	if err != nil {
 		return driver.State{}, err

@@ -142,7 +142,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.
 	s.rewrites, s.cutShort = nil, true // the device may salt anew
 	s.mu.Unlock()
 	if err := s.run(ctx, script); errors.Is(err, driver.ErrLost) {
-		return state, err
+		return script.survey.erased(), err
 	} else if err != nil {
 		script.survey.answered(&state, script.started)
 		s.setCutShort(script.started)
@@ -150,7 +150,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.
 	}
 	now, _, err := s.read(ctx)
 	if err != nil {
-		return state, err
+		return script.survey.erased(), err
 	}
 	state = s.encode(now)
 	script.survey.answered(&state, true)

@@ -1,7 +1,6 @@
 package restconf
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -48,8 +47,8 @@ type ask struct {
 	place
 	// guessed means that the URL may be wrong.
 	guessed bool
-	// there is set once the device has had something to delete.
-	there bool
+	// there is set once the device has had something to delete, and refused once it has held on to it.
+	there, refused bool
 }
 
 // needed reports whether the edit fails if the node is not there.
@@ -57,9 +56,9 @@ func (a *ask) needed() bool { return a.Edit != nil && operation(a.Edit, "") == "
 
 // missing reports whether the answer is that the node is not there. Something that is
 // needed and would be missing has the same tag (RFC 7950, 15.5 and 15.6).
-func (a *ask) missing(r *reply) bool {
+func (r *reply) missing(guessedURL bool) bool {
 	said := xmltree.New("", "", allNamed(r.root(), "error")...).Child("error")
-	return r.status == http.StatusNotFound || a.guessed && r.status == http.StatusBadRequest ||
+	return r.status == http.StatusNotFound || guessedURL && r.status == http.StatusBadRequest ||
 		said.Child("error-tag").Value() == "data-missing" && said.Child("error-app-tag").Value() == "" &&
 			!strings.Contains(strings.ToLower(said.Child("error-message").Value()), "mandatory")
 }
@@ -75,7 +74,8 @@ func (s *session) survey(ctx context.Context, running *xmltree.Node, edits []xml
 		v.work = append(v.work, trimmed...)
 	}
 	for _, g := range states.Without(absent, trimmed) {
-		if v.work = append(v.work, g); len(g.Edit.Children) == 0 && g.Secret() && (!rules.known || rules.bars(g.Path)) {
+		secret := len(g.Edit.Children) == 0 && g.Secret() && (!rules.known || rules.bars(g.Path))
+		if v.work = append(v.work, g); secret || rules.names(g.Path, running) {
 			v.likely = append(v.likely, g)
 		}
 	}
@@ -94,7 +94,7 @@ func (s *session) survey(ctx context.Context, running *xmltree.Node, edits []xml
 	return v, s.surveyWipes(ctx, &v, running, edits, absent)
 }
 
-// surveyWipes adds what the edits take along unread with what they delete or replace.
+// surveyWipes adds what the edits take along unread with what they delete, replace or displace.
 func (s *session) surveyWipes(ctx context.Context, v *survey, running *xmltree.Node, edits []xmledit.Edit, written []gap) error {
 	rules := s.library.accessIn(running)
 	var wiped []*xmltree.Node
@@ -105,7 +105,8 @@ func (s *session) surveyWipes(ctx context.Context, v *survey, running *xmltree.N
 			s.warnings = append(s.warnings, fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, for good", w.Path))
 		}
 	}
-	withheld := slices.DeleteFunc(xmledit.Withheld(running, s.compare.Model(ctx), wiped), func(g gap) bool {
+	withheld := slices.Concat(xmledit.Withheld(running, s.compare.Model(ctx), wiped), xmledit.Displaced(running, edits))
+	withheld = slices.DeleteFunc(withheld, func(g gap) bool {
 		rewritten := slices.ContainsFunc(written, func(w gap) bool { return w.Path.String() == g.Path.String() })
 		// A server may agree to delete a leaf that has only its default.
 		return rewritten || !g.Certain() && !g.Secret() && (!rules.bars(g.Path) || g.At.Def().Default != nil)
@@ -126,6 +127,15 @@ func (s *session) surveyWipes(ctx context.Context, v *survey, running *xmltree.N
 				}
 			}
 		}
+	}
+	// The answers die with the process, and then nothing can tell that these were there.
+	var unannounced []gap
+	for _, a := range v.asks {
+		unannounced = append(unannounced, a.gap)
+	}
+	if unannounced = states.Without(unannounced, v.likely); len(unannounced) > 0 && rules.opaque {
+		s.warnings = append(s.warnings, fmt.Sprintf("the change also takes away %s, if that is there and hidden from this account; should the change be interrupted, a rollback cannot tell",
+			xmldiff.NameSome(xmledit.Places(unannounced), maxNamed)))
 	}
 	v.work = append(v.work, v.lost...)
 	return nil
@@ -176,12 +186,22 @@ func (v *survey) unread() (state driver.State) {
 	return state
 }
 
-// answered notes in a state what the asks found. After a refusal it is all that is known.
-func (v *survey) answered(state *driver.State, started bool) {
+// erased returns a state with only the paths at which an ask has deleted something.
+func (v *survey) erased() (state driver.State) {
 	for _, a := range v.asks {
 		if a.there {
-			states.Unverify(state, []gap{a.gap}, true)
-		} else {
+			states.Unverify(&state, []gap{a.gap}, true)
+		}
+	}
+	return state
+}
+
+// answered notes in a state what the asks found. After a refusal it is all that is known.
+func (v *survey) answered(state *driver.State, started bool) {
+	erased := v.erased()
+	state.Unverified, state.Irreversible = erased.Unverified, erased.Irreversible
+	for _, a := range v.asks {
+		if !a.there {
 			state.Cleared = append(state.Cleared, a.Path.String())
 		}
 	}
@@ -190,116 +210,6 @@ func (v *survey) answered(state *driver.State, started bool) {
 	} else {
 		states.Unverify(state, v.lost, true)
 	}
-}
-
-// unshown returns what the edits write and a read has never shown, apart from defaults.
-func (s *session) unshown(ctx context.Context, before, now *xmltree.Node, edits []xmledit.Edit) ([]gap, error) {
-	gaps := slices.DeleteFunc(states.Only(xmledit.Gaps(before, now, edits), xmledit.Absent), func(g gap) bool { return !g.Stale })
-	trimmed, err := s.trimmed(ctx, gaps)
-	return states.Without(gaps, trimmed), cmp.Or(err, s.compare.Err())
-}
-
-// noteHidden follows writes that were all accepted. Of what running then lacks, a
-// hidden node is refused as a duplicate, and one that the device dropped is not.
-func (s *session) noteHidden(ctx context.Context, script *script, now *xmltree.Node, state *driver.State) error {
-	gaps, err := s.unshown(ctx, script.base, now, script.edits)
-	for _, g := range gaps {
-		if err != nil {
-			break
-		}
-		var r *reply
-		if r, err = s.create(ctx, g); err == nil && r.exists() {
-			states.Unverify(state, []gap{g}, true)
-		} else if err == nil && r.ok() {
-			break // one is enough to fail on
-		}
-	}
-	for _, g := range script.survey.likely {
-		if path := g.Path.String(); err == nil && !slices.Contains(state.Unverified, path) {
-			state.Cleared = append(state.Cleared, path)
-		}
-	}
-	return err
-}
-
-func (r *reply) exists() bool {
-	tag := r.refusal().Tag
-	return r.status == http.StatusConflict && !r.locked() && (tag == "data-exists" || tag == "resource-denied") // RFC 8040, 4.4.1
-}
-
-func (s *session) create(ctx context.Context, g gap) (*reply, error) {
-	at, _, _, err := s.placeOf(g)
-	if err != nil {
-		return nil, err
-	}
-	value, err := s.library.content(g.Edit)
-	if err != nil {
-		return nil, err
-	}
-	return s.insist(ctx, request{method: http.MethodPost, path: s.running + at.parentPath(), body: value})
-}
-
-// insist sends a request that is as good a second time, since the first one was locked out.
-func (s *session) insist(ctx context.Context, q request) (*reply, error) {
-	r, err := s.unlocked(ctx, true, func() (*reply, error) { return s.do(ctx, q) })
-	if err == nil && r.locked() {
-		return nil, r.refusal()
-	}
-	return r, err
-}
-
-// doubtful returns where a commit that was cut short may have written unseen. It is
-// empty after a whole one, or none.
-func (s *session) doubtful(ctx context.Context, running *xmltree.Node) ([]gap, error) {
-	if !s.isCutShort() {
-		return nil, nil
-	}
-	edits, err := s.modelledEdits(ctx, running)
-	if err != nil {
-		return nil, err
-	}
-	gaps, err := s.unshown(ctx, running, running, edits)
-	rules := s.library.accessIn(running)
-	return slices.DeleteFunc(gaps, func(g gap) bool { return !rules.bars(g.Path) && !g.Secret() }), err
-}
-
-// settleDoubt follows an undo. It fails if something is there that may be ours.
-func (s *session) settleDoubt(ctx context.Context, running *xmltree.Node) error {
-	gaps, err := s.doubtful(ctx, running)
-	for i := 0; i < len(gaps) && err == nil; i++ {
-		var there bool
-		if there, err = s.probe(ctx, gaps[i]); there {
-			return fmt.Errorf("all that can be read is as it was, but no read shows %s, which the change may have overwritten; set it by hand, then run `lockstep recover --close`", gaps[i].Path)
-		}
-	}
-	if err == nil {
-		s.setCutShort(false)
-	}
-	return err
-}
-
-// probe reports whether a node is there, and leaves it as it is. An entry takes a PATCH
-// of nothing (RFC 8040, 4.6). A leaf can only be created, and is then taken away again.
-func (s *session) probe(ctx context.Context, g gap) (there bool, _ error) {
-	at, n, _, err := s.placeOf(g)
-	if err != nil {
-		return false, err
-	}
-	if keys := at.last().keys; len(g.Edit.Children) > 0 || g.At.Def() != nil && g.At.Def().Presence {
-		for _, key := range keys {
-			n.Children = append(n.Children, bare(g.Edit.Child(key)))
-		}
-		r, err := s.insist(ctx, request{method: http.MethodPatch, path: s.running + at.path, body: n})
-		return err == nil && r.ok(), err
-	}
-	r, err := s.create(ctx, g)
-	if err != nil || !r.ok() {
-		return err == nil && r.exists(), err
-	}
-	if r, err = s.insist(ctx, request{method: http.MethodDelete, path: s.running + at.path}); err == nil && !r.ok() {
-		err = r.refusal()
-	}
-	return false, err
 }
 
 // spare refuses to write entries again from a read that is likely to lack a part of them.

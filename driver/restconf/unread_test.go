@@ -206,6 +206,8 @@ func TestReadableRulesNarrowWhatMayBeHidden(t *testing.T) {
 		interfaces(`<interface nc:operation="remove"><name>eth0</name></interface>`):      "",
 		interfaces(`<interface nc:operation="remove"><name>mgmt0</name></interface>`):     mgmtPath,
 		strings.Replace(interfaces(port("eth0", "")), ">", ` nc:operation="replace">`, 1): "/interfaces",
+		interfaces(port("eth1", "")):                          "",
+		interfaces(port("mgmt0", "<enabled>false</enabled>")): mgmtPath,
 	} {
 		if _, change := r.load(edit); strings.Join(change.Intended.Irreversible, " ") != want || want != "" && change.Diff == "" {
 			t.Errorf("%s: irreversible %v, with the diff %q", edit, change.Intended.Irreversible, change.Diff)
@@ -218,10 +220,64 @@ func TestModulesAreFetchedOnlyFromTheDevice(t *testing.T) {
 	r := start(t, sim.Config{ModelOrigin: "https://" + other.config.Address})
 	r.commit(system("<hostname>new</hostname>"))
 	fetched := func(q sim.Request) bool { return q.Method == http.MethodGet && strings.HasPrefix(q.Path, "/yang/") }
-	if len(other.Requests()) > 0 || slices.ContainsFunc(r.Requests(), fetched) {
+	if len(other.Requests()) > 0 || !slices.ContainsFunc(r.Requests(), fetched) {
 		t.Errorf("the other server got %v, and the device %v", other.Requests(), r.Requests())
 	}
-	if other.commit(system("<hostname>new</hostname>")); !slices.ContainsFunc(other.Requests(), fetched) {
-		t.Error("no module was fetched from a device that serves its own")
+}
+
+func TestADroppedWriteDoesNotClearAHiddenOne(t *testing.T) {
+	r := start(t, sim.Config{Hidden: []string{"/system/radius/server/udp/shared-secret"}, Dropped: []string{"/system/contact"}, Running: radius(aaa("a", "old"))})
+	_, _, seen := r.commit(system("<contact>noc</contact><radius>" + aaa("a", "new") + "</radius>"))
+	if !slices.Equal(seen.Irreversible, []string{secretPath}) || len(seen.Cleared) > 0 || !strings.Contains(r.Running(), ">new<") {
+		t.Errorf("irreversible %v, cleared %v, and running is %s", seen.Irreversible, seen.Cleared, r.Running())
 	}
+}
+
+func TestAHiddenCaseThatAnotherDisplacesIsNamed(t *testing.T) {
+	for name, first := range map[string]sim.Fault{"optional": {}, "mandatory": refusing(http.StatusConflict, "data-missing", "mandatory choice")} {
+		r := start(t, sim.Config{Personality: sim.Clixon, AccessControl: true, Hidden: []string{"/lab/port"}, Running: lab("<port>p1</port>")})
+		r.once(func(q sim.Request) bool { return q.Writes() && strings.HasSuffix(q.Path, "/port") }, first)
+		_, _, seen := r.commit(lab("<radio><channel>6</channel></radio>"))
+		if !slices.Equal(seen.Irreversible, []string{"/lab/port"}) || strings.Contains(r.Running(), "p1") {
+			t.Errorf("%s: irreversible %v, and running is %s", name, seen.Irreversible, r.Running())
+		}
+	}
+}
+
+func creates(q sim.Request) bool { return q.Writes() && q.Method == http.MethodPost }
+
+func TestARefusedQuestionDoesNotMeanAbsent(t *testing.T) {
+	restricted(t, func(t *testing.T, r *rig) {
+		r.once(creates, refusing(http.StatusForbidden, "access-denied", "no"))
+		s, change, seen := r.commit(lab("<pin>2</pin>"))
+		if !slices.Equal(seen.Irreversible, []string{pinPath}) || !strings.Contains(r.Running(), "<pin>2<") {
+			t.Errorf("irreversible %v, and running is %s", seen.Irreversible, r.Running())
+		}
+		r.once(creates, refusing(http.StatusForbidden, "access-denied", "no"))
+		s, err := r.try(driver.Request{Bound: s.Info().Bound})
+		must(t, err)
+		_, err = s.Restore(t.Context(), seen, change.Checkpoint)
+		wantError(t, err, "may have overwritten")
+	})
+}
+
+func TestARecoveryDoesNotWriteAgainWhatItCouldSee(t *testing.T) {
+	restricted(t, func(t *testing.T, r *rig) {
+		before := r.Running()
+		s, change, seen := r.commit(lab("<flag/>"))
+		s, err := r.try(driver.Request{Bound: s.Info().Bound})
+		must(t, err)
+		if r.restore(s, seen, change, before); slices.ContainsFunc(r.Requests(), creates) {
+			t.Errorf("the writes are %v", r.writes())
+		}
+	})
+}
+
+func TestALossThatOnlyTheWriteCanFindIsWarnedOf(t *testing.T) {
+	restricted(t, func(t *testing.T, r *rig) {
+		s, _ := r.load(strings.Replace(lab(""), ">", ` nc:operation="delete">`, 1))
+		if warnings := strings.Join(s.Warnings(), "\n"); !strings.Contains(warnings, "a rollback cannot tell") {
+			t.Errorf("the warnings are %s", warnings)
+		}
+	})
 }

@@ -49,7 +49,9 @@ func (s *session) run(ctx context.Context, script *script) error {
 			switch {
 			case err != nil:
 				return err
-			case r == nil, w.ask != nil && !w.ask.needed() && w.ask.missing(r):
+			case r == nil:
+			case w.ask != nil && !w.ask.needed() && r.missing(w.ask.guessed):
+				w.ask.there = w.ask.refused // and a write has displaced it since
 			case r.accepted():
 				if w.ask != nil {
 					w.ask.there = true
@@ -61,6 +63,9 @@ func (s *session) run(ctx context.Context, script *script) error {
 			case r.locked() || r.status == http.StatusUnauthorized || r.status == http.StatusForbidden && script.intended != nil:
 				return r.refusal()
 			default:
+				if w.ask != nil {
+					w.ask.refused = true
+				}
 				left, refusal = append(left, w), cmp.Or(refusal, r.refusal())
 			}
 		}
