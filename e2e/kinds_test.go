@@ -16,8 +16,6 @@ type changeKind struct {
 	merged string
 	// mayIdle is for a change that some devices or all have no need to act on.
 	mayIdle bool
-	// netconfOnly is for what docs/restconf.md tells its users not to do.
-	netconfOnly bool
 }
 
 func loopbacks(entries ...string) string {
@@ -70,7 +68,7 @@ var changeKinds = []changeKind{
 	{name: "move-value", from: searchList("a", "b", "c"), to: searchList("b", "c", "a")},
 	{name: "move-entry", from: ruleList("a", "b", "c"), to: ruleList("a", "c", "b")},
 	{name: "choice", from: wiredUplink, to: radioUplink},
-	{name: "choice-implied", from: wiredUplink, to: radioUplink, merged: "<lab>" + radio + "</lab>", netconfOnly: true},
+	{name: "choice-implied", from: wiredUplink, to: radioUplink, merged: "<lab>" + radio + "</lab>"},
 	{name: "reference", from: "<lab><pin>1234</pin></lab>", to: peerOf("p1")},
 	{name: "retarget", from: peerOf("p1"), to: peerOf("p2")},
 }
@@ -78,9 +76,6 @@ var changeKinds = []changeKind{
 // on makes the change for a device.
 func (k changeKind) on(t *testing.T, s *subject) *transition {
 	t.Helper()
-	if k.netconfOnly && s.IsWeb() {
-		t.Skip("not for RESTCONF")
-	}
 	names := strings.NewReplacer("IF1", s.interfaces[0], "IF2", s.interfaces[1])
 	from, to := ground.Parse(names.Replace(k.from)), ground.Parse(names.Replace(k.to))
 	s.need(t, to)

@@ -25,7 +25,8 @@ func (n *Node) XML() string {
 			attrs += ` xmlns:yang="urn:ietf:params:xml:ns:yang:1" yang:insert="last"`
 		}
 		if c.shape().identity {
-			attrs, value = attrs+` xmlns:id="`+identities[c.value].space+`"`, "id:"+value
+			m := identities[c.value] // clixon refuses one prefix for two namespaces
+			attrs, value = attrs+` xmlns:`+m.name+`="`+m.space+`"`, m.name+":"+value
 		}
 		fmt.Fprintf(&b, "<%s%s>%s%s</%[1]s>", c.name, attrs, value, c.XML())
 	}
