@@ -33,7 +33,7 @@ func (s *session) dialect() xmldiff.Dialect {
 	p := s.profile
 	return xmldiff.Dialect{
 		Insert: !p.NoInsert, InsertReplaces: p.InsertReplaces, Apart: p.RemoveFirst,
-		Explicit: s.defaultsMode() == "explicit", Marks: s.target == ncrpc.Running,
+		Explicit: p.MergeSkipsDefaults, Marks: s.target == ncrpc.Running,
 	}
 }
 

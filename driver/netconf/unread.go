@@ -236,9 +236,9 @@ func (s *session) unreadAhead(ctx context.Context, edits []xmledit.Edit, running
 		work = append(work, removals...)
 		states.Unverify(&unread, s.unasked(work), true)
 	}
-	// A merge of the value that is in effect may store nothing, and be work again next time.
+	// A merge of the value that is in effect that stores nothing would be work again next time.
 	for _, g := range states.Without(work, states.Without(work, trimmed)) {
-		if _, own := g.Edit.Attr(ncrpc.Namespace, "operation"); !own && len(g.Edit.Children) == 0 {
+		if _, own := g.Edit.Attr(ncrpc.Namespace, "operation"); !own && s.profile.MergeSkipsDefaults && len(g.Edit.Children) == 0 {
 			g.Edit.SetAttr(ncrpc.Namespace, "nc", "operation", "replace")
 		}
 	}

@@ -126,6 +126,8 @@ type Profile struct {
 	InsertReplaces bool
 	// RemoveCreates means that a remove of an entry that is not there creates it.
 	RemoveCreates bool
+	// MergeSkipsDefaults means that only a replace stores a default that is in effect.
+	MergeSkipsDefaults bool
 	// RevertsByModule means that a revert skips a module that is invalid beside the others.
 	RevertsByModule bool
 	// RehearseRestore tries the restore in the candidate before anything changes.

@@ -52,7 +52,10 @@ var table = []Profile{
 		Name: "huawei", marks: []string{"http://www.huawei.com/netconf/", "urn:huawei:yang:"},
 		Tuning: ncrpc.Tuning{NoPipeline: true, Pause: 100 * time.Millisecond}, PrivateCandidate: true, MinTimer: time.Minute, RehearseRestore: true,
 	},
-	{Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"}, Validate: ValidateEdit, StrictLock: true, SureConfirm: true, NoInsert: true, RemoveCreates: true},
+	{
+		Name: "netconfd", marks: []string{"http://netconfcentral.org/ns/"},
+		Validate: ValidateEdit, StrictLock: true, SureConfirm: true, NoInsert: true, RemoveCreates: true, MergeSkipsDefaults: true,
+	},
 	{Name: "netopeer2", marks: []string{"urn:sysrepo:", "http://www.sysrepo.org/yang/"}, LockRunning: RunningProbe, RevertsByModule: true},
 	{
 		// Its hello names neither it nor any module. Profile.Heard is the second chance.

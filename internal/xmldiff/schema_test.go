@@ -10,6 +10,11 @@ import (
 
 var modelled = Ignore{}.With(func(path []xmltree.Name) *shape.Def {
 	number := func(n *xmltree.Node) (string, bool) { return strings.TrimLeft(n.Text, "0"), true }
+	identity := func(n *xmltree.Node) (string, bool) {
+		prefix, local, _ := strings.Cut(n.Text, ":")
+		uri, declared := n.Scope.Lookup(prefix)
+		return uri + local, declared
+	}
 	return map[string]*shape.Def{
 		"route": {Repeats: true, Keys: []xmltree.Name{{Local: "to"}, {Local: "via"}}},
 		"tag":   {Repeats: true},
@@ -17,6 +22,7 @@ var modelled = Ignore{}.With(func(path []xmltree.Name) *shape.Def {
 		"ace":   {Repeats: true, Ordered: true, Keys: []xmltree.Name{{Local: "seq"}}},
 		"shelf": {Structural: true}, "lamp": {Presence: true},
 		"radio": {Structural: true, Cases: map[any]any{"way": "air"}}, "wire": {Cases: map[any]any{"way": "land"}},
+		"mtu": {Canonical: number, Default: new("1500")}, "colour": {Canonical: identity},
 		"box": {}, "name": {}, "cost": {Canonical: number}, "seq": {Canonical: number},
 	}[path[len(path)-1].Local]
 })

@@ -29,7 +29,7 @@ type Dialect struct {
 	Insert bool
 	// InsertReplaces means that an entry which moves keeps only what the edit gives it.
 	InsertReplaces bool
-	// Explicit writes a default value by replace, since a merge of it may store nothing.
+	// Explicit writes a default value by replace, since a merge of it stores nothing.
 	Explicit bool
 	// Marks puts an explicit merge on each container that is only guessed to go with its
 	// last child, for a driver that cannot try the edits first. See xmledit.LeftOver.

@@ -1,6 +1,7 @@
 package xmldiff
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -82,7 +83,7 @@ func (e *editWriter) children(path []xmltree.Name, at shape.Place, have, want *i
 		if slices.EqualFunc(g.items[sideBefore], g.items[sideAfter], equal) {
 			continue
 		}
-		l := list{editWriter: e, path: append(slices.Clip(path), g.name), at: at.Child(g.name)}
+		l := list{editWriter: e, path: append(slices.Clip(path), g.name), at: at.Child(g.name), parent: have}
 		l.displaced = func() bool { return displaces(at, want, l.def) }
 		l.pairing = pairAt(l.at, g)
 		l.names = possibleKeys(locals(l.path), l.pairing)
@@ -107,9 +108,10 @@ func displaces(at shape.Place, parent *item, def *shape.Def) bool {
 type list struct {
 	*editWriter
 	*pairing
-	path  []xmltree.Name
-	at    shape.Place
-	names []xmltree.Name // the leaves that name an entry
+	path   []xmltree.Name
+	at     shape.Place
+	parent *item          // as it is, or nil
+	names  []xmltree.Name // the leaves that name an entry
 	// displaced reports whether another case of their choice is wanted. It takes a model.
 	displaced func() bool
 
@@ -178,6 +180,9 @@ func (l *list) write() (kept []bool) {
 		} else if have == nil && l.Explicit {
 			edit = explicit(l.at, edit)
 		}
+		if edit != nil && want.leaf() {
+			edit = l.unclash(edit, cmp.Or(have, l.parent))
+		}
 		if inserted[i] {
 			if edit == nil {
 				edit = named(want, l.names)
@@ -189,6 +194,26 @@ func (l *list) write() (kept []bool) {
 		}
 	}
 	return kept
+}
+
+// unclash gives an identity another prefix if its own means something else where it
+// is written. clixon keeps an editor's prefixes, and refuses to bind one anew.
+func (l *list) unclash(leaf *xmltree.Node, there *item) *xmltree.Node {
+	if there == nil || !isQName(leaf.Text) {
+		return leaf
+	}
+	prefix, local, _ := strings.Cut(leaf.Text, ":")
+	uri, _ := leaf.Scope.Lookup(prefix)
+	free := prefix
+	for bound, taken := there.node.Scope.Lookup(free); taken && bound != uri; bound, taken = there.node.Scope.Lookup(free) {
+		free += "_"
+	}
+	n := *leaf
+	n.Text, n.Scope = free+":"+local, &xmltree.Scope{Prefix: free, URI: uri, Outer: leaf.Scope}
+	if free == prefix || !l.at.Def().SameValue(leaf, &n) {
+		return leaf
+	}
+	return &n
 }
 
 func (l *list) noteRewrite(have, want *item) {
