@@ -49,7 +49,7 @@ func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warn
 	rewritten := xmledit.Unrewrite(checkpoint, intended, seen, c.Ignore.With(model), r.Accept)
 	checkpoint, intended, seen = c.stable(checkpoint), c.stable(intended), c.stable(seen)
 	// Each node is old or ours, however many of them are which.
-	v.Ours = len(rules.Holds(checkpoint, seen, intended)) == 0 || xmledit.Explains(checkpoint, seen, edits)
+	v.Ours = len(slices.DeleteFunc(rules.Holds(checkpoint, seen, intended), vanishedAt(unverified))) == 0 || xmledit.Explains(checkpoint, seen, edits)
 	missing := xmldiff.Places(rules.Holds(checkpoint, intended, seen))
 	if r.Predicted {
 		gaps := slices.DeleteFunc(xmledit.Gaps(checkpoint, seen, edits), func(g xmledit.Gap) bool {
@@ -67,6 +67,20 @@ func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warn
 		*warnings = append(*warnings, xmledit.RewriteWarnings(rewritten, maxNamed)...)
 	}
 	return v, c.Err()
+}
+
+// vanishedAt matches the loss of a lone leaf at one of the paths, as when a device trims a default.
+func vanishedAt(paths []string) func(xmldiff.Change) bool {
+	return func(c xmldiff.Change) bool {
+		if c.Kind != xmldiff.Removed {
+			return false
+		}
+		path, n := slices.Clone(c.Path), c.Before
+		for ; len(n.Children) == 1; n = n.Children[0] {
+			path = append(path, xmldiff.Step{Name: n.Children[0].Name})
+		}
+		return len(n.Children) == 0 && slices.Contains(paths, path.String())
+	}
 }
 
 // turnsOnModel is false for a state that only has more than the intended one, or

@@ -26,16 +26,21 @@ func Without(gaps, others []xmledit.Gap) []xmledit.Gap {
 // Unverify notes in a state that the gaps may hide something. Where they may have
 // done so before the change, no restore can put that back.
 func Unverify(state *driver.State, gaps []xmledit.Gap, before bool) {
-	add := func(paths []string, path string) []string {
+	for _, g := range gaps {
+		UnverifyPath(state, g.Path.String(), before && !g.Fresh)
+	}
+}
+
+// UnverifyPath is Unverify for one path.
+func UnverifyPath(state *driver.State, path string, irreversible bool) {
+	add := func(paths []string) []string {
 		if i, found := slices.BinarySearch(paths, path); !found {
 			return slices.Insert(paths, i, path)
 		}
 		return paths
 	}
-	for _, g := range gaps {
-		if state.Unverified = add(state.Unverified, g.Path.String()); before && !g.Fresh {
-			state.Irreversible = add(state.Irreversible, g.Path.String())
-		}
+	if state.Unverified = add(state.Unverified); irreversible {
+		state.Irreversible = add(state.Irreversible)
 	}
 }
 
