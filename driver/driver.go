@@ -128,6 +128,8 @@ type State struct {
 	Irreversible []string
 	// Cleared has the paths that Load could not ask about, and Commit found to hide nothing.
 	Cleared []string
+	// OnTrial means that an earlier session's SessionBound trial may have outlived it.
+	OnTrial bool
 }
 
 // A Change is what a session's edits do to its device.

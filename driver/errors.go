@@ -20,6 +20,10 @@ var (
 	// ErrRuined comes from Session.Cancel in place of a revert that would erase
 	// running. See Info.FragileRevert.
 	ErrRuined = errors.New("the trial's revert would erase running")
+
+	// ErrInexact comes from Session.Restore in place of a write that could erase what
+	// no read shows. Running is as it was, and a trial is still pending.
+	ErrInexact = errors.New("no exact undo exists")
 )
 
 // An Error is a failure in the device's own words.

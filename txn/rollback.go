@@ -34,6 +34,8 @@ func (m *member) back(ctx context.Context) error {
 	switch {
 	case err != nil:
 		return err
+	case m.restored(seen) && m.needsOwnRevert() && seen.OnTrial:
+		return errPending
 	case m.restored(seen):
 		if err := m.endEmptyTrial(ctx, seen); err != nil {
 			return err
@@ -57,7 +59,8 @@ func (m *member) back(ctx context.Context) error {
 			return m.checkReversed()
 		}
 	}
-	if err != nil && m.issuer && m.rec.Mode == driver.SessionBound {
+	// Some Timed trials, too, end with their session.
+	if err != nil && m.issuer && (m.rec.Mode == driver.SessionBound || errors.Is(err, driver.ErrInexact)) {
 		m.drop() // the other way to end it
 	}
 	return err

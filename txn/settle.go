@@ -44,6 +44,9 @@ func (m *member) settle(ctx context.Context, phase Phase, step func(context.Cont
 		if err == nil || errors.Is(err, errForeign) || errors.Is(err, errIrreversible) || errors.Is(err, ErrFenced) {
 			return err
 		}
+		if errors.Is(err, driver.ErrInexact) && !m.pending {
+			return err // no timer will help
+		}
 		if attempt == 1 {
 			failed = m.now()
 		}
@@ -156,6 +159,9 @@ func (m *member) restore(ctx context.Context, seen driver.State) error {
 		return errWrites
 	}
 	if seen, err = m.session.Restore(uncut(ctx), seen, checkpoint); err != nil {
+		if errors.Is(err, driver.ErrInexact) {
+			m.writes--
+		}
 		return fmt.Errorf("restoring the checkpoint: %w", err)
 	}
 	if !m.restored(seen) {
