@@ -67,7 +67,8 @@ func (n *noting) Write(ctx context.Context, r *txn.Record) error {
 func (n *noting) write(ctx context.Context, r *txn.Record) (err error) {
 	devices := n.c.config.Inventory.byAddress()
 	exposed := slices.DeleteFunc(slices.Clone(r.Devices), func(d txn.DeviceRecord) bool {
-		return d.Released || !profile.MayKeepEdits(d.Profile) || devices[d.Address] == nil || devices[d.Address].Protocol == "restconf"
+		entry := devices[d.Address]
+		return d.Released || entry == nil || entry.Protocol == "restconf" || entry.Protocol != "xmlconf" && !profile.MayKeepEdits(d.Profile)
 	})
 	if n.note == nil {
 		if len(exposed) == 0 {
