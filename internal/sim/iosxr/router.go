@@ -28,6 +28,13 @@ type Config struct {
 	BlockSize int
 	// Second is how long a second of a trial's timer lasts. The default is a second.
 	Second time.Duration
+	// Hidden has the paths, as in Running, that no user may read. A Get that names one
+	// fails, and any other leaves it out (CRS-1 XML API Guide, "Authorization Failure").
+	Hidden []string
+	// Defaults has the lines, as in Running, that no Get shows.
+	Defaults []string
+	// Stores, if set, returns the value that the router keeps when it is sent another.
+	Stores func(value string) string
 	Quirks
 }
 
@@ -41,6 +48,12 @@ type Quirks struct {
 	ConfirmSaysEmpty bool
 	// ConfirmUnlisted keeps a confirming commit out of the history.
 	ConfirmUnlisted bool
+	// Reorders lists every table backwards in every other Get.
+	Reorders bool
+	// SkipsIdleEdits leaves an edit that changes nothing out of the buffer.
+	SkipsIdleEdits bool
+	// ResetsParts takes a Set of half an address, and forgets the other half.
+	ResetsParts bool
 	// Echo repeats each request, as a terminal may.
 	Echo bool
 	// NoAgent refuses the xml command.

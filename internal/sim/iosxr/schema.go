@@ -17,7 +17,7 @@ func newSchema(versions map[string]string) *node {
 			"ContainsNaming", "false", "Getable", "true", "Setable", "true", "Supported", "true")
 	}
 	return element("Configuration",
-		component("Hostname", "1.0"), component("NTP", "5.1"), component("BGP", "24.1"), component("SNMP", "4.2"),
+		component("Hostname", "1.0"), component("AAA", "2.0"), component("NTP", "5.1"), component("BGP", "24.1"), component("SNMP", "4.2"),
 		component("InterfaceConfigurationTable", "6.0",
 			with(element("InterfaceConfiguration", component("IPV4Network", "6.4")), "ContainsNaming", "true")),
 		with(component("Inventory", "1.0"), "Setable", "false"),
@@ -47,8 +47,8 @@ func addVersions(n, schema *node) {
 
 // A vetting finds what is wrong with a Set or a Delete.
 type vetting struct {
-	strict, sets       bool
-	failed, mismatched bool
+	strict, sets, parts bool
+	failed, mismatched  bool
 }
 
 // remarks returns the elements of asked that there is something to say about.
@@ -66,8 +66,10 @@ func (v *vetting) remarks(asked, schema *node, top bool) (remarks []*node) {
 			fail(remark, codeMismatch, "The version in the request is not compatible with the router")
 		case v.sets && c.Local == "Address" && badAddress != nil:
 			fail(remark, "0x4368a800", "The value is not an address")
-		case v.sets && c.Local == "Primary" && (c.Child("Address") == nil || c.Child("Netmask") == nil):
+		case v.sets && !v.parts && halved(c):
 			fail(remark, "0x4368a800", "A part of the value is missing")
+		case !v.sets && asked.Local == "Primary":
+			fail(remark, "0x4368a400", "A part of a value cannot be deleted")
 		case versioned && stated && !v.strict && (major != hasMajor || minor != hasMinor):
 			v.mismatched = true
 			with(remark, "VersionMismatchExists", "true")
@@ -80,6 +82,24 @@ func (v *vetting) remarks(asked, schema *node, top bool) (remarks []*node) {
 		}
 	}
 	return remarks
+}
+
+func halved(n *node) bool {
+	return n.Local == "Primary" && (n.Child("Address") == nil || n.Child("Netmask") == nil)
+}
+
+// partial returns a Delete of the addresses that a Set gives a half of, or nil.
+func partial(n *node) *node {
+	out := named(n)
+	for _, c := range content(n) {
+		if below := partial(c); below != nil && !halved(n) {
+			out.Children = append(out.Children, below)
+		}
+	}
+	if !halved(n) && len(content(out)) == 0 {
+		return nil
+	}
+	return out
 }
 
 // verify returns a semantic error, which only a commit finds.

@@ -18,6 +18,7 @@ type session struct {
 	seen      int // how many commits there were when it began, or last committed
 	iterators map[string][]*node
 	iterated  int
+	gets      int
 }
 
 func (s *session) run(op, response *node) *node {
@@ -105,7 +106,10 @@ func (s *session) get(op, reply *node) {
 			}
 			data = edit{element("Configuration", element(cliOnly)), true}.applyTo(config)
 		}
-		data = filter(data, root)
+		data = s.shown(filter(s.trim(data), root), root, "")
+		if s.gets++; s.config.Reorders && s.gets%2 == 0 {
+			reverse(data)
+		}
 		addVersions(data, s.schema)
 		reply.Children = append(reply.Children, data)
 	}
@@ -117,7 +121,7 @@ func (s *session) edit(op, reply *node) {
 		fail(reply, "0x4368a400", "An unknown child element was found")
 		return
 	}
-	v := vetting{strict: attr(op, "AllowVersionMismatch") == "false", sets: op.Local == "Set"}
+	v := vetting{strict: attr(op, "AllowVersionMismatch") == "false", sets: op.Local == "Set", parts: s.config.ResetsParts}
 	reply.Children = []*node{element("Configuration", v.remarks(config, s.schema, true)...)}
 	if v.failed {
 		fail(reply, codeBelow, "An error was found beneath this operation")
@@ -126,7 +130,15 @@ func (s *session) edit(op, reply *node) {
 	if v.mismatched {
 		with(reply, "VersionMismatchExistsBelow", "true")
 	}
-	s.buffer = append(s.buffer, edit{config, !v.sets})
+	edits := []edit{{s.stored(config), !v.sets}}
+	if parts := partial(config); v.sets && parts != nil {
+		edits = slices.Insert(edits, 0, edit{parts, true})
+	}
+	for _, e := range edits {
+		if now := s.merged(); !s.config.SkipsIdleEdits || !slices.Equal(lines(now, ""), lines(e.applyTo(now), "")) {
+			s.buffer = append(s.buffer, e)
+		}
+	}
 }
 
 func (s *session) commit(op, reply *node) {
@@ -199,6 +211,8 @@ func (s *session) cli(text string) (said string) {
 			item = leaf("Hostname", words[1])
 		case len(words) == 3 && words[0] == "ntp" && words[1] == "server":
 			item = element("NTP", element("PeerIPV4Table", element("PeerIPV4", element("Naming", leaf("AddressIPV4", words[2])))))
+		case len(words) == 3 && words[0] == "enable" && words[1] == "secret":
+			item = element("AAA", s.stored(leaf("Secret", words[2])))
 		case words[0] == "service":
 			item = element(cliOnly, leaf("Line", command))
 		default:
@@ -212,6 +226,6 @@ func (s *session) cli(text string) (said string) {
 }
 
 func (s *session) show(config *node) string {
-	text := strings.ReplaceAll(strings.Join(lines(config, ""), "\n"), cliOnly+"/Line = ", "")
+	text := strings.ReplaceAll(strings.Join(lines(s.shown(config, nil, ""), ""), "\n"), cliOnly+"/Line = ", "")
 	return fmt.Sprintf("\nBuilding configuration...\n!! IOS XR Configuration, request %d\n%s\nend\n", len(s.Requests()), text)
 }

@@ -2,6 +2,7 @@ package iosxr
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -9,6 +10,9 @@ import (
 
 // cliOnly holds the commands that have no XML schema. No Get shows it.
 const cliOnly = "CLIOnly"
+
+// arrayMember has no key. An array is one value, and is set whole.
+const arrayMember = "Entry"
 
 func element(name string, children ...*node) *node { return xmltree.New("", name, children...) }
 
@@ -53,8 +57,12 @@ func selects(asked, have *node) bool {
 }
 
 func lines(n *node, path string) (all []string) {
-	for _, c := range content(n) {
-		if at := path + step(c); len(content(c)) == 0 {
+	for i, c := range content(n) {
+		at := path + step(c)
+		if c.Local == arrayMember {
+			at += "#" + strconv.Itoa(i+1)
+		}
+		if len(content(c)) == 0 {
 			all = append(all, at+" = "+c.Text)
 		} else {
 			all = append(all, lines(c, at+"/")...)
@@ -84,6 +92,10 @@ func (e edit) applyTo(config *node) *node {
 
 // set keeps each table in an order of the router's own.
 func set(have, asked *node) {
+	if asked.Child(arrayMember) != nil {
+		have.Children = asked.Clone().Children
+		return
+	}
 	for _, c := range content(asked) {
 		at := slices.IndexFunc(have.Children, func(h *node) bool { return step(h) == step(c) })
 		if at < 0 {

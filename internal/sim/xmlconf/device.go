@@ -26,6 +26,16 @@ type Config struct {
 	ReplaceMerges bool
 	// RawSyslog picks RFC 3195's RAW profile over COOKED.
 	RawSyslog bool
+	// Hidden has the paths, as datastore.Hide takes them, that no read shows. A replace
+	// or an overwrite erases them like anything else.
+	Hidden []string
+	// TrimsDefaults shows no leaf that has its default, and Shuffles gives system-ordered
+	// lists in another order each time. Arrival keeps those in order of arrival, also in a revert.
+	TrimsDefaults, Shuffles, Arrival bool
+	// PadsEmpty shows an empty container with white space inside.
+	PadsEmpty bool
+	// Commits, if set, returns what the device makes of a configuration that becomes running.
+	Commits func(fragment string) string
 }
 
 // A Request is an rpc or an rpc-abort. Op is "trial" for a confirmed commit.
@@ -39,6 +49,8 @@ type Fault struct {
 	Stall <-chan struct{}
 	// Ignore answers ok and does nothing.
 	Ignore bool
+	// Answer, if set, is the content of the reply, in place of any work.
+	Answer string
 }
 
 // A Device is safe for concurrent use.
@@ -59,6 +71,7 @@ type Device struct {
 	files            map[string]*node
 	sessions         map[int]*session
 	lastSession      int
+	reads            int
 	holder           *session // of the lock, which covers every datastore
 	automatic        bool     // the candidate is discarded with the lock
 	trial            *trial
@@ -95,12 +108,50 @@ func (d *Device) Configure(fragment string) error {
 	return err
 }
 
+// Expire fires the timer of a pending trial now.
+func (d *Device) Expire() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.endTrial(true)
+}
+
+func (d *Device) arrived(next *node) *node {
+	if d.config.Arrival {
+		return datastore.Arrive(d.running, next)
+	}
+	return next
+}
+
+// run makes a configuration the running one.
+func (d *Device) run(next *node) {
+	if d.running = d.arrived(next); d.config.Commits == nil {
+		return
+	}
+	if made, err := datastore.Parse(d.config.Commits(datastore.String(d.running))); err == nil {
+		d.running = made
+	}
+}
+
+// shown returns a datastore as a read gives it.
+func (d *Device) shown(store *node) *node {
+	if store = datastore.Hide(store, d.config.Hidden); d.config.TrimsDefaults {
+		store = datastore.Trim(store)
+	}
+	if d.reads++; d.config.Shuffles {
+		store = datastore.Shuffle(store, 1, d.reads)
+	}
+	if d.config.PadsEmpty {
+		store = datastore.Pad(store)
+	}
+	return store
+}
+
 func (d *Device) endTrial(revert bool) {
 	if d.trial == nil {
 		return
 	}
 	if d.trial.timer.Stop(); revert {
-		d.running = d.trial.before
+		d.running = d.arrived(d.trial.before)
 	}
 	d.trial = nil
 }

@@ -41,10 +41,10 @@ func (s *session) perform(op *node) string {
 	switch op.Local {
 	case "get-config":
 		if source := s.source(op); source != nil {
-			return selected("config", source, op)
+			return selected("config", s.shown(source), op)
 		}
 	case "get-state":
-		return selected("state", datastore.New(s.ownState(), datastore.InterfacesState(s.running)), op)
+		return selected("state", datastore.New(s.ownState(), datastore.InterfacesState(datastore.Hide(s.running, s.config.Hidden))), op)
 	case "edit-config":
 		return s.editConfig(op)
 	case "copy-config":
@@ -171,7 +171,7 @@ func (s *session) editConfig(op *node) string {
 		}
 	}
 	if direct {
-		s.running = result
+		s.run(result)
 	} else {
 		s.candidate = result
 	}
@@ -203,7 +203,8 @@ func (s *session) commit(op *node) string {
 		before = s.trial.before
 	}
 	s.endTrial(false)
-	s.running, s.candidate = next, nil
+	s.run(next)
+	s.candidate = nil
 	if op.Child("confirmed") != nil {
 		t := &trial{before: before, owner: s}
 		s.trial, t.timer = t, time.AfterFunc(time.Duration(minutes)*time.Minute, func() {

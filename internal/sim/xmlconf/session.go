@@ -138,6 +138,8 @@ func (s *session) serve(m beep.Message) bool {
 	reply := ok
 	if fault.Stall != nil && !s.stall(id, fault.Stall) {
 		reply = refuse("aborted", "", "the operation was aborted")
+	} else if fault.Answer != "" {
+		reply = fault.Answer
 	} else if !fault.Ignore {
 		reply = s.perform(op)
 	}
