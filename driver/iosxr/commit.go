@@ -4,12 +4,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
+	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
+
+// maxNamed is how many paths a message names.
+const maxNamed = 5
 
 // commit is always atomic. The router's default is best effort.
 func (s *session) commit(ctx context.Context, attrs ...string) error {
@@ -30,9 +35,11 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State,
 	if s.onTrial = trial.Timer > 0; s.onTrial {
 		attrs = []string{"Confirmed", strconv.Itoa(int(trial.Timer / time.Second)), "Label", s.bound.Label + "t"}
 	}
-	if err := s.commit(ctx, attrs...); err != nil {
+	err := s.commit(ctx, attrs...)
+	if s.idle = s.blind && hasCode(err, codeEmpty, codeEmptyToo); err != nil && !s.idle {
 		return driver.State{}, err
 	}
+	s.onTrial = s.onTrial && !s.idle
 	return s.Read(ctx)
 }
 
@@ -43,6 +50,9 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State,
 // another session's trial is pending. So it is never driver.ErrNoTrial, and the
 // transaction waits for the timer to show what became of the trial.
 func (s *session) Confirm(ctx context.Context, _ string) error {
+	if s.idle {
+		return nil
+	}
 	label := s.bound.Label + "c"
 	if !s.onTrial {
 		if found, err := s.committed(ctx, label); found || err != nil {
@@ -63,22 +73,40 @@ func (s *session) Confirm(ctx context.Context, _ string) error {
 	return fmt.Errorf("the router does not say whether the trial is confirmed, so only its timer can show it: %w", refusal)
 }
 
-// committed reports whether a recent commit has the label. Releases differ in
-// which operation lists commits.
-func (s *session) committed(ctx context.Context, label string) (found bool, _ error) {
+// committed reports whether a recent commit has the label.
+func (s *session) committed(ctx context.Context, label string) (bool, error) {
+	labels, err := s.labels(ctx, func(labels []string) bool { return slices.Contains(labels, label) })
+	return labels != nil, err
+}
+
+// trialStands is false once the router lists a commit after our trial, as its revert
+// is, or if it lists others and not the trial.
+func (s *session) trialStands(ctx context.Context) (bool, error) {
+	labels, err := s.labels(ctx, func(labels []string) bool { return len(labels) > 0 })
+	return labels == nil || labels[0] == s.bound.Label+"t", err
+}
+
+// labels returns those of the recent commits, newest first, from the first list that
+// will do. Releases differ in which operation lists commits.
+func (s *session) labels(ctx context.Context, willDo func([]string) bool) ([]string, error) {
 	for _, list := range []string{"GetConfigurationCommitList", "GetConfigurationHistory"} {
 		reply, err := s.call(ctx, with(element(list), "Maximum", "20"))
 		if errors.Is(err, driver.ErrLost) {
-			return false, err
+			return nil, err
 		} else if err != nil {
 			continue
 		}
-		walk(reply, func(n *node) { found = found || n.Local == "CommitEntry" && n.Child("Label").Value() == label })
-		if found {
-			break
+		var labels []string
+		walk(reply, func(n *node) {
+			if n.Local == "CommitEntry" {
+				labels = append(labels, n.Child("Label").Value())
+			}
+		})
+		if willDo(labels) {
+			return labels, nil
 		}
 	}
-	return found, nil
+	return nil, nil
 }
 
 func (s *session) Cancel(context.Context, string) (driver.State, error) {
@@ -89,6 +117,10 @@ func (s *session) Cancel(context.Context, string) (driver.State, error) {
 func (s *session) Restore(ctx context.Context, current, want driver.State) (driver.State, error) {
 	if !s.locked {
 		return driver.State{}, errNoLock
+	}
+	if s.onTrial && s.wipes {
+		// The end of the session starts that revert.
+		return driver.State{}, s.agent.abandon(errors.New("only the router's own revert brings back what a deleted item held unread"))
 	}
 	c, err := states.Decode(current, want)
 	if err == nil {
@@ -102,6 +134,9 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 	}
 	if err := s.commit(ctx); err != nil && !hasCode(err, codeEmpty, codeEmptyToo) {
 		return driver.State{}, err
+	}
+	if gone := s.subtreesGone(c[1], c[0]); len(gone) > 0 {
+		s.warn(fmt.Sprintf("the router did not revert by itself, so %s is written again as it was read, without anything in it that this user cannot read", xmldiff.NameSome(gone, maxNamed)))
 	}
 	return s.Read(ctx)
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -81,10 +82,13 @@ func vetElement(n *node) error {
 
 // A splitter turns an edit into what to Delete and what then to Set.
 type splitter struct {
-	// whole adds to a changed leaf the leaves beside it. The router takes some
-	// values only together, such as an address and its mask, and an undo knows
-	// only which of them differ.
-	whole bool
+	// packed has the routes of elements whose leaves are one value, such as an address
+	// and its mask. The router sets and deletes those only together.
+	packed map[string]bool
+	// beside adds to every changed leaf the leaves beside it.
+	beside bool
+	// undo means that an edit names single members of an array, which the router sets whole.
+	undo bool
 }
 
 // split returns the children of edit's counterparts in a Delete and in a Set.
@@ -103,6 +107,15 @@ func (sp splitter) split(edit, have *node, inherited, path string) (deletes, set
 		op, _ := n.Attr(netconfSpace, "operation")
 		op = cmp.Or(op, inherited)
 		old, inner := present[[2]string{n.Local, keyOf(n)}], op
+		if sp.undo && old != nil && op == "merge" && n.Child(arrayMember) != nil {
+			n = withWholeArray(n, old)
+		}
+		if sp.packed[at] && old != nil && keyOf(n) == "" && (op == "merge" || op == "none") && slices.ContainsFunc(n.Children, removes) {
+			n = xmledit.Predict(old, []xmledit.Edit{{Config: n.Children, DefaultOperation: op}})
+			if op = "replace"; len(n.Children) == 0 {
+				op = "delete"
+			}
+		}
 		if op != "merge" && op != "none" {
 			gone, err := shell(n)
 			if err != nil {
@@ -140,7 +153,7 @@ func (sp splitter) split(edit, have *node, inherited, path string) (deletes, set
 			sets = append(sets, set)
 		}
 	}
-	if sp.whole && path != "" && slices.ContainsFunc(sets, func(n *node) bool { return n.Value() != "" }) {
+	if (sp.beside || sp.packed[path]) && path != "" && slices.ContainsFunc(sets, func(n *node) bool { return n.Value() != "" }) {
 		for _, c := range children(have) {
 			if c.Value() != "" && edit.Child(c.Local) == nil {
 				sets = append(sets, xmltree.Leaf("", c.Local, c.Text))
@@ -148,6 +161,11 @@ func (sp splitter) split(edit, have *node, inherited, path string) (deletes, set
 		}
 	}
 	return deletes, sets, nil
+}
+
+func removes(n *node) bool {
+	op, _ := n.Attr(netconfSpace, "operation")
+	return op == "delete" || op == "remove"
 }
 
 // children returns what n holds besides its key. n may be nil.

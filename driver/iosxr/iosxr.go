@@ -82,7 +82,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 		}
 		return nil, err
 	}
-	s.compare = &states.Comparer{Bound: shape.BoundOf(ctx)(s.info.SchemaSet), Dialect: xmldiff.Dialect{Whole: true}, Ignore: d.ignore}
+	s.compare = &states.Comparer{Bound: s.outline.model(shape.BoundOf(ctx)(s.info.SchemaSet)), Ignore: d.ignore}
 	s.info.Comparer = s.compare
 	return s, nil
 }

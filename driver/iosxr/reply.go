@@ -123,17 +123,19 @@ func walk(n *node, visit func(*node)) {
 	}
 }
 
+// entryID tells an element from its siblings, as the router writes them.
+func entryID(n *node) [2]string { return [2]string{n.Local, encodeKey(n.Child("Naming"))} }
+
 // mergeBlock adds the next block of an iterator, which repeats the elements
 // that the cut went through. An <Entry> is a member of an array, and has no key.
 func mergeBlock(whole, block *node) {
-	id := func(n *node) [2]string { return [2]string{n.Local, encodeKey(n.Child("Naming"))} }
 	open := map[[2]string]*node{}
 	for _, c := range whole.Children {
-		open[id(c)] = c
+		open[entryID(c)] = c
 	}
 	for _, c := range block.Children {
-		switch earlier := open[id(c)]; {
-		case earlier == nil || c.Local == "Entry" || c.Value() != "" || earlier.Value() != "":
+		switch earlier := open[entryID(c)]; {
+		case earlier == nil || c.Local == arrayMember || c.Value() != "" || earlier.Value() != "":
 			whole.Children = append(whole.Children, c)
 		case c.Local != "Naming":
 			mergeBlock(earlier, c)

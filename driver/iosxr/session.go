@@ -19,6 +19,7 @@ type session struct {
 	agent      *agent
 	info       driver.Info
 	bound      binding
+	outline    outline
 	components *node // see schema
 	warnings   []string
 
@@ -27,6 +28,10 @@ type session struct {
 	locked  bool
 	edited  bool // the buffer may hold edits
 	onTrial bool // this session sent a trial, and nothing to confirm it yet
+	idle    bool // the router found nothing to commit, so there is no trial
+
+	// What Load found: the change shows in no read, and it removes a subtree.
+	blind, wipes bool
 }
 
 func (s *session) Info() driver.Info { return s.info }

@@ -212,8 +212,11 @@ func TestAnEditThatIsDroppedIsNotUnchanged(t *testing.T) {
 		}
 		return f
 	})
-	_, _, err := b.load(xml(peer("192.0.2.2")))
-	wantError(t, err, "no sign of it")
+	for _, payload := range []string{peer("192.0.2.2"), "<Hostname>new</Hostname>"} {
+		s, _, err := b.load(xml(payload))
+		wantError(t, err, "no sign of it")
+		b.end(s)
+	}
 }
 
 func TestRestore(t *testing.T) {
@@ -221,11 +224,13 @@ func TestRestore(t *testing.T) {
 	for _, v := range []driver.Variant{xml(peer("a b%20/=")), xml(ncDelete("NTP", "")), xml(replace), text("no ntp server 192.0.2.1\nntp server 192.0.2.0")} {
 		b := newBench(t, sim.Config{BlockSize: 1})
 		before := b.Running()
-		s, change, seen := b.try(v)
-		if seen.Digest != change.Intended.Digest || slices.Equal(b.Running(), before) {
+		s, change, err := b.load(v)
+		must(t, err)
+		seen, err := s.Commit(t.Context(), driver.Trial{})
+		if must(t, err); seen.Digest != change.Intended.Digest || slices.Equal(b.Running(), before) {
 			t.Errorf("%s gave %s", v.Payload, seen.Data)
 		}
-		_, err := s.Restore(t.Context(), seen, driver.State{Data: []byte("<data/>")})
+		_, err = s.Restore(t.Context(), seen, driver.State{Data: []byte("<data/>")})
 		wantError(t, err, "whole configuration")
 		seen, err = s.Restore(t.Context(), seen, change.Checkpoint)
 		must(t, err)

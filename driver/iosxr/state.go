@@ -38,7 +38,9 @@ func (s *session) read(ctx context.Context, source string) (*node, error) {
 	case err != nil:
 		return nil, err
 	case len(config.Children) > 0:
-		return normalize(config), nil
+		config = normalize(config)
+		s.outline.learn(config)
+		return config, nil
 	case source == sourceMerged:
 		return nil, errErase
 	}
@@ -46,15 +48,26 @@ func (s *session) read(ctx context.Context, source string) (*node, error) {
 	return nil, errors.New("the router shows no configuration at all; check that this user may read it")
 }
 
-func (s *session) Read(ctx context.Context) (driver.State, error) {
+func (s *session) Read(ctx context.Context) (_ driver.State, err error) {
+	var stands bool
+	if s.resumed {
+		if stands, err = s.trialStands(ctx); err != nil {
+			return driver.State{}, err
+		}
+	}
 	config, err := s.read(ctx, sourceRunning)
 	if err != nil {
 		return driver.State{}, err
 	}
-	return states.Encode(config), nil
+	state := states.Encode(config)
+	state.OnTrial = stands
+	return state, nil
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
+	if _, err := s.edits(); err != nil { // they outline what running may no longer have
+		return driver.Verdict{}, err
+	}
 	return s.compare.Judge(states.Rules{Accept: states.Written}, change, seen, &s.warnings)
 }
 
