@@ -22,6 +22,10 @@ type binding struct {
 	Edits []boundEdit `json:"edits"`
 	// Stage starts the URL of each of our files. It is empty on the inline route.
 	Stage string `json:"stage,omitempty"`
+	// Undo means that the edits come from states, not from a person.
+	Undo bool `json:"undo,omitempty"`
+	// Narrow is unset in journals from before Config.ReadsAll, when every account had to read all.
+	Narrow bool `json:"narrow,omitempty"`
 }
 
 type boundEdit struct {
@@ -49,7 +53,7 @@ func (b binding) parsed() (edits []xmledit.Edit, err error) {
 }
 
 func (s *session) begin(ctx context.Context, req driver.Request) (err error) {
-	s.target, s.info = running, driver.Info{Mode: driver.Unprotected, Profile: "xmlconf"}
+	s.target, s.info = running, driver.Info{Mode: driver.Unprotected, Profile: "xmlconf", Comparer: s.compare}
 	if s.has("candidate") {
 		// Timed asks nothing of a session's end, and every new session reads before it acts.
 		s.target, s.info.Mode, s.info.Shared = candidate, driver.Timed, s.has("writable-running")
@@ -75,6 +79,7 @@ func (s *session) bind(req driver.Request) (err error) {
 	if len(req.Edits) > 0 && (!s.has("lock") || !s.has("candidate") && !s.has("writable-running")) {
 		return errors.New("a change needs #lock, and #candidate or #writable-running; the device does not offer them")
 	}
+	s.bound.Undo, s.bound.Narrow = req.Like != nil, true
 	for i, edit := range req.Edits {
 		v, err := s.choose(i+1, edit)
 		if err != nil {

@@ -73,8 +73,11 @@ func (s *session) Lock(ctx context.Context) error {
 	if errors.Is(err, driver.ErrLost) {
 		return err
 	}
-	if refusal.Kind = driver.ErrLocked; err == nil && difference(before, after) != "" {
-		refusal.Kind, refusal.Message = driver.ErrDirty, "the candidate has uncommitted edits, at "+difference(before, after)
+	if refusal.Kind = driver.ErrLocked; err != nil {
+		return refusal
+	}
+	if place := s.difference(ctx, before, after); place != "" {
+		refusal.Kind, refusal.Message = driver.ErrDirty, "the candidate has uncommitted edits, at "+place
 	}
 	return refusal
 }
@@ -146,12 +149,20 @@ func (s *session) evict(ctx context.Context, ours []string) (census, error) {
 // discardOurs is the one discard without a lock: the edits are what denies us it.
 func (s *session) discardOurs(ctx context.Context, digests []string) error {
 	before, after, err := s.readBoth(ctx)
-	if err != nil || difference(before, after) == "" {
+	if err != nil {
 		return err
 	}
 	edits, err := s.bound.parsed()
-	if err != nil || !slices.Contains(digests, states.Encode(after).Digest) && !xmledit.Explains(before, after, edits) {
+	if err != nil {
 		return err
+	}
+	// Edits that show nowhere, or change nothing, mark the candidate all the same.
+	ours := len(edits) > 0 && len(states.Only(xmledit.Gaps(before, after, s.modelled(edits...)), xmledit.Wrong)) == 0
+	if s.difference(ctx, before, after) != "" {
+		ours = slices.Contains(digests, states.Encode(after).Digest) || xmledit.Explains(before, after, s.modelled(edits...))
+	}
+	if !ours {
+		return nil
 	}
 	return s.discard(ctx)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
 )
 
@@ -93,15 +94,24 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	return (&states.Comparer{Ignore: s.ignore}).Judge(states.Rules{Edits: edits, Predicted: s.target == running, Accept: states.Written}, change, seen, &s.warnings)
+	v, err := s.compare.Judge(states.Rules{Edits: edits, Predicted: s.target == running, Accept: states.Written}, change, seen, &s.warnings)
+	if err == nil && v.Holds && s.target == running {
+		v.Missing, err = s.misplaced(change.Intended, seen)
+		v.Holds = v.Missing == ""
+	}
+	return v, err
 }
 
-// difference names the first place where two configurations differ, or is empty.
-func difference(a, b *node) string {
-	if changes := xmldiff.Diff(a, b); len(changes) > 0 {
-		return changes[0].Path.String()
-	}
-	return ""
+func (s *session) rules() xmldiff.Ignore { return xmldiff.Ignore{}.With(s.compare.Bound) }
+
+func (s *session) modelled(edits ...xmledit.Edit) []xmledit.Edit {
+	return xmledit.Under(s.compare.Bound, edits)
+}
+
+// difference names the first place where two configurations differ in meaning, or is empty.
+func (s *session) difference(ctx context.Context, a, b *node) string {
+	changes, _ := s.compare.Diff(ctx, a, b) // it fails only in fetching a module, which XMLCONF cannot
+	return firstPath(xmldiff.Places(changes))
 }
 
 func firstPath(paths []xmldiff.Path) string {

@@ -12,7 +12,6 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 )
 
 const (
@@ -27,7 +26,8 @@ type session struct {
 	*peer
 	info     driver.Info
 	bound    binding
-	ignore   xmldiff.Ignore
+	compare  *states.Comparer
+	before   *node  // running, as Load read it
 	target   string // the datastore that is locked and edited
 	warnings []string
 	files    map[string]bool // our URLs, and whether this session wrote them
@@ -38,7 +38,13 @@ type session struct {
 
 func (s *session) Info() driver.Info { return s.info }
 
-func (s *session) warn(warnings ...string) { s.warnings = append(s.warnings, warnings...) }
+func (s *session) warn(warnings ...string) {
+	for _, w := range warnings {
+		if !slices.Contains(s.warnings, w) {
+			s.warnings = append(s.warnings, w)
+		}
+	}
+}
 
 func (s *session) Warnings() (warnings []string) {
 	warnings, s.warnings = s.warnings, nil
@@ -67,7 +73,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (_ driver.Stat
 	case !s.locked:
 		err = errNoLock
 	case s.target == running:
-		err = s.apply(ctx, false)
+		return s.commitDirect(ctx)
 	case trial.Timer == 0:
 		err = s.commit(ctx)
 	default:
@@ -78,6 +84,24 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (_ driver.Stat
 		return driver.State{}, err
 	}
 	return s.Read(ctx)
+}
+
+// commitDirect is for a device without a candidate, where an edit is live at once.
+func (s *session) commitDirect(ctx context.Context) (none driver.State, _ error) {
+	edits, err := s.bound.parsed()
+	if err == nil {
+		_, err = s.apply(ctx, false)
+	}
+	if err != nil {
+		return none, err
+	}
+	after, err := s.read(ctx, running)
+	if err != nil {
+		return none, err
+	}
+	state := states.Encode(after)
+	s.unreadInRunning(s.before, after, s.modelled(edits...), &state)
+	return state, nil
 }
 
 func (s *session) commit(ctx context.Context, parameters ...*node) error {
@@ -107,11 +131,10 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (none
 	if !s.locked {
 		return none, errNoLock
 	}
-	kept, err := states.Decode(want)
+	kept, err := states.Decode(current, want)
 	if err != nil {
 		return none, err
 	}
-	goal := kept[0]
 	if err := s.discard(ctx); err != nil {
 		return none, err
 	}
@@ -119,19 +142,23 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (none
 	if err != nil {
 		return none, err
 	}
-	if states.Encode(have).Digest != current.Digest {
+	if s.difference(ctx, kept[0], have) != "" {
 		return none, errors.New("the configuration has changed since it was read, so it is not restored")
 	}
-	// On failure there is no commit, which would end the device's own revert.
-	if err := s.rewrite(ctx, have, goal, false, func(got *node) string { return difference(goal, got) }); err != nil {
-		return none, err
+	if err := s.undo(ctx, have, kept[1]); err != nil {
+		return none, err // with no commit, which would end the device's own revert
 	}
 	if s.target == candidate {
 		if err := s.commit(ctx); err != nil {
 			return none, err
 		}
 	}
-	return s.Read(ctx)
+	after, err := s.read(ctx, running)
+	if err != nil {
+		return none, err
+	}
+	s.learnOrder(kept[1], after)
+	return states.Encode(after), nil
 }
 
 func (s *session) copyConfig(ctx context.Context, source, target *node, format string) error {
@@ -146,7 +173,11 @@ func (s *session) Save(ctx context.Context, want driver.State) error {
 		return err
 	}
 	saved, err := s.read(ctx, startup)
-	if err == nil && states.Encode(saved).Digest != want.Digest {
+	if err != nil {
+		return err
+	}
+	same, err := s.compare.Same(ctx, want, states.Encode(saved))
+	if err == nil && !same {
 		err = errors.New("startup differs from running after copy-config")
 	}
 	return err

@@ -15,7 +15,9 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/beep"
+	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmltree"
@@ -43,6 +45,10 @@ type Config struct {
 
 	// Ignore has the paths of values that the device rewrites.
 	Ignore []string
+	// ReadsAll vouches that the device hides nothing from this account, so that a replace
+	// or an overwrite erases nothing unread. Without it, no undo sends either: a trial that
+	// no merge can undo is left to the device's timer.
+	ReadsAll bool
 
 	// ConnectTimeout bounds connecting, and then the login. It is 30 seconds when zero.
 	ConnectTimeout time.Duration
@@ -119,7 +125,8 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 	if err != nil {
 		return nil, unreachable(err)
 	}
-	s := &session{peer: p, ignore: d.ignore, files: map[string]bool{}}
+	s := &session{peer: p, files: map[string]bool{}}
+	s.compare = &states.Comparer{Bound: shape.BoundOf(ctx)(""), Ignore: d.ignore}
 	if err := s.begin(ctx, req); err != nil {
 		p.beep.Close()
 		if errors.Is(err, driver.ErrLost) {

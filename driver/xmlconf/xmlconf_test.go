@@ -90,10 +90,11 @@ func TestOperationsAreAsNarrowAsTheDeviceAllows(t *testing.T) {
 		{sim.Config{}, system(drop), "rack", []string{"replace"}},
 		{sim.Config{NoCandidate: true}, system(drop), "rack", []string{"replace"}},
 		{sim.Config{ReplaceMerges: true}, system(drop), "rack", []string{"replace", "overwrite"}},
-		{sim.Config{}, strings.Replace(other, "><text>hi</text>", ` nc:operation="remove">`, 1), "banner", []string{"overwrite"}},
-		{sim.Config{}, system(`<contact nc:operation="create">noc</contact><hostname>new</hostname>`), "old", []string{"replace"}},
+		{sim.Config{}, strings.Replace(other, "><text>hi</text>", ` nc:operation="remove">`, 1), "banner", []string{"replace", "overwrite"}},
+		{sim.Config{}, system(`<contact nc:operation="create">noc</contact><hostname>new</hostname>`), "old", []string{"merge"}},
 	} {
 		r := newRig(t, c.device)
+		r.config.ReadsAll = true
 		s, change, err := r.load(driver.Request{}, c.payload)
 		must(t, err)
 		seen, err := s.Commit(t.Context(), driver.Trial{})
@@ -102,7 +103,7 @@ func TestOperationsAreAsNarrowAsTheDeviceAllows(t *testing.T) {
 		for _, edit := range r.sent("edit-config") {
 			_, rest, _ := strings.Cut(edit, "<write-option>")
 			option, _, _ := strings.Cut(rest, "<")
-			if options = append(options, option); option == "replace" && strings.Contains(edit, "banner") {
+			if options = append(options, option); option != "overwrite" && c.gone != "banner" && strings.Contains(edit, "banner") {
 				t.Errorf("a replace names what did not change: %s", edit)
 			}
 		}
@@ -119,12 +120,13 @@ func TestLoadsThatAreRefused(t *testing.T) {
 	const users = `<users xmlns="urn:example:users"><password>*****</password></users>`
 	for want, c := range map[string]struct{ payload, stage, ignored string }{
 		"already there":        {payload: system(`<location nc:operation="create">x</location>`)},
-		"neither replace nor":  {payload: system(`<location nc:operation="delete"/>`), ignored: "edit-config"},
+		"does not bring the":   {payload: system(`<location nc:operation="delete"/>`), ignored: "edit-config"},
 		"does not load intact": {payload: system(`<location>x</location>`), stage: "file:///", ignored: "edit</url><"},
 		"a masked secret":      {payload: `<users xmlns="urn:example:users"><limit>3</limit></users>`},
 		"not a domain name":    {payload: system(`<hostname>a b</hostname>`)},
 	} {
 		r := newRig(t, sim.Config{Running: strings.Repeat(users, strings.Count(want, "secret"))})
+		r.config.ReadsAll = true
 		r.Intercept(func(q sim.Request) sim.Fault {
 			return sim.Fault{Ignore: q.Op == "edit-config" && c.ignored != "" && strings.Contains(q.XML, c.ignored)}
 		})
@@ -136,6 +138,7 @@ func TestLoadsThatAreRefused(t *testing.T) {
 
 func TestARestoreThatDoesNotLoadIsNotCommitted(t *testing.T) {
 	r := newRig(t, sim.Config{})
+	r.config.ReadsAll = true
 	s, change, err := r.load(driver.Request{}, system("<contact>noc</contact>"))
 	must(t, err)
 	seen, err := s.Commit(t.Context(), driver.Trial{Timer: time.Minute})

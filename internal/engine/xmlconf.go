@@ -27,7 +27,7 @@ func (c *Controller) xmlconf(d *inventory.Device) (driver.Device, error) {
 	x := d.XMLCONF
 	config := xmlconf.Config{
 		Address: net.JoinHostPort(d.Host, strconv.Itoa(d.Port)), TLS: client.TLS(), Username: d.Username,
-		ConnectTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout, Ignore: d.Ignore,
+		ConnectTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout, Ignore: d.Ignore, ReadsAll: x.ReadsAll,
 		ManagementProfile: x.ManagementProfile, OperationProfile: x.OperationProfile,
 		TimeoutElement: x.TimeoutElement, LockDatastore: x.LockDatastore, ValidateDatastore: x.ValidateDatastore,
 		DiscardOn: x.DiscardOn, EditData: x.EditData, ConfigNamespace: x.ConfigNamespace,

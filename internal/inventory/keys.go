@@ -18,6 +18,7 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 		"port":              yamlfile.Int(&d.Port, 1, 65535),
 		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "restconf", "iosxr", "xmlconf"),
 		"xmlconf":           xmlconfKeys(&d.XMLCONF),
+		"reads_all":         yamlfile.Bool(&d.XMLCONF.ReadsAll),
 		"profile":           yamlfile.String(&d.Profile),
 		"profile_overrides": profileOverrides(&d.ProfileOverrides),
 		"username":          yamlfile.String(&d.Username),

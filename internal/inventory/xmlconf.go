@@ -7,6 +7,8 @@ type XMLCONF struct {
 	ManagementProfile, OperationProfile              string
 	TimeoutElement, LockDatastore, ValidateDatastore string
 	DiscardOn, EditData, ConfigNamespace             string
+	// ReadsAll vouches that the device hides nothing from the account.
+	ReadsAll bool
 }
 
 func xmlconfKeys(x *XMLCONF) yamlfile.Field {

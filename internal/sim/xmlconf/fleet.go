@@ -82,7 +82,7 @@ func (d *Device) Keys() string {
 	if d.config.CallHome != "" {
 		reach = fmt.Sprintf("host: %s, call_home: %q", d.Name, d.config.CallHome)
 	}
-	return fmt.Sprintf("protocol: xmlconf, %s, username: %s, password_file: password, ca_file: ca.pem", reach, User)
+	return fmt.Sprintf("protocol: xmlconf, %s, username: %s, password_file: password, ca_file: ca.pem, reads_all: %t", reach, User, len(d.config.Hidden) == 0)
 }
 
 func (d *Device) listen() error {
