@@ -36,8 +36,6 @@ type Dialect struct {
 	Marks bool
 	// Apart keeps deletes in an edit of their own.
 	Apart bool
-	// Whole deletes a container by its name, for a device that takes no less.
-	Whole bool
 }
 
 // In returns an Ignore whose undos are in a dialect.

@@ -246,7 +246,7 @@ func (l *list) alter(have, want *item) *xmltree.Node {
 		return nil
 	case have.attrs == want.attrs && have.leaf() && want.leaf():
 		return want.node
-	case !inner || have.attrs != want.attrs && (l.Whole || !l.assume(l.path, merging)):
+	case !inner || have.attrs != want.attrs && !l.assume(l.path, merging):
 		l.noteRewrite(have, want)
 		return withOperation(want.node, "replace")
 	}
@@ -337,7 +337,7 @@ func (l *list) mayHoldMore(have *item) bool {
 		// Beside another case it held nothing, and to reach into it would choose its case.
 		return !l.displaced()
 	}
-	return !l.Whole && l.assume(l.path, emptying)
+	return l.assume(l.path, emptying)
 }
 
 func withOperation(n *xmltree.Node, operation string) *xmltree.Node {
