@@ -11,10 +11,9 @@ func cutsAround(nth int) []cutPoint {
 	return []cutPoint{{nth, false, false}, {nth, true, false}, {nth, true, true}, {nth, false, true}}
 }
 
-// outcomeAt applies the change through a fault at stop, and returns the transaction's
+// outcomeAt runs the change through a fault at stop, and returns the transaction's
 // status. After a crash it recovers, once settle has returned.
-func (b *bed) outcomeAt(at cutPoint, stop *breakpoint, settle func()) string {
-	p := b.apply()
+func (b *bed) outcomeAt(p *process, at cutPoint, stop *breakpoint, settle func()) string {
 	stop.await(p)
 	if !at.crash {
 		stop.release()

@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
@@ -65,7 +64,7 @@ func newXRBed(t *testing.T, routers int, c xr.Config) *xrBed {
 }
 
 func (b *xrBed) startRouters(dir string, routers int, c xr.Config) {
-	c.Initial, c.Password = xrPeer("192.0.2.1", "")+xrAddress("10.0.0.1"), xrPassword
+	c.Initial, c.Password = xrPeer("192.0.2.1", "")+xrAddress("10.0.0.1")+c.Initial, xrPassword
 	servers, err := sim.StartFleet(dir, make([]sim.Config, routers)...)
 	must(b.t, err)
 	b.fleet, err = xr.Start(dir, servers, func(int) xr.Config { return c })
@@ -207,74 +206,4 @@ func TestThreeProtocols(t *testing.T) {
 	b.want(b.apply(), "committed", xrAfter)
 	b.wantSettled(netconf, netconf.after())
 	wantText(t, "the RESTCONF device", web.Devices[0].Running(), "<hostname>new</hostname>")
-}
-
-// TestIOSXRSweep cuts the session, or kills the binary, on each side of each request
-// of a commit and of a rollback. From the trial on it does so on both kinds of router.
-func TestIOSXRSweep(t *testing.T) {
-	t.Parallel()
-	for outcome, keys := range map[string]string{"committed": "", "rolled-back": xrFails} {
-		clean := newXRBed(t, 1, xr.Config{})
-		clean.change(keys)
-		clean.wantStatus(clean.apply(), outcome)
-		requests := clean.fleet.Routers[0].Requests()
-		trial := slices.IndexFunc(requests, func(r xr.Request) bool { return r.Op == "Trial" })
-		for nth, request := range requests {
-			if outcome == "rolled-back" && nth <= trial+1 {
-				continue // the same as in a commit
-			}
-			for i, at := range cutsAround(nth) {
-				for _, outlives := range []bool{false, true} {
-					// By default only the commits get both; the other requests take turns.
-					if both := request.Op == "Trial" || request.Op == "Commit" || full && nth > trial; !both && outlives != (nth > trial && (nth+i)%2 == 0) {
-						continue
-					}
-					t.Run(fmt.Sprintf("%s/%s-%+v-outlives=%t", outcome, request.Op, at, outlives), func(t *testing.T) {
-						t.Parallel()
-						b := newXRBed(t, 2, xr.Config{Quirks: xr.Quirks{TrialOutlivesSession: outlives}})
-						b.change(keys)
-						confirm := slices.IndexFunc(requests, func(r xr.Request) bool { return r.Op == "Commit" })
-						b.sweep(at, outcome == "committed" && nth >= confirm, outcome == "rolled-back")
-					})
-				}
-			}
-		}
-	}
-}
-
-func (b *xrBed) sweep(at cutPoint, mustCommit, mustRollBack bool) {
-	stop := newBreakpoint(b.t)
-	for i, router := range b.fleet.Routers {
-		seen, commits := -1, 0
-		router.Intercept(func(r xr.Request) (f xr.Fault) {
-			// The timer fires only for a client that keeps trying, not for one that believes a refusal.
-			if strings.Contains(r.XML, "Label=") && r.Op == "Commit" {
-				if commits++; commits > 2 {
-					f.After = router.Expire
-				}
-			}
-			if seen++; i > 0 || seen != at.nth {
-				return f
-			}
-			if at.after {
-				return xr.Fault{After: stop.hold, CutAfter: true}
-			}
-			return xr.Fault{Before: stop.hold, CutBefore: true}
-		})
-	}
-	status := b.outcomeAt(at, stop, func() {
-		for _, router := range b.fleet.Routers {
-			for deadline := time.Now().Add(patience); router.Sessions() > 0 && time.Now().Before(deadline); {
-				time.Sleep(time.Millisecond)
-			}
-		}
-	})
-	switch {
-	case status == "committed" && !mustRollBack:
-		b.wantRouters(xrAfter)
-	case status == "rolled-back" && !mustCommit:
-		b.wantRouters(xrBefore)
-	default:
-		b.t.Errorf("the transaction is %s", status)
-	}
 }

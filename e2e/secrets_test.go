@@ -103,6 +103,19 @@ func TestAQuotedSecretIsMaskedOverOtherProtocols(t *testing.T) {
 		})
 		b.wantDiscreet(b.traced("apply", "change.yaml"), discreet)
 	})
+	for _, op := range []string{"edit-config", "validate", "trial"} {
+		t.Run("xmlconf "+op, func(t *testing.T) {
+			b := newXCBed(t, xc.Config{Running: heldRadius})
+			b.fleet.Devices[0].Intercept(func(r xc.Request) (f xc.Fault) {
+				if r.Op == op {
+					f.Answer = "<rpc-error><tag>failed</tag><message>failed at " + heldSecret + "</message><reason>" + heldSecret + " is in use</reason></rpc-error>"
+				}
+				return f
+			})
+			b.wantDiscreet(b.traced("apply", "change.yaml"), discreet)
+			b.wantDevices(heldRadius)
+		})
+	}
 	t.Run("iosxr", func(t *testing.T) {
 		b := newXRBed(t, 1, xr.Config{})
 		router := b.fleet.Routers[0]

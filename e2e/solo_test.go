@@ -78,7 +78,12 @@ func (s solo) revert(status string) deviceReport {
 // holds compares running with a configuration, leaf by leaf.
 func (s solo) holds(want string) {
 	s.t.Helper()
-	if diff := cmp.Diff(s.leaves(want), s.leaves(s.Running())); diff != "" {
+	s.wantLeaves(s.Running(), want)
+}
+
+func (s solo) wantLeaves(running, want string) {
+	s.t.Helper()
+	if diff := cmp.Diff(s.leaves(want), s.leaves(running)); diff != "" {
 		s.t.Errorf("running is wrong (-want +got):\n%s", diff)
 	}
 }

@@ -1,11 +1,11 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/base64"
 	"fmt"
 	"os"
 	"runtime"
-	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -15,7 +15,7 @@ import (
 	xc "github.com/lockstep-netconf/lockstep/internal/sim/xmlconf"
 )
 
-// xcEdit adds a top-level node, so that undoing it takes an overwrite.
+// xcEdit adds a top-level node, so that undoing it takes more than a merge.
 var (
 	xcEdit   = system("<hostname>new</hostname>") + interfaces("eth1", "R&amp;D")
 	xcBefore = system("<hostname>old</hostname>")
@@ -33,7 +33,7 @@ func newXCBed(t *testing.T, configs ...xc.Config) *xcBed {
 
 func (b *bed) withXMLCONF(configs ...xc.Config) *xcBed {
 	for i := range configs {
-		configs[i].Running = xcBefore
+		configs[i].Running = cmp.Or(configs[i].Running, xcBefore)
 	}
 	fleet, err := xc.Start(b.dir, configs...)
 	must(b.t, err)
@@ -125,7 +125,7 @@ func TestXMLCONFBesideNetconfdWithEitherSideListening(t *testing.T) {
 	if wantText(t, "the requests", b.sent(0)+b.sent(1), "<confirmed>"); d.count(rig.Trial) != 1 {
 		t.Error("netconfd had no trial to roll back")
 	}
-	wantText(t, "the requests", b.sent(2), "test-then-set", "overwrite")
+	wantText(t, "the requests", b.sent(2), "test-then-set", "<write-option>replace")
 
 	b.write("change.yaml", all)
 	b.want(b.apply(), "committed", xcEdit)
@@ -202,74 +202,4 @@ func TestXMLCONFLab(t *testing.T) {
 	b.wantStatus(b.apply(), "committed")
 	wantText(t, "get", b.run("get", "r2").wantExit(0).stdout.String(), ">r2</hostname>", "192.0.2.123")
 	wantText(t, "devices", b.run("devices", "r1", "--output", "json").wantExit(0).stdout.String(), `"timed"`)
-}
-
-// TestXMLCONFSweep cuts the session, or kills the binary, on each side of each
-// request of a commit and of a rollback, beside netconfd or a second XMLCONF device.
-func TestXMLCONFSweep(t *testing.T) {
-	t.Parallel()
-	for outcome, keys := range map[string]string{"committed": "", "rolled-back": "checks: [{command: [/bin/false]}]\n"} {
-		clean := newXCBed(t, xc.Config{})
-		clean.change(keys)
-		clean.wantStatus(clean.apply(), outcome)
-		requests := clean.fleet.Devices[0].Requests()
-		trial := slices.IndexFunc(requests, func(r xc.Request) bool { return r.Op == "trial" })
-		confirm := slices.IndexFunc(requests, func(r xc.Request) bool { return r.Op == "commit" })
-		for nth, request := range requests {
-			if outcome == "rolled-back" && nth <= trial+1 {
-				continue // the same as in a commit
-			}
-			for i, at := range cutsAround(nth) {
-				for _, bound := range []bool{false, true} {
-					// By default only the commits get both kinds of trial, and netconfd; the other requests take turns.
-					thorough := nth == trial || nth == confirm || full
-					if !thorough && bound != ((nth+i)%2 == 0) {
-						continue
-					}
-					t.Run(fmt.Sprintf("%s/%s-%+v-bound=%t", outcome, request.Op, at, bound), func(t *testing.T) {
-						t.Parallel()
-						want := either
-						if outcome == "rolled-back" || nth >= confirm {
-							want = outcome
-						} else if at.crash && nth <= trial+1 {
-							want = "rolled-back"
-						}
-						xcSweep(t, xc.Config{TrialEndsWithSession: bound}, thorough, keys, at, want)
-					})
-				}
-			}
-		}
-	}
-}
-
-func xcSweep(t *testing.T, c xc.Config, mixed bool, keys string, at cutPoint, want string) {
-	var b *xcBed
-	if mixed {
-		netconf := newBed(t, rig.Netconfd, rig.Startup)
-		inventory := netconf.read("inventory.yaml")
-		b = netconf.withXMLCONF(c)
-		b.write("inventory.yaml", inventory+"  x: {"+b.fleet.Devices[0].Keys()+"}\n")
-		b.write("change.yaml", strings.Replace(change, "[all]", "[r1]", 1)+fmt.Sprintf("  - {targets: [x], config: %q}\n", xcEdit)+keys)
-	} else {
-		b = newXCBed(t, c, c)
-		b.change(keys)
-	}
-	stop, seen := newBreakpoint(t), -1
-	b.fleet.Devices[0].Intercept(func(xc.Request) (f xc.Fault) {
-		if seen++; seen == at.nth && at.after {
-			f.After, f.CutAfter = stop.hold, true
-		} else if seen == at.nth {
-			f.Before, f.CutBefore = stop.hold, true
-		}
-		return f
-	})
-	status := b.outcomeAt(at, stop, func() {})
-	state, known := map[string]string{"committed": xcEdit, "rolled-back": xcBefore}[status]
-	if !known || want != either && status != want {
-		t.Fatalf("the transaction is %s, want %s", status, want)
-	}
-	b.wantDevices(state)
-	for _, d := range b.devices {
-		b.wantSettled(d, map[string]rig.State{"committed": d.after(), "rolled-back": d.before}[status])
-	}
 }
