@@ -127,6 +127,7 @@ type State struct {
 	// Irreversible has those of them that no Restore can put back as they were.
 	Irreversible []string
 	// Cleared has the paths that Load could not ask about, and Commit found to hide nothing.
+	// From Restore, it has those at which nothing of the change is left.
 	Cleared []string
 	// OnTrial means that an earlier session's SessionBound trial may have outlived it.
 	OnTrial bool

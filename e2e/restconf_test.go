@@ -289,7 +289,8 @@ func TestRESTCONFAsksAboutACutWriteWithoutHarm(t *testing.T) {
 				f.DropBefore, cut = q.Writes() && !cut, cut || q.Writes()
 				return f
 			})
-			if r := apply(fmt.Sprintf(lab, c.edit), "").report(); r.Status != c.want || d.Running() != before {
+			if r := apply(fmt.Sprintf(lab, c.edit), "").report(); r.Status != c.want || d.Running() != before ||
+				len(r.Devices[0].Unverified) > 0 != (c.want == "in-doubt") {
 				t.Errorf("the report is %+v, and running is %s", r, d.Running())
 			}
 		})

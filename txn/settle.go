@@ -167,6 +167,7 @@ func (m *member) restore(ctx context.Context, seen driver.State) error {
 	if !m.restored(seen) {
 		return errors.New("running differs from the checkpoint after a restore")
 	}
+	m.noteUnread(driver.State{Cleared: seen.Cleared})
 	return nil
 }
 

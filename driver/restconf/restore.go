@@ -19,13 +19,18 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 		return driver.State{}, err
 	}
 	running, err := s.compare.Undo(ctx, states.Target{Write: s.writeUndo, Spare: s.spare}, c[0], c[1])
-	if err == nil && len(want.Irreversible) == 0 {
-		running, err = s.settleDoubt(ctx, c[0], running)
-	}
 	if err != nil {
 		return driver.State{}, err
 	}
-	return s.encode(running), nil
+	if len(want.Irreversible) > 0 {
+		return s.encode(running), nil
+	}
+	if running, err = s.settleDoubt(ctx, c[0], running); err != nil {
+		return driver.State{}, err
+	}
+	state := s.encode(running)
+	state.Cleared = want.Unverified
+	return state, nil
 }
 
 func (s *session) writeUndo(ctx context.Context, have *xmltree.Node, undo [][]*xmltree.Node) (*xmltree.Node, error) {

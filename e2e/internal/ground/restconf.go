@@ -95,10 +95,7 @@ func (r *restconf) write(commits ...[]*Node) (err error) {
 	for _, edit := range slices.Concat(commits...) {
 		switch {
 		case !edit.Merges():
-			var have *Node
-			if have, err = r.running(); err == nil {
-				err = r.operate(r.data, edit, have, "")
-			}
+			err = r.operate(r.data, edit)
 		case r.encoding == "json":
 			_, err = r.send(http.MethodPatch, r.data, `{"ietf-restconf:data":`+edit.JSON()+`}`)
 		default:
@@ -111,9 +108,8 @@ func (r *restconf) write(commits ...[]*Node) (err error) {
 	return nil
 }
 
-// operate sends the deletes and replaces of an edit to the node have.
-// A PUT needs the entry's position, or it may put the entry last.
-func (r *restconf) operate(uri string, edit, have *Node, position string) (err error) {
+// operate sends the deletes and replaces of an edit.
+func (r *restconf) operate(uri string, edit *Node) (err error) {
 	switch edit.operation {
 	case "delete":
 		_, err = r.send(http.MethodDelete, uri, "")
@@ -122,36 +118,26 @@ func (r *restconf) operate(uri string, edit, have *Node, position string) (err e
 		entry := *edit
 		entry.operation = ""
 		body := &Node{children: []*Node{&entry}}
-		_, err = r.send(http.MethodPut, uri+position, map[string]string{"xml": body.XML(), "json": body.JSON()}[r.encoding])
+		_, err = r.send(http.MethodPut, uri, map[string]string{"xml": body.XML(), "json": body.JSON()}[r.encoding])
 		return err
 	}
 	// By falling name, peers goes ahead of the lab that it refers to.
 	for _, c := range slices.SortedFunc(slices.Values(edit.children), func(a, b *Node) int { return cmp.Compare(b.name, a.name) }) {
-		old, position := have.find(c.id()), ""
-		later := have.children[slices.Index(have.children, old)+1:]
-		if i := slices.IndexFunc(later, func(n *Node) bool { return n.name == c.name }); old != nil && i >= 0 && c.shape().ordered {
-			position = "?insert=before&point=" + url.QueryEscape(strings.TrimPrefix(uri, r.data)+edit.step(later[i]))
+		step := c.name
+		if edit.path == "" {
+			step = modules[step].name + ":" + step
 		}
-		if err := r.operate(uri+edit.step(c), c, cmp.Or(old, &Node{}), position); err != nil {
+		if keys := c.keys(); keys != nil {
+			for i, key := range keys {
+				keys[i] = url.PathEscape(key)
+			}
+			step += "=" + strings.Join(keys, ",")
+		}
+		if err := r.operate(uri+"/"+step, c); err != nil {
 			return err
 		}
 	}
 	return nil
-}
-
-// step is the part of a URI that leads to a child.
-func (n *Node) step(c *Node) string {
-	step := c.name
-	if n.path == "" {
-		step = modules[step].name + ":" + step
-	}
-	if keys := c.keys(); keys != nil {
-		for i, key := range keys {
-			keys[i] = url.PathEscape(key)
-		}
-		step += "=" + strings.Join(keys, ",")
-	}
-	return "/" + step
 }
 
 // RESTCONF shows no other datastore, and has no lock or trial.
