@@ -144,8 +144,16 @@ func randomJobs(t *testing.T) (jobs []job) {
 			if len(plain) == 0 {
 				t.Skip("the seed changes nothing in this device's modules")
 			}
-			style := ground.Style{Insert: seed&1 != 0 && !s.IsWeb(), Replace: seed&2 != 0 && s.RESTCONF.Encoding != "json"}
-			a := s.transition(t, from, ground.Edits(from, to, style), plain).attempt(t)
+			styled := ground.Edits(from, to, ground.Style{Insert: seed&1 != 0, Replace: seed&2 != 0})
+			var c *transition
+			if s.IsWeb() {
+				// Lockstep keeps a replaced entry in its place, and the judge's own replace may not.
+				c = s.transition(t, from, plain)
+				c.edits = styled
+			} else {
+				c = s.transition(t, from, styled, plain)
+			}
+			a := c.attempt(t)
 			a.complete(rollingBack)
 			a.wantReverted(a.complete(committing))
 		}})

@@ -108,17 +108,10 @@ func (r *restconf) write(commits ...[]*Node) (err error) {
 	return nil
 }
 
-// operate sends the deletes and replaces of an edit.
+// operate sends the deletes of an edit, which must have no other operation.
 func (r *restconf) operate(uri string, edit *Node) (err error) {
-	switch edit.operation {
-	case "delete":
+	if edit.operation == "delete" {
 		_, err = r.send(http.MethodDelete, uri, "")
-		return err
-	case "replace":
-		entry := *edit
-		entry.operation = ""
-		body := &Node{children: []*Node{&entry}}
-		_, err = r.send(http.MethodPut, uri, map[string]string{"xml": body.XML(), "json": body.JSON()}[r.encoding])
 		return err
 	}
 	// By falling name, peers goes ahead of the lab that it refers to.
