@@ -271,7 +271,7 @@ func (r *reader) get(ctx context.Context, filter []byte) (state []byte, err erro
 			return nil, err
 		}
 	}
-	getter, ok := ability[driver.Getter](r.session)
+	getter, ok := r.session.(driver.Getter)
 	if !ok {
 		return nil, errors.New("this device's driver cannot read state")
 	}

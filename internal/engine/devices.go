@@ -67,7 +67,7 @@ func (d *DeviceInfo) ask(ctx context.Context, device driver.Device, detail bool)
 	}
 	defer session.Close()
 	d.Reachable, d.Profile, d.Mode = true, session.Info().Profile, session.Info().Mode
-	if describer, ok := ability[driver.Describer](session); ok {
+	if describer, ok := session.(driver.Describer); ok {
 		d.Description, err = describer.Describe(ctx, detail)
 	}
 	d.Warnings = session.Warnings()

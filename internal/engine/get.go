@@ -74,9 +74,9 @@ func (c *Controller) readDevice(ctx context.Context, device driver.Device, o Get
 	}
 	defer logOut(ctx, session)
 	var data []byte
-	if g, ok := ability[driver.Getter](session); ok && o.State {
+	if g, ok := session.(driver.Getter); ok && o.State {
 		data, err = g.Get(ctx, o.Filter)
-	} else if g, ok := ability[driver.ConfigGetter](session); ok && !o.State {
+	} else if g, ok := session.(driver.ConfigGetter); ok && !o.State {
 		data, err = g.GetConfig(ctx, o.Source, o.Filter)
 	} else {
 		err = errors.New("this device's driver cannot read that")

@@ -101,7 +101,7 @@ func (p *puller) pull(ctx context.Context, device driver.Device, req driver.Requ
 		return err
 	}
 	defer logOut(ctx, session)
-	source, ok := ability[schemaSource](session)
+	source, ok := session.(schemaSource)
 	if !ok {
 		return errors.New("only NETCONF has get-schema; bind the vendor's published modules instead")
 	}

@@ -50,7 +50,7 @@ func (r *LockReport) fill(ctx context.Context, device driver.Device, kill string
 		return err
 	}
 	defer logOut(ctx, session)
-	inspector, ok := ability[driver.LockInspector](session)
+	inspector, ok := session.(driver.LockInspector)
 	if !ok {
 		return errors.New("this device's driver cannot show locks")
 	}

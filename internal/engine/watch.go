@@ -141,7 +141,7 @@ func subscribe(ctx context.Context, device driver.Device, o WatchOptions, handle
 		return nil, nil, err
 	}
 	var subscription driver.Subscription
-	if s, ok := ability[driver.Subscriber](session); ok {
+	if s, ok := session.(driver.Subscriber); ok {
 		subscription, err = s.Subscribe(ctx, o.Stream, o.Filter, handle)
 	} else {
 		err = errors.New("this device's driver cannot report events")
