@@ -60,11 +60,11 @@ func TestOrderCountsOnlyWhereAUserGivesIt(t *testing.T) {
 }
 
 func TestAMisorderedListFailsTheTrial(t *testing.T) {
-	s := newSolo(t, sim.Config{Initial: searching("a"), Quirks: stores(func(text string) string {
-		return strings.NewReplacer("x", "y", "y", "x").Replace(text)
-	})})
-	wantText(t, "the error", s.apply("rolled-back", searching("x", "y")).Error.Message, "missing: /system/dns-resolver/search")
-	s.holds(searching("a"))
+	config := sim.Config{Initial: searching("a"), Quirks: stores(strings.NewReplacer("x", "y", "y", "x").Replace)}
+	onSolos(t, config, func(s solo, _ sim.Kind) {
+		wantText(s.t, "the error", s.apply("rolled-back", searching("x", "y")).Error.Message, "missing: /system/dns-resolver/search")
+		s.holds(searching("a"))
+	}, sim.Candidate, sim.Running)
 }
 
 func TestTheReportHasTheDiffThatWasRead(t *testing.T) {

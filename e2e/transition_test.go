@@ -129,8 +129,8 @@ func (a *attempt) take(r route) *process {
 	return a.launch(r, a.payloads(), func() { a.checkedAt.Store(int64(len(a.proxy.RPCs()))) })
 }
 
-// wantHeld checks that the device is at rest in one of the given states, and returns it.
-func (c *transition) wantHeld(t *testing.T, tokens []string, states ...ground.Snapshot) ground.Snapshot {
+// wantHeld checks that the device is at rest in one of the given states.
+func (c *transition) wantHeld(t *testing.T, tokens []string, states ...ground.Snapshot) {
 	t.Helper()
 	now, err := c.judge.Running()
 	must(t, err)
@@ -140,7 +140,6 @@ func (c *transition) wantHeld(t *testing.T, tokens []string, states ...ground.Sn
 	if err := c.judge.AtRest(now, tokens...); err != nil {
 		t.Fatalf("%s is not at rest: %v", c.Name, err)
 	}
-	return now
 }
 
 // wantTrue checks what a report says of the device against the device.
@@ -159,7 +158,8 @@ func (c *transition) wantTrue(t *testing.T, r report, tokens ...string) {
 	case "committed", "unchanged":
 		// Without a candidate Lockstep has a default stored that the judge's merge may not.
 		now, err := c.judge.Running()
-		if must(t, err); d.Mode == "unprotected" && !strings.Contains("\n"+c.after.Diff(now), "\n-") && slices.Equal(now.BesideDefaults(), c.after.BesideDefaults()) {
+		must(t, err)
+		if d.Mode == "unprotected" && !strings.Contains("\n"+c.after.Diff(now), "\n-") && slices.Equal(now.BesideDefaults(), c.after.BesideDefaults()) {
 			c.after = now
 		}
 		c.wantHeld(t, tokens, c.after)

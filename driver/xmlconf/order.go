@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xmledit"
@@ -21,17 +19,6 @@ func isMove(c xmldiff.Change) bool { return c.Kind == xmldiff.Reordered }
 func (s *session) moves(config *node, edits []xmledit.Edit) bool {
 	return slices.ContainsFunc(s.bound.Edits, func(e boundEdit) bool { return e.Text }) ||
 		slices.ContainsFunc(xmldiff.Diff(config, xmledit.Predict(config, edits)), isMove)
-}
-
-// misplaced names an entry that is not where it was predicted, in a list that the model has the user order.
-func (s *session) misplaced(intended, seen driver.State) (string, error) {
-	configs, err := states.Decode(intended, seen)
-	if err != nil {
-		return "", err
-	}
-	return firstPath(xmldiff.Places(slices.DeleteFunc(s.rules().Diff(configs[0], configs[1]), func(c xmldiff.Change) bool {
-		return !isMove(c) || !s.knows(listOf(c))
-	}))), nil
 }
 
 func (s *session) knows(path []xmltree.Name) bool {

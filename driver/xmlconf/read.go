@@ -94,12 +94,7 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 	if err != nil {
 		return driver.Verdict{}, err
 	}
-	v, err := s.compare.Judge(states.Rules{Edits: edits, Predicted: s.target == running, Accept: states.Written}, change, seen, &s.warnings)
-	if err == nil && v.Holds && s.target == running {
-		v.Missing, err = s.misplaced(change.Intended, seen)
-		v.Holds = v.Missing == ""
-	}
-	return v, err
+	return s.compare.Judge(states.Rules{Edits: edits, Predicted: s.target == running, Accept: states.Written}, change, seen, &s.warnings)
 }
 
 func (s *session) rules() xmldiff.Ignore { return xmldiff.Ignore{}.With(s.compare.Bound) }

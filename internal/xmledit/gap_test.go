@@ -13,6 +13,7 @@ import (
 var boxModel = model.CompileTexts([]string{"box"}, map[string]string{"box": `module box { namespace "urn:box"; prefix b;
 	container box {
 		leaf x { type string; }
+		leaf-list step { type string; ordered-by user; }
 		choice way { leaf wire { type string; } container radio { leaf band { type string; } } }
 		list e {
 			key k; leaf k { type string; } leaf note { type string; }
@@ -38,6 +39,8 @@ func TestGapsTellEvidenceFromSilence(t *testing.T) {
 		{"<x>1</x>", "<x>2</x>", "<x>1</x>", "wrong /box/x"},
 		{"<x>1</x>", `<x op="remove"/>`, "<x>1</x>", "wrong /box/x"},
 		{"<x>1</x>", `<x op="remove"/>`, entry, ""},
+		{"<step>c</step>", "<step>b</step><step>a</step>", "<step>c</step><step>b</step><step>a</step>", ""},
+		{"<step>c</step>", "<step>b</step><step>a</step>", "<step>a</step><step>b</step><step>c</step>", "wrong /box/step"},
 		{entry, `<x op="remove"/>`, entry, "unremoved /box/x"},
 		{entry, "<e><k>a</k><note>n</note></e>", entry, "absent /box/e[k='a']/note"},
 		{entry, "<e><k>b</k><note>n</note></e>", entry + "<e><k>b</k></e>", "absent /box/e[k='b']/note fresh"},

@@ -67,7 +67,7 @@ func (g *group) ordered(exact, landed bool) bool {
 	switch {
 	case exact:
 		start = nil
-	case !inserts && !g.recreates():
+	case !inserts && !g.recreates() && g.def == nil:
 		return true
 	}
 	if sameOrder(g.ids(g.apply(start)), now) {
@@ -76,7 +76,7 @@ func (g *group) ordered(exact, landed bool) bool {
 	// Unless the user orders the list, the device may sort it.
 	numeric := func(a, b string) int { return cmp.Or(len(a)-len(b), cmp.Compare(a, b)) }
 	moved := landed || !slices.Equal(g.ids(g.old), now)
-	return !inserts && moved && (slices.IsSorted(now) || slices.IsSortedFunc(now, numeric))
+	return !inserts && moved && g.def == nil && (slices.IsSorted(now) || slices.IsSortedFunc(now, numeric))
 }
 
 // recreates reports whether a write follows a delete, which can move an entry.
