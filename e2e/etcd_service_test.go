@@ -23,7 +23,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
-	"github.com/lockstep-netconf/lockstep/internal/etcdtest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/etcdtest"
 )
 
 // stream returns once the response has begun, with the function that reads all of it.

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
-	"github.com/lockstep-netconf/lockstep/internal/etcdtest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/etcdtest"
 )
 
 // shortLease can be waited out, yet outlasts an election on a loaded machine.

@@ -9,7 +9,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 	"github.com/lockstep-netconf/lockstep/internal/sim/restconf"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // The pieces of ordinary changes. Each is a top-level node's name and its content,

@@ -10,7 +10,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // A solo is one simulated device, judged by its true state, hidden nodes included.

@@ -14,9 +14,9 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 func schemaPath(kind string) string { return filepath.Join("..", "docs", "schema", kind+".json") }

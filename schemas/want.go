@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
 )
 
 // maxLength is that of a schema-set's name in ietf-schema-version-selection.

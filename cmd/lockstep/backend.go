@@ -11,10 +11,10 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/lockstep-netconf/lockstep/internal/client"
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/client"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 func TestExampleJobsRun(t *testing.T) {

@@ -15,10 +15,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -153,8 +153,8 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 		}
 	}
 
-	a.narrate(s.title+"\n", render.Bold, render.Cyan)
-	if err := a.transact(ctx, job{file: file}, func(r *engine.Report, o render.Options) {
+	a.narrate(s.title+"\n", report.Bold, report.Cyan)
+	if err := a.transact(ctx, job{file: file}, func(r *engine.Report, o report.Options) {
 		result.Report = r
 		if a.output != "json" {
 			a.printReport(r, o)
@@ -216,7 +216,7 @@ func refuseTrialLast(fleet *sim.Fleet, refuser *sim.Device) func(sim.Call) sim.A
 	}
 }
 
-func (a *app) narrate(text string, colors ...render.Color) {
+func (a *app) narrate(text string, colors ...report.Color) {
 	if a.output != "json" {
 		fmt.Fprintln(a.stdout, a.style(a.stdout).Paint(text, colors...))
 	}

@@ -15,8 +15,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/controller/web"
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 const exitUnanswered = 1
@@ -39,7 +39,7 @@ func (a *app) devices(ctx context.Context, targets []string) error {
 		a.code = exitUnanswered
 	}
 	if a.output == "json" {
-		a.printed(render.JSON(a.stdout, map[string]any{"devices": infos}))
+		a.printed(report.JSON(a.stdout, map[string]any{"devices": infos}))
 	} else {
 		a.printed(printDevices(a.stdout, infos))
 	}
@@ -50,7 +50,7 @@ func printDevices(out io.Writer, infos []engine.DeviceInfo) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
 		for i, cell := range cells {
-			cells[i] = strings.ReplaceAll(render.Line(cmp.Or(cell, "-")), "\t", " ")
+			cells[i] = strings.ReplaceAll(report.Line(cmp.Or(cell, "-")), "\t", " ")
 		}
 		fmt.Fprintln(w, strings.Join(cells, "\t"))
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) driftCommand() *cobra.Command {
@@ -61,9 +61,9 @@ func (a *app) drift(ctx context.Context, scope engine.DriftScope, options engine
 	switch {
 	case err != nil:
 	case a.output == "json":
-		a.printed(render.JSON(a.stdout, report))
+		a.printed(report.JSON(a.stdout, report))
 	default:
-		a.printed(render.Drift(a.stdout, report, render.Options{Style: a.style(a.stdout), Full: full}))
+		a.printed(report.Drift(a.stdout, report, report.Options{Style: a.style(a.stdout), Full: full}))
 	}
 	return err
 }

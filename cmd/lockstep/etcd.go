@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/lockstep-netconf/lockstep/internal/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/store/etcd"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
 
 // exitDeviceFailed is for the commands that change no configuration.
@@ -57,16 +57,16 @@ func (a *app) printReadings(readings []engine.Reading) {
 	for _, r := range readings {
 		if r.Error != "" {
 			a.code = exitDeviceFailed
-			a.complain(errors.New(render.Line(r.Name + ": " + r.Error)))
+			a.complain(errors.New(report.Line(r.Name + ": " + r.Error)))
 		} else if a.output != "json" && err == nil {
 			if len(readings) > 1 {
-				r.XML = fmt.Sprintf("<!-- %s -->\n%s", render.Line(r.Name), r.XML)
+				r.XML = fmt.Sprintf("<!-- %s -->\n%s", report.Line(r.Name), r.XML)
 			}
-			err = render.XML(a.stdout, r.XML)
+			err = report.XML(a.stdout, r.XML)
 		}
 	}
 	if a.output == "json" {
-		err = render.JSON(a.stdout, map[string]any{"devices": readings})
+		err = report.JSON(a.stdout, map[string]any{"devices": readings})
 	}
 	a.delivered(err)
 }

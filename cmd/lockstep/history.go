@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -40,7 +40,7 @@ a date (its local midnight), or an age such as 2h or 7d.`,
 			if a.output == "json" || len(page.Transactions) == 0 {
 				a.printResult(page, "No transactions.")
 			} else {
-				a.printed(render.History(a.stdout, page))
+				a.printed(report.History(a.stdout, page))
 			}
 			return nil
 		},

@@ -12,7 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
@@ -111,7 +111,7 @@ func (a *app) lab(ctx context.Context, dir string, devices int, start labStarter
 	inventory, change := filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, changeFile)
 	a.printResult(
 		map[string]any{"status": "ready", "devices": devices, "inventory": inventory, "change": change},
-		fmt.Sprintf("Lab ready with %s. Try: lockstep apply %s --inventory %s", render.Count(devices, "device"), change, inventory))
+		fmt.Sprintf("Lab ready with %s. Try: lockstep apply %s --inventory %s", report.Count(devices, "device"), change, inventory))
 	<-ctx.Done()
 	return nil
 }

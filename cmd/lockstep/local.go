@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
@@ -144,7 +144,7 @@ func (l local) devices(ctx context.Context, targets []string) ([]engine.DeviceIn
 	if err != nil {
 		return nil, err
 	}
-	progress := render.NewProgress(l.stderr, l.style(l.stderr))
+	progress := report.NewProgress(l.stderr, l.style(l.stderr))
 	defer progress.Close()
 	c := engine.New(engine.Config{Inventory: inventory, Log: l.logger(progress)})
 	defer c.Close()

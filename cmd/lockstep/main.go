@@ -14,8 +14,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/client"
-	"github.com/lockstep-netconf/lockstep/internal/gcpace"
+	"github.com/lockstep-netconf/lockstep/internal/process/gcpace"
+	"github.com/lockstep-netconf/lockstep/internal/service/client"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

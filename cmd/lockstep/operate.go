@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -45,7 +45,7 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 
 // A monitor is the user's side of an operation.
 type monitor struct {
-	progress *render.Progress
+	progress *report.Progress
 	guard    *guard
 }
 
@@ -67,7 +67,7 @@ func (m monitor) finish(code int, err error) int {
 func (a *app) supervise(ctx context.Context, o operation, do func(context.Context, monitor) (int, error)) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	progress := render.NewProgress(a.stderr, a.style(a.stderr))
+	progress := report.NewProgress(a.stderr, a.style(a.stderr))
 	defer progress.Close()
 	m := monitor{progress, &guard{plan: o.plan, recovery: o.recovery, cancel: cancel, say: progress.Say, quit: a.quit}}
 	a.unguard()

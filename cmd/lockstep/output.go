@@ -12,25 +12,25 @@ import (
 	"golang.org/x/term"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // style finds what w can show.
-func (a *app) style(w io.Writer) render.Style {
+func (a *app) style(w io.Writer) report.Style {
 	f, ok := w.(*os.File)
 	if !ok || !term.IsTerminal(int(f.Fd())) || a.getenv("TERM") == "dumb" {
-		return render.Style{}
+		return report.Style{}
 	}
 	colorable.EnableColorsStdout(nil) // a Windows console has to be asked
 	// Some CI terminals have no size, and so no room for bars.
 	width, height, err := term.GetSize(int(f.Fd()))
-	return render.Style{Color: a.getenv("NO_COLOR") == "", Live: err == nil && width > 0 && height > 0}
+	return report.Style{Color: a.getenv("NO_COLOR") == "", Live: err == nil && width > 0 && height > 0}
 }
 
 // logger logs through progress: for people on a terminal, as JSON elsewhere.
-func (a *app) logger(progress *render.Progress) zerolog.Logger {
+func (a *app) logger(progress *report.Progress) zerolog.Logger {
 	var w io.Writer = progress
 	if a.style(a.stderr).Live {
 		w = zerolog.ConsoleWriter{Out: progress, NoColor: true, TimeFormat: time.TimeOnly}
@@ -38,17 +38,17 @@ func (a *app) logger(progress *render.Progress) zerolog.Logger {
 	return zerolog.New(w).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 }
 
-func (a *app) printReport(report *engine.Report, options render.Options) {
+func (a *app) printReport(report *engine.Report, options report.Options) {
 	switch a.output {
 	case "json":
-		a.printed(render.JSON(a.stdout, report))
+		a.printed(report.JSON(a.stdout, report))
 	case "markdown":
-		a.printed(render.Markdown(a.stdout, report, options))
+		a.printed(report.Markdown(a.stdout, report, options))
 	case "junit":
-		a.printed(render.JUnit(a.stdout, options.Plan, report))
+		a.printed(report.JUnit(a.stdout, options.Plan, report))
 	default:
 		options.Style = a.style(a.stdout)
-		a.printed(render.Report(a.stdout, report, options))
+		a.printed(report.Report(a.stdout, report, options))
 	}
 }
 
@@ -60,19 +60,19 @@ func (a *app) printErrorForCI(err error) {
 		if failureCode(err) == exitInDoubt {
 			title = "outcome unknown"
 		}
-		a.printed(render.MarkdownText(a.stdout, title, err.Error()))
+		a.printed(report.MarkdownText(a.stdout, title, err.Error()))
 	case "junit":
-		a.printed(render.JUnitError(a.stdout, err))
+		a.printed(report.JUnitError(a.stdout, err))
 	}
 }
 
 // printResult prints value as JSON, or else the line.
 func (a *app) printResult(value any, line string) {
 	if a.output == "json" {
-		a.printed(render.JSON(a.stdout, value))
+		a.printed(report.JSON(a.stdout, value))
 		return
 	}
-	_, err := fmt.Fprintln(a.stdout, render.Line(line))
+	_, err := fmt.Fprintln(a.stdout, report.Line(line))
 	a.printed(err)
 }
 
@@ -89,7 +89,7 @@ func (a *app) printError(err error) {
 	if failureCode(err) == exitInDoubt {
 		result["status"] = txn.InDoubt
 	}
-	a.printed(render.JSON(a.stdout, result))
+	a.printed(report.JSON(a.stdout, result))
 }
 
 // printed mentions a failure to print. The exit code stays: it speaks of the devices.
@@ -100,5 +100,5 @@ func (a *app) printed(err error) {
 }
 
 func (a *app) complain(err error) {
-	fmt.Fprintln(a.stderr, a.style(a.stderr).Paint("lockstep:", render.Bold, render.Red), render.Clean(err.Error()))
+	fmt.Fprintln(a.stderr, a.style(a.stderr).Paint("lockstep:", report.Bold, report.Red), report.Clean(err.Error()))
 }

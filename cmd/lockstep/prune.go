@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
@@ -35,7 +35,7 @@ transaction. It never drops an unsettled one, or a device's last committed state
 			if dryRun {
 				verb = "Would drop"
 			}
-			line := fmt.Sprintf("%s %s and %s (%d bytes).", verb, render.Count(done.Transactions, "transaction"), render.Count(done.Blobs, "blob"), done.Bytes)
+			line := fmt.Sprintf("%s %s and %s (%d bytes).", verb, report.Count(done.Transactions, "transaction"), report.Count(done.Blobs, "blob"), done.Bytes)
 			if keep.Age == 0 && keep.Count == 0 {
 				line += " Without --keep-for or --keep-last, every transaction is kept."
 			}

@@ -9,9 +9,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/client"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/service/client"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -111,7 +111,7 @@ func (a *app) cancel(ctx context.Context, ref string) error {
 		return exitInDoubt, nil
 	})
 	if err == nil {
-		a.printReport(&report.Report, render.Options{})
+		a.printReport(&report.Report, report.Options{})
 	}
 	return err
 }
@@ -139,7 +139,7 @@ func (a *app) printPending(r *wire.Report) {
 				plan.Devices[i].Status = txn.Unchanged
 			}
 		}
-		if a.printReport(&plan, render.Options{Plan: true, Full: true}); a.output == "junit" {
+		if a.printReport(&plan, report.Options{Plan: true, Full: true}); a.output == "junit" {
 			return
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -76,17 +76,17 @@ func (a *app) printRecovery(reports []*engine.Report) {
 	status, line := settled, "Settled: no transaction was left open."
 	if n := inDoubt(reports); n > 0 {
 		status = string(txn.InDoubt)
-		line = fmt.Sprintf("Unsettled: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", render.Count(n, "transaction"))
+		line = fmt.Sprintf("Unsettled: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", report.Count(n, "transaction"))
 	} else if len(reports) > 0 {
-		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", render.Count(len(reports), "transaction"))
+		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", report.Count(len(reports), "transaction"))
 	}
 	if a.output == "junit" {
-		a.printed(render.JUnit(a.stdout, false, reports...))
+		a.printed(report.JUnit(a.stdout, false, reports...))
 		return
 	}
 	if a.output != "json" {
 		for _, report := range reports {
-			a.printReport(report, render.Options{})
+			a.printReport(report, report.Options{})
 			fmt.Fprintln(a.stdout)
 		}
 	}

@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
 // An undoJob is a revert or a restore.
@@ -66,7 +66,7 @@ func (a *app) undo(ctx context.Context, j undoJob) error {
 	case !wire.Over(report.Status):
 		a.printPending(report)
 	default:
-		a.printReport(&report.Report, render.Options{Plan: j.DryRun, Full: j.full})
+		a.printReport(&report.Report, report.Options{Plan: j.DryRun, Full: j.full})
 	}
 	return err
 }

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) schemasCommand() *cobra.Command {
@@ -59,17 +59,17 @@ func (a *app) printPulled(pulled []engine.Pulled) {
 	var err error
 	for _, p := range pulled {
 		for _, warning := range p.Warnings {
-			a.complain(errors.New(render.Line(p.Name + ": warning: " + warning)))
+			a.complain(errors.New(report.Line(p.Name + ": warning: " + warning)))
 		}
 		if p.Error != "" {
 			a.code = exitDeviceFailed
-			a.complain(errors.New(render.Line(p.Name + ": " + p.Error)))
+			a.complain(errors.New(report.Line(p.Name + ": " + p.Error)))
 		} else if a.output != "json" && err == nil {
-			_, err = fmt.Fprintln(a.stdout, render.Line(fmt.Sprintf("%s: %s in %s", p.Name, render.Count(p.Modules, "module"), p.Manifest)))
+			_, err = fmt.Fprintln(a.stdout, report.Line(fmt.Sprintf("%s: %s in %s", p.Name, report.Count(p.Modules, "module"), p.Manifest)))
 		}
 	}
 	if a.output == "json" {
-		err = render.JSON(a.stdout, map[string]any{"devices": pulled})
+		err = report.JSON(a.stdout, map[string]any{"devices": pulled})
 	}
 	a.delivered(err)
 }

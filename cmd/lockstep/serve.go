@@ -17,7 +17,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/controller/api"
 	"github.com/lockstep-netconf/lockstep/controller/web"
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 )
 

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) showCommand() *cobra.Command {
@@ -43,11 +43,11 @@ func (a *app) showTransaction(ctx context.Context, ref string, reveal bool) erro
 	case waits(report.Status):
 		a.printPending(report)
 	case a.output == "json" && len(report.Actions) > 1: // more than its submission
-		a.printed(render.JSON(a.stdout, report))
+		a.printed(report.JSON(a.stdout, report))
 	case a.output == "text":
-		a.printed(render.Transaction(a.stdout, &report.Report, render.Options{Style: a.style(a.stdout), Full: true}))
+		a.printed(report.Transaction(a.stdout, &report.Report, report.Options{Style: a.style(a.stdout), Full: true}))
 	default:
-		a.printReport(&report.Report, render.Options{Full: true})
+		a.printReport(&report.Report, report.Options{Full: true})
 	}
 	return err
 }
@@ -58,9 +58,9 @@ func (a *app) showCheckpoint(ctx context.Context, ref, device string, reveal boo
 	case err != nil:
 		return err
 	case a.output == "json":
-		return render.JSON(a.stdout, checkpoint)
+		return report.JSON(a.stdout, checkpoint)
 	}
-	return render.XML(a.stdout, checkpoint.Config)
+	return report.XML(a.stdout, checkpoint.Config)
 }
 
 // completeID offers IDs for a command's first argument, if the store is free.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/storecopy"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storecopy"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
 
@@ -42,8 +42,8 @@ moment, so a backup needs no pause; to move, stop the source's controllers first
 			if err := errors.Join(err, to.Close()); err != nil {
 				return err
 			}
-			a.printResult(n, fmt.Sprintf("Copied %s (%d unsettled), %s and %s.", render.Count(n.Transactions, "transaction"), n.Unsettled,
-				render.Count(n.Baselines, "baseline"), render.Count(n.Open, "open submission")))
+			a.printResult(n, fmt.Sprintf("Copied %s (%d unsettled), %s and %s.", report.Count(n.Transactions, "transaction"), n.Unsettled,
+				report.Count(n.Baselines, "baseline"), report.Count(n.Open, "open submission")))
 			return nil
 		},
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -52,7 +52,7 @@ func (j *job) exitCode(status txn.Status) int {
 
 // transact runs the job with progress, hands its report to show and sets the
 // exit code.
-func (a *app) transact(ctx context.Context, j job, show func(*engine.Report, render.Options)) error {
+func (a *app) transact(ctx context.Context, j job, show func(*engine.Report, report.Options)) error {
 	if slices.ContainsFunc(j.vars, func(v string) bool { return !strings.Contains(v, "=") }) {
 		return errors.New("--var takes name=value")
 	}
@@ -70,7 +70,7 @@ func (a *app) transact(ctx context.Context, j job, show func(*engine.Report, ren
 		if !j.plan && report.Status == txn.Partial {
 			report.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, report.ID)
 		}
-		show(&report.Report, render.Options{Plan: j.plan, Full: j.full})
+		show(&report.Report, report.Options{Plan: j.plan, Full: j.full})
 	}
 	return err
 }

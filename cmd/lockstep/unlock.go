@@ -9,7 +9,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) unlockCommand() *cobra.Command {
@@ -49,18 +49,18 @@ revert its confirmed commit. If the session is Lockstep's, run lockstep recover.
 
 func (a *app) printLocks(r *engine.LockReport) {
 	if a.output == "json" {
-		a.printed(render.JSON(a.stdout, r))
+		a.printed(report.JSON(a.stdout, r))
 	} else if r.Locks != nil {
 		var text strings.Builder
 		for _, line := range lockLines(r) {
-			text.WriteString(render.Line(r.Name+": "+line) + "\n")
+			text.WriteString(report.Line(r.Name+": "+line) + "\n")
 		}
 		_, err := fmt.Fprint(a.stdout, text.String())
 		a.printed(err)
 	}
 	if r.Error != "" {
 		a.code = exitDeviceFailed
-		a.complain(errors.New(render.Line(r.Name + ": " + r.Error)))
+		a.complain(errors.New(report.Line(r.Name + ": " + r.Error)))
 	}
 }
 

@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/models"
-	"github.com/lockstep-netconf/lockstep/internal/render"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
+	"github.com/lockstep-netconf/lockstep/internal/report"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -50,7 +50,7 @@ It exits with 0 if all is valid, 1 if not, and 2 if a schema or a file is unusab
 			if err := v.check(files, ofChange); err != nil {
 				return usageError(cmd, err)
 			}
-			var verdicts []render.Verdict
+			var verdicts []report.Verdict
 			var err error
 			if ofChange {
 				verdicts, err = v.change(cmd.Context(), a.inventory, files[0])
@@ -98,13 +98,13 @@ func (v *validation) check(files []string, ofChange bool) error {
 	return nil
 }
 
-func (v *validation) documents(ctx context.Context, files []string) (verdicts []render.Verdict, _ error) {
+func (v *validation) documents(ctx context.Context, files []string) (verdicts []report.Verdict, _ error) {
 	set, err := models.Load(models.Spec{Files: v.Schemas, Path: v.Path, Features: v.Features, Language: v.Language, Phase: v.Phase, Lenient: v.lint}, new(sync.Map))
 	if err != nil {
 		return nil, err
 	}
 	if name := strings.Join(v.Schemas, ", "); v.lint {
-		verdicts = append(verdicts, render.Judge(name, set.Lint()))
+		verdicts = append(verdicts, report.Judge(name, set.Lint()))
 	} else {
 		verdicts = withProblems(name, set.Problems())
 	}
@@ -121,30 +121,30 @@ func (v *validation) documents(ctx context.Context, files []string) (verdicts []
 		for i, f := range findings {
 			findings[i].File = cmp.Or(f.File, file)
 		}
-		verdicts = append(verdicts, render.Judge(file, findings))
+		verdicts = append(verdicts, report.Judge(file, findings))
 	}
 	return verdicts, nil
 }
 
 // withProblems starts the verdicts with what is broken in the models, if anything is.
-func withProblems(name string, problems []schemas.Finding) []render.Verdict {
+func withProblems(name string, problems []schemas.Finding) []report.Verdict {
 	if len(problems) == 0 {
 		return nil
 	}
-	return []render.Verdict{{Name: "parts of " + name, Status: render.Unchecked, Findings: problems}}
+	return []report.Verdict{{Name: "parts of " + name, Status: report.Unchecked, Findings: problems}}
 }
 
-func unusable(file string, err error) render.Verdict {
+func unusable(file string, err error) report.Verdict {
 	f := schemas.Finding{File: file, Message: err.Error()}
 	if at, ok := errors.AsType[*textfile.Error](err); ok {
 		f.File, f.Line, f.Message = cmp.Or(at.File, file), at.Line, at.Msg
 	} else if at, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
 		f.Line, f.Message = at.Line, "malformed XML: "+at.Msg
 	}
-	return render.Verdict{Name: file, Status: render.Unusable, Findings: []schemas.Finding{f}}
+	return report.Verdict{Name: file, Status: report.Unusable, Findings: []schemas.Finding{f}}
 }
 
-func (v *validation) change(ctx context.Context, inventoryFile, file string) (verdicts []render.Verdict, _ error) {
+func (v *validation) change(ctx context.Context, inventoryFile, file string) (verdicts []report.Verdict, _ error) {
 	change, err := engine.LoadChange(file)
 	if err != nil {
 		return nil, err
@@ -166,9 +166,9 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 	var problems []schemas.Finding
 	seen := map[schemas.Finding]bool{}
 	for _, r := range results {
-		verdict := render.Judge(r.Device, r.Findings)
+		verdict := report.Judge(r.Device, r.Findings)
 		if r.Checked == 0 {
-			verdict.Status = render.Unchecked
+			verdict.Status = report.Unchecked
 			verdict.Findings = []schemas.Finding{{File: file, Warning: true, Message: "the payloads render, but no model applies to them"}}
 		}
 		verdicts = append(verdicts, verdict)
@@ -181,23 +181,23 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 	return append(withProblems("the models", problems), verdicts...), err
 }
 
-func (a *app) printVerdicts(verdicts []render.Verdict) {
-	gravity, status := []string{render.Unchecked, render.Valid, render.Invalid, render.Unusable}, render.Unchecked
+func (a *app) printVerdicts(verdicts []report.Verdict) {
+	gravity, status := []string{report.Unchecked, report.Valid, report.Invalid, report.Unusable}, report.Unchecked
 	for _, v := range verdicts {
 		if slices.Index(gravity, v.Status) > slices.Index(gravity, status) {
 			status = v.Status
 		}
 	}
-	a.code = map[string]int{render.Invalid: exitInvalid, render.Unusable: exitBadInput}[status]
+	a.code = map[string]int{report.Invalid: exitInvalid, report.Unusable: exitBadInput}[status]
 	switch a.output {
 	case "json":
-		a.printed(render.JSON(a.stdout, map[string]any{"status": status, "results": verdicts}))
+		a.printed(report.JSON(a.stdout, map[string]any{"status": status, "results": verdicts}))
 	case "junit":
-		a.printed(render.JUnitVerdicts(a.stdout, verdicts))
+		a.printed(report.JUnitVerdicts(a.stdout, verdicts))
 	case "markdown":
 		var text strings.Builder
-		a.printed(errors.Join(render.Verdicts(&text, verdicts), render.MarkdownText(a.stdout, status, text.String())))
+		a.printed(errors.Join(report.Verdicts(&text, verdicts), report.MarkdownText(a.stdout, status, text.String())))
 	default:
-		a.printed(render.Verdicts(a.stdout, verdicts))
+		a.printed(report.Verdicts(a.stdout, verdicts))
 	}
 }

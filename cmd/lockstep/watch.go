@@ -16,7 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/render"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 type watchJob struct {
@@ -93,9 +93,9 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 	case watched == 0:
 		err = errors.New("no device could be watched")
 	case watched < len(reached):
-		err = fmt.Errorf("%s could not be watched", render.Count(len(reached)-watched, "device"))
+		err = fmt.Errorf("%s could not be watched", report.Count(len(reached)-watched, "device"))
 	case events < job.count:
-		err = fmt.Errorf("stopped after %d of %s", events, render.Count(job.count, "event"))
+		err = fmt.Errorf("stopped after %d of %s", events, report.Count(job.count, "event"))
 	default:
 		return nil
 	}
@@ -108,7 +108,7 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 func (a *app) printNotice(n engine.Notice) error {
 	if a.output == "json" {
 		var indented, line bytes.Buffer
-		if err := render.JSON(&indented, n); err != nil {
+		if err := report.JSON(&indented, n); err != nil {
 			return err
 		}
 		if err := json.Compact(&line, indented.Bytes()); err != nil {
@@ -118,8 +118,8 @@ func (a *app) printNotice(n engine.Notice) error {
 		return err
 	}
 	if n.Kind == engine.NoticeEvent {
-		return render.XML(a.stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
+		return report.XML(a.stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
 	}
-	fmt.Fprintln(a.stderr, render.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))
+	fmt.Fprintln(a.stderr, report.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))
 	return nil
 }

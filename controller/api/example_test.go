@@ -10,9 +10,9 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/controller/api"
 	"github.com/lockstep-netconf/lockstep/controller/web"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/queue"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
 

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/service"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
 type devicesInput struct {

@@ -16,8 +16,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
 	"github.com/lockstep-netconf/lockstep/internal/service"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

@@ -3,9 +3,9 @@ package iosxr
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // arrayMember is the name of an array's elements. They have no key, and their order counts.

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/majorminor"
+	"github.com/lockstep-netconf/lockstep/internal/text/majorminor"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 )
 
 func (s *session) Load(ctx context.Context) (change driver.Change, err error) {

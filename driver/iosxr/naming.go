@@ -9,8 +9,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // The router knows a list entry by its <Naming>, but diff, revert and drift know

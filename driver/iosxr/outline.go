@@ -3,8 +3,8 @@ package iosxr
 import (
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // An outline is the router's schema, as far as a session has seen it in configurations

@@ -3,7 +3,7 @@ package iosxr
 import (
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func TestAFailureNamesEveryItemMasked(t *testing.T) {

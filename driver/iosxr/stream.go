@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
 )
 
 const (

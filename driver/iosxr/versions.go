@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/majorminor"
+	"github.com/lockstep-netconf/lockstep/internal/text/majorminor"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // exchange sends the operations, if the session is still fit to.

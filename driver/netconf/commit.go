@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 )
 
 func (s *session) Commit(ctx context.Context, trial driver.Trial) (driver.State, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
 )
 
 // This previews a change on a simulated device. Package txn makes one.

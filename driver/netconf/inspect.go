@@ -7,9 +7,9 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/profile"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // GetConfig implements driver.ConfigGetter.

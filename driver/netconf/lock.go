@@ -9,10 +9,10 @@ import (
 	"sync"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/profile"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // A refusal is what is known of why a lock was refused.

@@ -5,8 +5,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 )
 
 // This file keeps down what large configurations cost.

@@ -11,7 +11,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 

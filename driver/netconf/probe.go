@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 )
 
 // This file tries, while they can do no harm, the two operations that an account

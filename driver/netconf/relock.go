@@ -5,7 +5,7 @@ import (
 	"errors"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 )
 
 // relocking is exchange, with a lock right behind each operation that may give

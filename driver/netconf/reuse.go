@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 )
 
 // This file lets one login serve one transaction after another.

@@ -12,7 +12,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
 )
 
 var personalities = map[string]sim.Quirks{"rfc": {}, "netconfd": sim.Netconfd(), "netopeer2": sim.Netopeer2(), "clixon": sim.Clixon()}

@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/profile"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func (s *session) Save(ctx context.Context, running driver.State) error {

@@ -4,7 +4,7 @@ import (
 	"errors"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 )
 
 // overlook lets an unreadable reply to a commit or a validate pass for as little

@@ -13,7 +13,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
 )
 
 // A vendor is a bench whose device plays a profile.

@@ -8,7 +8,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 )
 
 // This file tells a default that a read leaves out from a leaf that is not there (RFC 6243).

@@ -3,8 +3,8 @@ package restconf
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // volatile returns the nodes of a configuration that are no part of its meaning:

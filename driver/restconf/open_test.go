@@ -12,7 +12,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	sim "github.com/lockstep-netconf/lockstep/internal/sim/restconf"
-	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
 func anyRequest(sim.Request) bool { return true }

@@ -6,9 +6,9 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
-	"github.com/lockstep-netconf/lockstep/internal/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // This file turns the insert attribute (RFC 7950, 7.7.9 and 7.8.6) into RESTCONF's

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // This file has YANG Patch (RFC 8072).

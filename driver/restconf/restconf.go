@@ -17,7 +17,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 )
 
 // Config says how to reach one device.

@@ -1,7 +1,7 @@
 package restconf
 
 import (
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 )
 
 // ourRewrite does without a lock on the device, where another writer's hash looks

@@ -13,7 +13,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	sim "github.com/lockstep-netconf/lockstep/internal/sim/restconf"
-	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
 func system(content string) string {

@@ -8,10 +8,10 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // This file turns edit-config operations (RFC 6241, 7.2) into RESTCONF's.

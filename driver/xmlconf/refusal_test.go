@@ -3,7 +3,7 @@ package xmlconf
 import (
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func TestARefusalShowsItsDetailsMasked(t *testing.T) {

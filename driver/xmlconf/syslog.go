@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/beep"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/beep"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // This file has the notification channel, which is RFC 3195's. The device starts it.

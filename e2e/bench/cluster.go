@@ -8,7 +8,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/lockstep-netconf/lockstep/internal/etcdtest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/etcdtest"
 )
 
 // This file has the cases on etcd. Its three members share the machine, and their CPU is not counted.

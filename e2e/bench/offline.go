@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-netconf/lockstep/e2e/bench/internal/bulk"
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )

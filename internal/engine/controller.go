@@ -13,10 +13,10 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/pool"
-	"github.com/lockstep-netconf/lockstep/internal/reserve"
+	"github.com/lockstep-netconf/lockstep/internal/fleet/pool"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
 
 // An Inventory lists devices and how to log in to them.

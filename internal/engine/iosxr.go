@@ -10,7 +10,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/iosxr"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 )
 
 func (c *Controller) iosxr(d *inventory.Device) (driver.Device, error) {

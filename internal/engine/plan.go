@@ -5,10 +5,10 @@ import (
 	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/openfiles"
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/process/openfiles"
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

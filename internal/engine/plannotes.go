@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/profile"
+	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"

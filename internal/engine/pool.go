@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/pool"
+	"github.com/lockstep-netconf/lockstep/internal/fleet/pool"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 )
 
 func newPool(idle time.Duration) *pool.Pool {

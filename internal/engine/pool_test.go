@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 )
 
 func TestADeviceThatCallsHomeIsNotPooled(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/models"
+	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 

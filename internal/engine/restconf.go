@@ -7,7 +7,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/restconf"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 )
 
 func (c *Controller) restconf(d *inventory.Device) (driver.Device, error) {

@@ -4,10 +4,10 @@ import (
 	"context"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/openfiles"
+	"github.com/lockstep-netconf/lockstep/internal/process/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

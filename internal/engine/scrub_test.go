@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/callhome"
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/sshdial"
-	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/transport/callhome"
+	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
+	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
 const (

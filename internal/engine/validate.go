@@ -8,10 +8,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/models"
+	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 

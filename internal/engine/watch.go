@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/check"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/input/check"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // The pause before a subscription is tried again doubles from the first to the longest.

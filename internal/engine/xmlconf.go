@@ -11,9 +11,9 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/xmlconf"
-	"github.com/lockstep-netconf/lockstep/internal/callhome"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/tlsdial"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/transport/callhome"
+	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
 func (c *Controller) xmlconf(d *inventory.Device) (driver.Device, error) {

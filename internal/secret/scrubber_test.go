@@ -6,7 +6,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 )
 
 func TestScrub(t *testing.T) {

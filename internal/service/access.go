@@ -9,10 +9,10 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 

@@ -8,11 +8,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/change"
-	"github.com/lockstep-netconf/lockstep/internal/check"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/check"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 // Config is the service's configuration file.

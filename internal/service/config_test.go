@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/yamlfile"
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 func TestExampleConfiguration(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 )
 
 func TestEntriesOfFormat1LoseNothing(t *testing.T) {

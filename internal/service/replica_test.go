@@ -5,9 +5,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/queue"
-	"github.com/lockstep-netconf/lockstep/internal/reserve"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
+	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
+	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 )
 
 // claims is a cluster that tells of an attempt at a claim, and turns it away.

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

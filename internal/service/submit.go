@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/engine"
-	"github.com/lockstep-netconf/lockstep/internal/queue"
-	"github.com/lockstep-netconf/lockstep/internal/wire"
+	"github.com/lockstep-netconf/lockstep/internal/service/wire"
+	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

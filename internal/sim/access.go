@@ -3,7 +3,7 @@ package sim
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // Access is what access control (RFC 8341) keeps from an account. The zero value keeps nothing.

@@ -14,9 +14,9 @@ import (
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/lockstep-netconf/lockstep/internal/framing"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/framing"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // trial is a confirmed commit that awaits its confirmation (RFC 6241 section 8.4).

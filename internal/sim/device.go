@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // Kind is the set of datastores and protocol versions that a device offers.

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/crypto/ssh"
 	"golang.org/x/crypto/ssh/knownhosts"
 
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
-	"github.com/lockstep-netconf/lockstep/internal/openfiles"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/process/openfiles"
 	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 )
 

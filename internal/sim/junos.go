@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func (d *Device) commitInformation() []*xmltree.Node {

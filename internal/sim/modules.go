@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // modules returns the modules whose text the device has.

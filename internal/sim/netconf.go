@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/framing"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/framing"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 const (

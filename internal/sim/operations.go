@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // parameters returns what an operation takes on this device, and whether the device has it.

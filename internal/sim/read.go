@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // defaultsModes returns the modes of RFC 6243 that the device has, the basic one first.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func lab(xml string) string {

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // refusal is a failed operation, with a tag from RFC 6241 appendix A.

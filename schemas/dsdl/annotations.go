@@ -6,11 +6,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/relaxng"
-	"github.com/lockstep-netconf/lockstep/internal/schematron"
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/relaxng"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/schematron"
 )
 
 const (

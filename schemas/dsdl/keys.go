@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/schematron"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/schematron"
 )
 
 func (v *validation) eval(x *xpath.Expr, at xpath.Node) xpath.Value {

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/relaxng"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/relaxng"
 )
 
 // Lint checks the model itself, as section 6 of the draft asks: lists have keys,

@@ -4,10 +4,10 @@ import (
 	"encoding/xml"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/relaxng"
-	"github.com/lockstep-netconf/lockstep/internal/schematron"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/relaxng"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/schematron"
 )
 
 // model is a grammar with its annotations given their meaning.

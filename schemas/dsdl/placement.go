@@ -3,8 +3,8 @@ package dsdl
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/relaxng"
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/relaxng"
 )
 
 // placement says which element each annotation describes. One that follows a

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/relaxng"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/schemas/internal/relaxng"
 )
 
 const maxFindings = 1000 // errors, and as many warnings, so that warnings cannot hide an error

@@ -7,9 +7,9 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 	"github.com/lockstep-netconf/lockstep/schemas/yang/internal/instance"
 )
@@ -25,9 +25,9 @@ type Options struct {
 }
 
 // A Schema is a set of compiled modules. It is safe for concurrent use.
-type Schema model.Handle
+type Schema yangmodel.Handle
 
-func (s *Schema) compiled() *model.Model { return (*model.Handle)(s).Model() }
+func (s *Schema) compiled() *yangmodel.Model { return (*yangmodel.Handle)(s).Model() }
 
 var _ schemas.Model = (*Schema)(nil)
 
@@ -36,7 +36,7 @@ func Load(files []string, o Options) (*Schema, error) {
 	if len(files) == 0 {
 		return nil, errors.New("no YANG module was given: name at least one .yang file")
 	}
-	m := model.Compile(files, o.Path, o.Features)
+	m := yangmodel.Compile(files, o.Path, o.Features)
 	if !o.Lenient && len(m.Problems) > 0 {
 		p := m.Problems[0]
 		return nil, &textfile.Error{File: p.File, Line: p.Line, Msg: p.Message}

@@ -12,7 +12,7 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

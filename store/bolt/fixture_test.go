@@ -6,7 +6,7 @@ import (
 
 	"filippo.io/age"
 
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"filippo.io/age"
 
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/lockstep-netconf/lockstep/internal/storetest"
+	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 )
 
 func readFile(t testing.TB, path string) []byte {

@@ -8,7 +8,7 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/queue"
+	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 

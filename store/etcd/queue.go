@@ -12,8 +12,8 @@ import (
 	"go.etcd.io/etcd/api/v3/mvccpb"
 	clientv3 "go.etcd.io/etcd/client/v3"
 
-	"github.com/lockstep-netconf/lockstep/internal/queue"
-	"github.com/lockstep-netconf/lockstep/internal/reserve"
+	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
+	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 

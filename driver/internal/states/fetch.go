@@ -8,10 +8,10 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
-	"github.com/lockstep-netconf/lockstep/internal/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -49,7 +49,7 @@ type fetcher struct {
 	implemented []string
 	texts       map[string]string // by name; "" for one that was not sent
 	size        int
-	compiled    *model.Model
+	compiled    *yangmodel.Model
 	err         error
 }
 
@@ -135,12 +135,12 @@ var recent struct {
 	sync.Mutex
 	models [8]struct {
 		sum [sha256.Size]byte
-		get func() *model.Model
+		get func() *yangmodel.Model
 	}
 	next int
 }
 
-func compile(implemented []string, all map[string]string) *model.Model {
+func compile(implemented []string, all map[string]string) *yangmodel.Model {
 	texts := maps.Clone(all)
 	maps.DeleteFunc(texts, func(_, text string) bool { return text == "" })
 	hash := sha256.New()
@@ -151,7 +151,7 @@ func compile(implemented []string, all map[string]string) *model.Model {
 	return compiler([sha256.Size]byte(hash.Sum(nil)), slices.Clone(implemented), texts)()
 }
 
-func compiler(sum [sha256.Size]byte, implemented []string, texts map[string]string) func() *model.Model {
+func compiler(sum [sha256.Size]byte, implemented []string, texts map[string]string) func() *yangmodel.Model {
 	recent.Lock()
 	defer recent.Unlock()
 	for _, m := range recent.models {
@@ -161,6 +161,6 @@ func compiler(sum [sha256.Size]byte, implemented []string, texts map[string]stri
 	}
 	m := &recent.models[recent.next]
 	recent.next = (recent.next + 1) % len(recent.models)
-	m.sum, m.get = sum, sync.OnceValue(func() *model.Model { return model.CompileTexts(implemented, texts) })
+	m.sum, m.get = sum, sync.OnceValue(func() *yangmodel.Model { return yangmodel.CompileTexts(implemented, texts) })
 	return m.get
 }

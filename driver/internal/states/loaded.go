@@ -8,9 +8,9 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // A Silence is where a loaded candidate reads as running does, although the edits

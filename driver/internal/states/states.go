@@ -6,8 +6,8 @@ import (
 	"fmt"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // Encode returns the state of a configuration that counts as a whole.

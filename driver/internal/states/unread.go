@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/xmledit"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 )
 
 // Only returns the gaps of a kind.

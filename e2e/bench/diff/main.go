@@ -7,9 +7,9 @@ import (
 	"log"
 	"os"
 
-	"github.com/lockstep-netconf/lockstep/internal/gcpace"
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/process/gcpace"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func main() {

@@ -3,7 +3,7 @@ package datastore
 import (
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // A Def is what an encoding or a URL needs to know of a node. The zero value

@@ -3,7 +3,7 @@ package datastore
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // RevertByModule takes now back to old one module at a time. A module stays as

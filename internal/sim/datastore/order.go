@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/lazyre"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // yangNS holds the attributes that place an entry (RFC 7950 sections 7.7.9 and 7.8.6).

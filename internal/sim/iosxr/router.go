@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 type node = xmltree.Node

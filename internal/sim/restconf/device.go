@@ -10,7 +10,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 const maxBody = 16 << 20

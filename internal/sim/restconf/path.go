@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 // A path names a resource below the datastore (RFC 8040, 3.5.3).

@@ -8,7 +8,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
 	"github.com/lockstep-netconf/lockstep/internal/sim/tap"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 type node = xmltree.Node

@@ -12,9 +12,9 @@ import (
 	"net"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/beep"
 	"github.com/lockstep-netconf/lockstep/internal/sim/certs"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
+	"github.com/lockstep-netconf/lockstep/internal/transport/beep"
 )
 
 // User is the one user of every device.

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/beep"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/transport/beep"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 const (

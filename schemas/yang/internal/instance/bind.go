@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -32,12 +32,12 @@ func (v *validator) bind(n *node, deleting bool) {
 		deleted := operation == "delete" || operation == "remove"
 		switch s := c.schema; {
 		case s.Opaque:
-		case s.Kind == model.Container || s.Kind == model.List:
+		case s.Kind == yangmodel.Container || s.Kind == yangmodel.List:
 			v.bind(c, deleting || deleted)
-		case s.Kind == model.Leaf && (deleting || deleted) && !slices.Contains(n.schema.Keys, s):
+		case s.Kind == yangmodel.Leaf && (deleting || deleted) && !slices.Contains(n.schema.Keys, s):
 		case s.HasValue():
 			v.bindValue(c)
-		case s.Kind == model.Anydata:
+		case s.Kind == yangmodel.Anydata:
 			v.checkNoText(c)
 		}
 		if !deleted || v.phase == schemas.Fragment {
@@ -63,7 +63,7 @@ func (v *validator) bind(n *node, deleting bool) {
 
 func (n *node) hollow() bool {
 	s := n.schema
-	return s.Kind == model.Container && !s.Presence && !s.Opaque && !n.foreign &&
+	return s.Kind == yangmodel.Container && !s.Presence && !s.Opaque && !n.foreign &&
 		!slices.ContainsFunc(n.children, func(c *node) bool { return !c.hollow() })
 }
 
@@ -119,8 +119,8 @@ func (v *validator) unknown(c *node) {
 	}
 }
 
-func (v *validator) context(n *node) model.Context {
-	return model.Context{Scope: n.elem.Scope, Partial: v.partial}
+func (v *validator) context(n *node) yangmodel.Context {
+	return yangmodel.Context{Scope: n.elem.Scope, Partial: v.partial}
 }
 
 func (v *validator) bindValue(n *node) {
@@ -129,7 +129,7 @@ func (v *validator) bindValue(n *node) {
 		return
 	}
 	n.written = n.elem.Text
-	var fault *model.Fault
+	var fault *yangmodel.Fault
 	if n.value, fault = v.model.Parse(n.schema.Members, n.elem.Text, v.context(n)); fault != nil {
 		v.report(n, fault.AppTag, "%s", explain(fault, n.shown()+" "+fault.Reason))
 	}

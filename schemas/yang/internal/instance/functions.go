@@ -7,13 +7,13 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
-	"github.com/lockstep-netconf/lockstep/internal/xsd"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xsd"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 )
 
 // call runs a function of RFC 7950, section 10.
-func (v *validator) call(e *model.Expr, name string, args []xpath.Value) (xpath.Value, error) {
+func (v *validator) call(e *yangmodel.Expr, name string, args []xpath.Value) (xpath.Value, error) {
 	if name == "re-match" {
 		return v.match(xpath.String(args[0]), xpath.String(args[1]))
 	}
@@ -48,7 +48,7 @@ func (v *validator) call(e *model.Expr, name string, args []xpath.Value) (xpath.
 	return v.derived(set, base, name == "derived-from-or-self"), nil
 }
 
-func (v *validator) derived(set xpath.NodeSet, base *model.Identity, orSelf bool) bool {
+func (v *validator) derived(set xpath.NodeSet, base *yangmodel.Identity, orSelf bool) bool {
 	sure := true
 	for _, place := range set {
 		n := v.nodes[place.Element()]

@@ -3,14 +3,14 @@ package instance
 import (
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 )
 
 // An indexKey names an index of the leafref targets, or of the entries of one list, below a node.
 type indexKey struct {
 	below *node
 	ref   string
-	list  *model.Node
+	list  *yangmodel.Node
 }
 
 func (n *node) above(levels int) *node {
@@ -21,7 +21,7 @@ func (n *node) above(levels int) *node {
 }
 
 // targets returns what a value of n refers to.
-func (v *validator) targets(n *node, value model.Value) []*node {
+func (v *validator) targets(n *node, value yangmodel.Value) []*node {
 	if value.Member != nil && value.Member.Ref != nil {
 		return v.leafref(n, value.Member.Ref, value.Text)
 	}
@@ -30,7 +30,7 @@ func (v *validator) targets(n *node, value model.Value) []*node {
 	}
 	at := v.root
 	for _, step := range value.Steps {
-		found := v.index(indexKey{below: at, list: step.Node}, []*model.Node{step.Node}, (*node).entry)[step.Entry]
+		found := v.index(indexKey{below: at, list: step.Node}, []*yangmodel.Node{step.Node}, (*node).entry)[step.Entry]
 		if len(found) == 0 {
 			return nil
 		}
@@ -40,7 +40,7 @@ func (v *validator) targets(n *node, value model.Value) []*node {
 }
 
 // index files the nodes at the end of a path by a key, once.
-func (v *validator) index(id indexKey, path []*model.Node, key func(*node) (string, bool)) map[string][]*node {
+func (v *validator) index(id indexKey, path []*yangmodel.Node, key func(*node) (string, bool)) map[string][]*node {
 	index := v.indexes[id]
 	if index == nil {
 		index = map[string][]*node{}
@@ -55,22 +55,22 @@ func (v *validator) index(id indexKey, path []*model.Node, key func(*node) (stri
 }
 
 // leafref looks a value up, together with the keys that the path's predicates ask for.
-func (v *validator) leafref(n *node, ref *model.Ref, text string) []*node {
+func (v *validator) leafref(n *node, ref *yangmodel.Ref, text string) []*node {
 	index := v.index(indexKey{below: n.above(ref.Up), ref: ref.Index}, ref.Down, func(target *node) (string, bool) {
 		key := target.value.Text
 		for _, p := range ref.Predicates {
-			entry := target.above(len(ref.Down) - 1 - slices.IndexFunc(ref.Down, func(s *model.Node) bool { return s.Data[p.Key.Name] == p.Key }))
+			entry := target.above(len(ref.Down) - 1 - slices.IndexFunc(ref.Down, func(s *yangmodel.Node) bool { return s.Data[p.Key.Name] == p.Key }))
 			found := entry.all(p.Key)
 			if len(found) == 0 {
 				return "", false
 			}
-			key = model.Join([]string{key, found[0].value.Text})
+			key = yangmodel.Join([]string{key, found[0].value.Text})
 		}
 		return key, true
 	})
 	var found []*node
-	var look func(key string, predicates []model.Predicate)
-	look = func(key string, predicates []model.Predicate) {
+	var look func(key string, predicates []yangmodel.Predicate)
+	look = func(key string, predicates []yangmodel.Predicate) {
 		if len(predicates) == 0 {
 			if found == nil {
 				found = slices.Clip(index[key])
@@ -82,7 +82,7 @@ func (v *validator) leafref(n *node, ref *model.Ref, text string) []*node {
 		route := predicates[0].Value
 		n.above(route.Up).descend(route.Down, func(leaf *node) {
 			if !v.stopped() {
-				look(model.Join([]string{key, leaf.value.Text}), predicates[1:])
+				look(yangmodel.Join([]string{key, leaf.value.Text}), predicates[1:])
 			}
 		})
 	}
@@ -90,7 +90,7 @@ func (v *validator) leafref(n *node, ref *model.Ref, text string) []*node {
 	return found
 }
 
-func (v *validator) resolves(n *node, value model.Value) bool {
+func (v *validator) resolves(n *node, value yangmodel.Value) bool {
 	outside := value.Member.Ref == nil && value.Steps == nil
 	return !value.Member.Required() || outside || len(v.targets(n, value)) > 0
 }

@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmldiff"
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -25,7 +25,7 @@ func (v *validator) report(at *node, appTag, format string, args ...any) {
 }
 
 // explain puts a module's own message before ours.
-func explain(f *model.Fault, ours string) string {
+func explain(f *yangmodel.Fault, ours string) string {
 	if f.Message == "" {
 		return ours
 	}
@@ -79,7 +79,7 @@ func (n *node) shown() string {
 }
 
 // masked hides the secrets in a value of s, which is as secret as any leaf that s refers to.
-func masked(s *model.Node, text string) string {
+func masked(s *yangmodel.Node, text string) string {
 	if s.Secret {
 		return xmldiff.Hidden
 	}
@@ -101,5 +101,5 @@ func masked(s *model.Node, text string) string {
 }
 
 func (n *node) mayPoint() bool {
-	return slices.ContainsFunc(n.schema.Members, func(m model.Member) bool { return model.Value{Member: &m}.Is("instance-identifier") })
+	return slices.ContainsFunc(n.schema.Members, func(m yangmodel.Member) bool { return yangmodel.Value{Member: &m}.Is("instance-identifier") })
 }

@@ -7,9 +7,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 )
 
 const maxRounds = 64 // of deciding defaults that depend on one another
@@ -24,7 +24,7 @@ func (v *validator) expose(withHidden bool) {
 		case s.Opaque:
 		case s.HasValue():
 			n.elem.Text, n.elem.Children = n.value.Text, nil
-		case s.Kind == model.Container || s.Kind == model.List:
+		case s.Kind == yangmodel.Container || s.Kind == yangmodel.List:
 			n.elem.Text, n.elem.Children = "", n.elem.Children[:0]
 			for _, c := range n.children {
 				if withHidden || !c.hidden {
@@ -76,7 +76,7 @@ func (v *validator) allowed(n *node) bool {
 	return failed == nil && sure
 }
 
-func (v *validator) failedWhen(n *node) (failed *model.Expr, sure bool) {
+func (v *validator) failedWhen(n *node) (failed *yangmodel.Expr, sure bool) {
 	sure = true
 	for s := n.schema; s == n.schema || s.Transparent(); s = s.Parent {
 		for _, e := range s.Whens {
@@ -94,7 +94,7 @@ func (v *validator) failedWhen(n *node) (failed *model.Expr, sure bool) {
 	return nil, sure
 }
 
-func (v *validator) test(e *model.Expr, at *node) (holds, decided bool) {
+func (v *validator) test(e *yangmodel.Expr, at *node) (holds, decided bool) {
 	if v.stopped() {
 		return false, false
 	}

@@ -4,37 +4,37 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
 // conditional reports whether s, or a choice or case around it, has a when.
-func conditional(s *model.Node) bool {
+func conditional(s *yangmodel.Node) bool {
 	return len(s.Whens) > 0 || s.Parent.Transparent() && conditional(s.Parent)
 }
 
 // complete checks the counts and choices among the children that under defines for n. It adds
 // the defaults and non-presence containers that are in use (RFC 7950, 6.4.1).
-func (v *validator) complete(n *node, under *model.Node, added []*node) []*node {
+func (v *validator) complete(n *node, under *yangmodel.Node, added []*node) []*node {
 	for _, s := range under.Children {
 		if s.State || s.Off != "" || s.Opaque || v.stopped() {
 			continue
 		}
 		present := n.between(s.Order, s.End)
 		// A module that is only imported asks for nothing until the document uses it.
-		if len(present) == 0 && (s.Unsure || under.Parent == nil && !s.Module.Listed && s.Kind != model.Container) {
+		if len(present) == 0 && (s.Unsure || under.Parent == nil && !s.Module.Listed && s.Kind != yangmodel.Container) {
 			continue
 		}
 		v.needsXPath = v.needsXPath || len(s.Whens)+len(s.Musts) > 0
 		switch {
-		case s.Kind == model.Choice:
+		case s.Kind == yangmodel.Choice:
 			added = v.choose(n, s, present, added)
 		case len(present) == 0:
 			added = v.supply(n, s, added)
 		default:
 			v.checkCount(present)
-			if s.Kind == model.Container || s.Kind == model.List {
+			if s.Kind == yangmodel.Container || s.Kind == yangmodel.List {
 				for _, c := range present {
 					v.complete(c, s, nil)
 				}
@@ -57,7 +57,7 @@ func (v *validator) checkCount(group []*node) {
 	}
 }
 
-func (v *validator) choose(n *node, choice *model.Node, present, added []*node) []*node {
+func (v *validator) choose(n *node, choice *yangmodel.Node, present, added []*node) []*node {
 	if len(present) == 0 {
 		switch d := choice.DefaultCase; {
 		case n.foreign: // a skipped element may be a case
@@ -69,7 +69,7 @@ func (v *validator) choose(n *node, choice *model.Node, present, added []*node) 
 		}
 		return added
 	}
-	chosen := choice.Children[slices.IndexFunc(choice.Children, func(c *model.Node) bool { return present[0].schema.Order < c.End })]
+	chosen := choice.Children[slices.IndexFunc(choice.Children, func(c *yangmodel.Node) bool { return present[0].schema.Order < c.End })]
 	if last := present[len(present)-1]; last.schema.Order >= chosen.End {
 		v.report(last, "", "<%s> and <%s> are in different cases of the choice %s: keep one", present[0].schema.Local, last.schema.Local, choice.Local)
 	}
@@ -78,8 +78,8 @@ func (v *validator) choose(n *node, choice *model.Node, present, added []*node) 
 }
 
 // supply stands in for a child that the document leaves out.
-func (v *validator) supply(n *node, s *model.Node, added []*node) []*node {
-	add := func(value model.Value) *node {
+func (v *validator) supply(n *node, s *yangmodel.Node, added []*node) []*node {
+	add := func(value yangmodel.Value) *node {
 		if v.added++; v.added > maxImplicit {
 			v.err = fmt.Errorf("the document needs more than %d default values: validate it in parts", maxImplicit)
 		}
@@ -92,12 +92,12 @@ func (v *validator) supply(n *node, s *model.Node, added []*node) []*node {
 	switch {
 	case slices.Contains(n.schema.Keys, s): // reported already
 	case s.Mandatory || s.Min > 0:
-		c := add(model.Value{})
+		c := add(yangmodel.Value{})
 		c.hide(true)
 		v.demands = append(v.demands, c)
 		return added
-	case s.Kind == model.Container && !s.Presence:
-		v.complete(add(model.Value{}), s, nil)
+	case s.Kind == yangmodel.Container && !s.Presence:
+		v.complete(add(yangmodel.Value{}), s, nil)
 	default:
 		for _, value := range s.Defaults {
 			add(value)
@@ -131,7 +131,7 @@ func (v *validator) checkDemands() {
 			continue
 		}
 		switch {
-		case s.Kind == model.Choice:
+		case s.Kind == yangmodel.Choice:
 			v.report(n.parent, "missing-choice", "the choice %s is mandatory: give one of its cases", s.Local)
 		case s.Repeats():
 			v.report(n, "too-few-elements", "%s needs at least %d entries, and has 0", s.Local, s.Min)
@@ -157,17 +157,17 @@ func (v *validator) checkUnique(n *node) {
 				if len(values) != len(u.Paths) {
 					continue
 				}
-				if earlier := seen[model.Join(values)]; earlier != nil {
+				if earlier := seen[yangmodel.Join(values)]; earlier != nil {
 					v.report(entry, "data-not-unique", "%q must be unique, and is the same in the entry on line %d", u.Text, earlier.elem.Line)
 				} else {
-					seen[model.Join(values)] = entry
+					seen[yangmodel.Join(values)] = entry
 				}
 			}
 		}
 	}
 }
 
-func (n *node) descend(path []*model.Node, visit func(*node)) {
+func (n *node) descend(path []*yangmodel.Node, visit func(*node)) {
 	if len(path) == 0 {
 		visit(n)
 		return

@@ -9,9 +9,9 @@ import (
 	"regexp"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/xmltree"
-	"github.com/lockstep-netconf/lockstep/internal/xpath"
-	"github.com/lockstep-netconf/lockstep/internal/yang/model"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
+	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -23,11 +23,11 @@ const (
 
 // A node is an element with its definition.
 type node struct {
-	schema   *model.Node
+	schema   *yangmodel.Node
 	elem     *xmltree.Node
 	parent   *node
 	children []*node // in schema order
-	value    model.Value
+	value    yangmodel.Value
 	written  string
 	place    xpath.Node
 
@@ -46,7 +46,7 @@ func (n *node) between(first, end int) []*node {
 }
 
 // all returns the instances of a child that exist.
-func (n *node) all(s *model.Node) []*node {
+func (n *node) all(s *yangmodel.Node) []*node {
 	found := n.between(s.Order, s.Order+1)
 	if len(found) > 0 && found[0].hidden {
 		return nil
@@ -70,7 +70,7 @@ func (n *node) walk(visit func(*node)) {
 
 // entry identifies an entry of a list or a leaf-list, if it has its keys.
 func (n *node) entry() (string, bool) {
-	if n.schema.Kind == model.LeafList {
+	if n.schema.Kind == yangmodel.LeafList {
 		return n.value.Text, true
 	}
 	values := make([]string, 0, 4)
@@ -81,12 +81,12 @@ func (n *node) entry() (string, bool) {
 		}
 		values = append(values, found[0].value.Text)
 	}
-	return model.Join(values), true
+	return yangmodel.Join(values), true
 }
 
 type validator struct {
 	ctx     context.Context
-	model   *model.Model
+	model   *yangmodel.Model
 	phase   schemas.Phase
 	root    *node
 	partial bool // the document may use modules that are not loaded
@@ -102,14 +102,14 @@ type validator struct {
 	needsXPath  bool
 
 	nodes     map[*xmltree.Node]*node
-	compiled  map[*model.Expr]*xpath.Expr
+	compiled  map[*yangmodel.Expr]*xpath.Expr
 	patterns  map[string]*regexp.Regexp
 	undecided bool // the evaluation under way met something that the model lacks
 	indexes   map[indexKey]map[string][]*node
 }
 
 // Validate checks doc, which is a <config> or <data> wrapper or the top-level elements themselves.
-func Validate(ctx context.Context, m *model.Model, doc []byte, phase schemas.Phase) ([]schemas.Finding, error) {
+func Validate(ctx context.Context, m *yangmodel.Model, doc []byte, phase schemas.Phase) ([]schemas.Finding, error) {
 	if phase != schemas.Fragment && phase != schemas.Standard && phase != schemas.Full {
 		return nil, fmt.Errorf("there is no phase %q: use fragment, standard or full", phase)
 	}
@@ -124,7 +124,7 @@ func Validate(ctx context.Context, m *model.Model, doc []byte, phase schemas.Pha
 		ctx: ctx, model: m, phase: phase, partial: m.Lacking,
 		root:     &node{schema: m.Root, elem: &xmltree.Node{Children: tops, Line: tops[0].Line}},
 		patterns: map[string]*regexp.Regexp{},
-		compiled: map[*model.Expr]*xpath.Expr{}, indexes: map[indexKey]map[string][]*node{},
+		compiled: map[*yangmodel.Expr]*xpath.Expr{}, indexes: map[indexKey]map[string][]*node{},
 	}
 	if top := tops[0]; len(tops) == 1 && (top.Local == "config" || top.Local == "data") && m.Root.Data[top.Name] == nil {
 		v.root.elem, v.partial = top, true
