@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -49,7 +49,7 @@ type DeviceReport struct {
 	Closure *txn.Closure `json:"closure,omitempty"`
 }
 
-func newReport(r *engine.Report) *Report {
+func newReport(r *result.Report) *Report {
 	if r == nil {
 		return nil
 	}

@@ -5,7 +5,9 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/ops/apply"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 )
 
@@ -14,13 +16,13 @@ func TestChangesFitTheInventory(t *testing.T) {
 	home := t.TempDir()
 	t.Setenv("HOME", home)
 	t.Setenv("USERPROFILE", home)
-	fleet, err := sim.StartFleet(filepath.Join(home, ".ssh"), sim.Config{})
+	devices, err := sim.StartFleet(filepath.Join(home, ".ssh"), sim.Config{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	defer fleet.Close()
+	defer devices.Close()
 
-	inventory, err := engine.LoadInventory("inventory.yaml")
+	inventory, err := fleet.LoadInventory("inventory.yaml")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -30,9 +32,9 @@ func TestChangesFitTheInventory(t *testing.T) {
 		t.Fatalf("no changes found: %v", err)
 	}
 	for _, file := range files {
-		change, err := engine.LoadChange(file)
+		ch, err := change.LoadRequest(file)
 		if err == nil {
-			err = change.Check(inventory)
+			err = apply.Check(inventory, ch)
 		}
 		if err != nil {
 			t.Error(err)

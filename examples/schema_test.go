@@ -4,6 +4,7 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"go/types"
 	"maps"
 	"os"
 	"path/filepath"
@@ -14,8 +15,8 @@ import (
 
 	"github.com/santhosh-tekuri/jsonschema/v6"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
-	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
@@ -62,6 +63,11 @@ func readerKeys(t *testing.T, patterns ...string) map[string]bool {
 							add(e.(*ast.KeyValueExpr).Key)
 						}
 					}
+				case *ast.CallExpr:
+					if strings.HasSuffix(types.ExprString(n.Fun), "SecretKeys") {
+						name := strings.Trim(types.ExprString(n.Args[0]), `"`)
+						keys[name+"_env"], keys[name+"_file"] = true, true
+					}
 				case *ast.IndexExpr:
 					if id, ok := n.X.(*ast.Ident); ok && id.Name == "fields" {
 						add(n.Index)
@@ -79,7 +85,9 @@ func readerKeys(t *testing.T, patterns ...string) map[string]bool {
 }
 
 func TestSchemasNameTheReadersKeys(t *testing.T) {
-	for kind, sources := range map[string][]string{"change": {"change/*.go", "check/*.go"}, "inventory": {"inventory/*.go", "profile/*.go"}} {
+	for kind, sources := range map[string][]string{
+		"change": {"input/change/*.go", "input/check/*.go"}, "inventory": {"input/inventory/*.go", "transport/profile/*.go", "fleet/*.go"},
+	} {
 		root, err := yamlfile.Load(schemaPath(kind))
 		if err != nil {
 			t.Fatal(err)
@@ -124,7 +132,7 @@ func TestSchemasAndReadersAgree(t *testing.T) {
 	}
 	readers := map[string]func(string) error{
 		"change":    func(path string) error { _, err := change.Load(path); return err },
-		"inventory": func(path string) error { _, err := inventory.Load(path); return err },
+		"inventory": func(path string) error { _, err := fleet.LoadInventory(path); return err },
 	}
 	for kind, texts := range cases {
 		schema, err := jsonschema.NewCompiler().Compile(schemaPath(kind))

@@ -11,7 +11,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/client"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
@@ -24,15 +26,15 @@ type backend interface {
 	// These show progress, take interrupts and set the exit code.
 	transact(context.Context, job) (*wire.Report, error)
 	undo(context.Context, undoJob) (*wire.Report, error)
-	drift(context.Context, engine.DriftScope, engine.DriftOptions) (*engine.DriftReport, error)
-	recover(context.Context, engine.RecoverOptions) ([]*engine.Report, error)
-	closeDevice(context.Context, engine.Closure) ([]*engine.Report, error)
+	drift(context.Context, drift.Scope, drift.Options) (*result.DriftReport, error)
+	recover(context.Context, recovery.Options) ([]*result.Report, error)
+	closeDevice(context.Context, recovery.Closure) ([]*result.Report, error)
 
 	// These only read.
-	devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error)
+	devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error)
 	history(context.Context, store.Query) (store.Page, error)
 	show(ctx context.Context, ref string, reveal bool) (*wire.Report, error)
-	checkpoint(ctx context.Context, ref, device string, reveal bool) (*engine.Checkpoint, error)
+	checkpoint(ctx context.Context, ref, device string, reveal bool) (*result.Checkpoint, error)
 	// ids is for completion, and does not wait.
 	ids(ctx context.Context, prefix string) []string
 }

@@ -14,7 +14,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/sim/datastore"
@@ -55,7 +55,7 @@ var scenes = []scene{
 
 // A sceneResult is a scene's report, beside what the simulator says its devices hold.
 type sceneResult struct {
-	Report  *engine.Report    `json:"report"`
+	Report  *result.Report    `json:"report"`
 	Running map[string]string `json:"running"`
 }
 
@@ -121,9 +121,9 @@ func (a *app) demo(ctx context.Context, scenes []scene) ([]sceneResult, error) {
 	a.narrate("r1 and r2 have the schema router@2.1.0, and r3 is still on router@1.4.5.\n")
 	var results []sceneResult
 	for _, s := range scenes {
-		result, err := a.play(ctx, s, fleet, filepath.Join(dir, changeFile))
-		if result.Report != nil {
-			results = append(results, result)
+		scene, err := a.play(ctx, s, fleet, filepath.Join(dir, changeFile))
+		if scene.Report != nil {
+			results = append(results, scene)
 		}
 		if err != nil {
 			return results, err
@@ -140,10 +140,10 @@ func demoRouter(name string, kind sim.Kind, set, space, config string) sim.Confi
 }
 
 func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) (sceneResult, error) {
-	result := sceneResult{Running: map[string]string{}}
+	scene := sceneResult{Running: map[string]string{}}
 	change := fmt.Sprintf(demoChange, s.server, s.description)
 	if err := os.WriteFile(file, []byte(change), 0o600); err != nil {
-		return result, err
+		return scene, err
 	}
 	before := map[string]string{}
 	for _, d := range fleet.Devices {
@@ -154,20 +154,20 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 	}
 
 	a.narrate(s.title+"\n", report.Bold, report.Cyan)
-	if err := a.transact(ctx, job{file: file}, func(r *engine.Report, o report.Options) {
-		result.Report = r
+	if err := a.transact(ctx, job{file: file}, func(r *result.Report, o report.Options) {
+		scene.Report = r
 		if a.output != "json" {
 			a.printReport(r, o)
 		}
 	}); err != nil {
-		return result, err
+		return scene, err
 	}
 
 	var errs []error
-	if got := result.Report.Status; got != s.want {
+	if got := scene.Report.Status; got != s.want {
 		errs = append(errs, fmt.Errorf("the transaction is %s, not %s", got, s.want))
 	}
-	if s.refuser != "" && !slices.ContainsFunc(result.Report.Devices, func(d engine.DeviceReport) bool {
+	if s.refuser != "" && !slices.ContainsFunc(scene.Report.Devices, func(d result.DeviceReport) bool {
 		return d.Name == s.refuser && d.Error != nil && d.Error.Phase == txn.PhaseTrial
 	}) {
 		errs = append(errs, fmt.Errorf("the report does not blame the trial on %s", s.refuser))
@@ -175,7 +175,7 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 	a.narrate("\nWhat the devices hold, read from the simulator:")
 	for _, d := range fleet.Devices {
 		running := d.Running()
-		result.Running[d.Name()] = running
+		scene.Running[d.Name()] = running
 		root, err := xmltree.Parse([]byte(running))
 		server := cmp.Or(root.Find("source", "address"), root.Child("server")).Value()
 		a.narrate(fmt.Sprintf("  %s  time server %s", d.Name(), server))
@@ -191,7 +191,7 @@ func (a *app) play(ctx context.Context, s scene, fleet *sim.Fleet, file string) 
 		}
 	}
 	a.narrate("")
-	return result, errors.Join(errs...)
+	return scene, errors.Join(errs...)
 }
 
 // sameConfig compares by the simulator's rule, not by the one that the transaction used.

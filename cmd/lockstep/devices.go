@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
@@ -35,7 +35,7 @@ func (a *app) devices(ctx context.Context, targets []string) error {
 	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(infos, func(d engine.DeviceInfo) bool { return d.Error != "" }) {
+	if slices.ContainsFunc(infos, func(d result.DeviceInfo) bool { return d.Error != "" }) {
 		a.code = exitUnanswered
 	}
 	if a.output == "json" {
@@ -46,7 +46,7 @@ func (a *app) devices(ctx context.Context, targets []string) error {
 	return nil
 }
 
-func printDevices(out io.Writer, infos []engine.DeviceInfo) error {
+func printDevices(out io.Writer, infos []result.DeviceInfo) error {
 	w := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	row := func(cells ...string) {
 		for i, cell := range cells {

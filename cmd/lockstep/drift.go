@@ -6,14 +6,15 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) driftCommand() *cobra.Command {
 	var (
-		scope   engine.DriftScope
-		options engine.DriftOptions
+		scope   drift.Scope
+		options drift.Options
 		j       undoJob
 		restore bool
 	)
@@ -54,16 +55,16 @@ does, and 3 if one could not be read or is unsettled.`,
 	return cmd
 }
 
-var driftCodes = map[engine.DriftStatus]int{engine.Drifted: exitDiffers, engine.Unknown: exitInDoubt}
+var driftCodes = map[result.DriftStatus]int{result.Drifted: exitDiffers, result.Unknown: exitInDoubt}
 
-func (a *app) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions, full bool) error {
-	report, err := a.backend().drift(ctx, scope, options)
+func (a *app) drift(ctx context.Context, scope drift.Scope, options drift.Options, full bool) error {
+	done, err := a.backend().drift(ctx, scope, options)
 	switch {
 	case err != nil:
 	case a.output == "json":
-		a.printed(report.JSON(a.stdout, report))
+		a.printed(report.JSON(a.stdout, done))
 	default:
-		a.printed(report.Drift(a.stdout, report, report.Options{Style: a.style(a.stdout), Full: full}))
+		a.printed(report.Drift(a.stdout, done, report.Options{Style: a.style(a.stdout), Full: full}))
 	}
 	return err
 }

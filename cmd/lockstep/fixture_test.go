@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -21,7 +21,7 @@ func (b *bench) must(err error) {
 }
 
 func (b *bench) address(name string) string {
-	devices, err := inventory.Load(b.env["LOCKSTEP_INVENTORY"])
+	devices, err := fleet.LoadInventory(b.env["LOCKSTEP_INVENTORY"])
 	b.must(err)
 	return devices.Device(name).Address()
 }

@@ -8,7 +8,8 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
@@ -17,7 +18,7 @@ import (
 const exitDeviceFailed = 1
 
 func (a *app) getCommand() *cobra.Command {
-	var options engine.GetOptions
+	var options inspect.GetOptions
 	cmd := &cobra.Command{
 		Use:   "get TARGET...",
 		Short: "Print the configuration or state of devices",
@@ -37,7 +38,7 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 				return err
 			}
 			defer c.Close()
-			readings, err := c.Get(cmd.Context(), targets, options)
+			readings, err := inspect.Get(cmd.Context(), c, targets, options)
 			if err == nil {
 				a.printReadings(readings)
 			}
@@ -52,7 +53,7 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 	return cmd
 }
 
-func (a *app) printReadings(readings []engine.Reading) {
+func (a *app) printReadings(readings []inspect.Reading) {
 	var err error
 	for _, r := range readings {
 		if r.Error != "" {
@@ -94,11 +95,11 @@ func filterFlag(cmd *cobra.Command) ([]byte, error) {
 }
 
 // observer returns a controller for a command that needs no store and shows no progress.
-func (a *app) observer() (*engine.Controller, error) {
-	inventory, err := engine.LoadInventory(a.inventory)
+func (a *app) observer() (*fleet.Fleet, error) {
+	inventory, err := fleet.LoadInventory(a.inventory)
 	if err != nil {
 		return nil, err
 	}
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	return engine.New(engine.Config{Inventory: inventory, Log: log}), nil
+	return fleet.New(inventory, fleet.Config{Log: log}), nil
 }

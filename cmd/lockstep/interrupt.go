@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -63,11 +63,11 @@ func (g *guard) observe(e txn.Event) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if e.Device != "" {
-		g.bestEffort = !g.opened && e.Phase != engine.PhaseRecover
+		g.bestEffort = !g.opened && e.Phase != result.PhaseRecover
 		return
 	}
 	// A best-effort change has these too, but opens no phase of its own.
-	g.opened = g.opened || e.Phase != txn.PhaseBefore && e.Phase != engine.PhaseRecover
+	g.opened = g.opened || e.Phase != txn.PhaseBefore && e.Phase != result.PhaseRecover
 	if e.Phase == txn.PhaseConfirm && !g.decided {
 		g.decided = true
 		if g.interrupted {

@@ -4,39 +4,29 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/report"
-	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 )
 
-const (
-	maxLabDevices = 10_000
-	// A larger lab shares one listener, to leave its open files for connections.
-	maxLabListeners = 256
-)
-
-const labChange = `description: Name the devices and give them a time server
-edits:
-  - targets: [all]
-    config: |
-      <system xmlns="urn:ietf:params:xml:ns:yang:ietf-system">
-        <hostname>{{ .name }}</hostname>
-        <ntp>
-          <server><name>primary</name><udp><address>192.0.2.123</address></udp></server>
-        </ntp>
-      </system>
-`
+const maxLabDevices = 10_000
 
 func (a *app) labCommand() *cobra.Command {
 	var dir, protocol string
 	var devices int
+	var names []string
+	for _, p := range fleet.Protocols {
+		names = append(names, p.Name)
+	}
+	choices := strings.Join(names[:len(names)-1], ", ") + " or " + names[len(names)-1]
 	cmd := &cobra.Command{
 		Use:   "lab --dir DIR",
 		Short: "Run simulated devices to try changes on",
@@ -52,40 +42,19 @@ overwrites no file there but its own.`,
 				return usageError(cmd, errors.New("lab needs --dir, a directory for its files"))
 			case devices < 1 || devices > maxLabDevices:
 				return fmt.Errorf("--devices: %d is not between 1 and %d", devices, maxLabDevices)
-			case labs[protocol] == nil:
-				return fmt.Errorf("--protocol: %q is not simulated: use netconf, restconf, iosxr or xmlconf", protocol)
+			case fleet.ProtocolNamed(protocol) == nil:
+				return fmt.Errorf("--protocol: %q is not simulated: use %s", protocol, choices)
 			}
-			return a.lab(cmd.Context(), dir, devices, labs[protocol])
+			return a.lab(cmd.Context(), dir, devices, fleet.ProtocolNamed(protocol).Lab)
 		},
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "the `directory` for the lab's files")
 	cmd.Flags().IntVar(&devices, "devices", 3, "how many devices to run")
-	cmd.Flags().StringVar(&protocol, "protocol", "netconf", "what the devices speak: netconf, restconf, iosxr or xmlconf")
+	cmd.Flags().StringVar(&protocol, "protocol", names[0], "what the devices speak: "+choices)
 	return cmd
 }
 
-// A labStarter runs devices and writes their files into dir. It returns a change for them.
-type labStarter func(dir string, devices int) (fleet io.Closer, change string, err error)
-
-var labs = map[string]labStarter{
-	"netconf": func(dir string, devices int) (io.Closer, string, error) {
-		fleet, err := startSSHLab(dir, devices)
-		return fleet, labChange, err
-	},
-	"restconf": startRESTCONFLab,
-	"iosxr":    startIOSXRLab,
-	"xmlconf":  startXMLCONFLab,
-}
-
-func startSSHLab(dir string, devices int) (*sim.Fleet, error) {
-	start := sim.StartFleet
-	if devices > maxLabListeners {
-		start = sim.StartLargeFleet
-	}
-	return start(dir, make([]sim.Config, devices)...)
-}
-
-func (a *app) lab(ctx context.Context, dir string, devices int, start labStarter) error {
+func (a *app) lab(ctx context.Context, dir string, devices int, start lab.Starter) error {
 	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	staging, err := os.MkdirTemp("", "lockstep-lab-")
@@ -93,11 +62,11 @@ func (a *app) lab(ctx context.Context, dir string, devices int, start labStarter
 		return err
 	}
 	defer os.RemoveAll(staging)
-	fleet, sample, err := start(staging, devices)
+	running, sample, err := start(staging, devices)
 	if err != nil {
 		return err
 	}
-	defer fleet.Close()
+	defer running.Close()
 	if err := os.WriteFile(filepath.Join(staging, changeFile), []byte(sample), 0o600); err != nil {
 		return err
 	}

@@ -2,10 +2,22 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"fmt"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/ops/apply"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/ops/revert"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -16,17 +28,17 @@ import (
 type local struct{ *app }
 
 func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
-	inventory, err := engine.LoadInventory(l.inventory)
+	inventory, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
-	change, err := j.load(inventory)
+	ch, err := j.load(inventory)
 	if err != nil {
 		return nil, err
 	}
-	var report *engine.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *engine.Controller) (int, error) {
-		if report, err = j.run(ctx, c, change); err != nil {
+	var report *result.Report
+	err = l.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *transact.Runner) (int, error) {
+		if report, err = j.run(ctx, c, ch); err != nil {
 			return 0, err
 		}
 		return j.exitCode(report.Status), nil
@@ -34,69 +46,73 @@ func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
 	if err != nil {
 		return nil, err
 	}
-	l.savePlan(j, report.Status, func() error { return change.SavePlan(j.out, report) })
+	l.savePlan(j, report.Status, func() (json.RawMessage, error) { return apply.Saved(ch, report, j.out) })
 	return &wire.Report{Report: *report}, nil
 }
 
 // load reads the change, and finds all that is wrong with it offline.
-func (j *job) load(inventory *engine.Inventory) (*engine.Change, error) {
-	change, err := engine.LoadChange(j.file)
+func (j *job) load(inventory *inventory.Inventory) (*change.Request, error) {
+	ch, err := change.LoadRequest(j.file)
 	if err == nil && j.limit != nil {
-		change, err = change.Limit(inventory, j.limit)
+		ch, err = ch.Limit(inventory, j.limit)
 	}
 	if err != nil {
 		return nil, err
 	}
 	for _, v := range j.vars {
 		name, value, _ := strings.Cut(v, "=")
-		if change, err = change.WithVar(name, value); err != nil {
+		if ch, err = ch.WithVar(name, value); err != nil {
 			return nil, fmt.Errorf("--var: %w", err)
 		}
 	}
-	return change, change.Check(inventory)
+	return ch, apply.Check(inventory, ch)
 }
 
-func (j *job) run(ctx context.Context, c *engine.Controller, change *engine.Change) (_ *engine.Report, err error) {
+func (j *job) run(ctx context.Context, c *transact.Runner, ch *change.Request) (_ *result.Report, err error) {
 	if j.plan {
-		return c.Plan(ctx, change)
+		return apply.Plan(ctx, c, ch)
 	}
 	if j.onlyFailed != "" {
-		if change, err = c.OnlyFailed(ctx, change, j.onlyFailed); err != nil {
+		if ch, err = apply.OnlyFailed(ctx, c.Store, ch, j.onlyFailed); err != nil {
 			return nil, err
 		}
 	}
-	return c.Apply(ctx, change)
+	return apply.Apply(ctx, c, ch)
 }
 
 func (l local) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
-	inventory, err := engine.LoadInventory(l.inventory)
+	inventory, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
 	var report wire.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *engine.Controller) (int, error) {
-		var undo *engine.Undo
+	err = l.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *transact.Runner) (int, error) {
+		var u *undo.Undo
 		if j.restore != nil {
-			undo, err = c.PrepareRestore(ctx, *j.restore, j.UndoOptions)
+			u, err = drift.Restore(ctx, c, *j.restore, j.Options)
 		} else {
-			undo, err = c.PrepareRevert(ctx, j.id, j.UndoOptions)
+			u, err = revert.Prepare(ctx, c, j.id, j.Options)
 		}
 		if err != nil {
 			return 0, err
 		}
-		report.Report = *c.RunUndo(ctx, undo)
+		done, err := u.Run(ctx, c, transact.Options{DryRun: j.DryRun})
+		if err != nil {
+			return 0, err
+		}
+		report.Report = *done
 		return exitCode(report.Status), nil
 	})
 	return &report, err
 }
 
-func (l local) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions) (report *engine.DriftReport, err error) {
-	inventory, err := engine.LoadInventory(l.inventory)
+func (l local) drift(ctx context.Context, scope drift.Scope, options drift.Options) (report *result.DriftReport, err error) {
+	inventory, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
-		if report, err = c.Drift(ctx, scope, options); err != nil {
+	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
+		if report, err = drift.Scan(ctx, c, scope, options); err != nil {
 			return 0, err
 		}
 		return driftCodes[report.Status], nil
@@ -104,8 +120,8 @@ func (l local) drift(ctx context.Context, scope engine.DriftScope, options engin
 	return report, err
 }
 
-func (l local) recover(ctx context.Context, options engine.RecoverOptions) (reports []*engine.Report, err error) {
-	inventory, err := engine.LoadInventory(l.inventory)
+func (l local) recover(ctx context.Context, options recovery.Options) (reports []*result.Report, err error) {
+	inventory, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
@@ -117,20 +133,20 @@ func (l local) recover(ctx context.Context, options engine.RecoverOptions) (repo
 			return nil, err
 		}
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: stored, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
+	err = l.operate(ctx, operation{inventory: inventory, store: stored, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
 		defer c.TidyPlans(ctx)
 		if !stored {
 			return exitOK, nil
 		}
-		reports, err = c.Recover(ctx, options)
+		reports, err = recovery.Recover(ctx, c, options)
 		return recoveryCode(reports), err
 	})
 	return reports, err
 }
 
-func (l local) closeDevice(ctx context.Context, closure engine.Closure) (reports []*engine.Report, err error) {
-	err = l.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *engine.Controller) (int, error) {
-		report, err := c.CloseDevice(ctx, closure)
+func (l local) closeDevice(ctx context.Context, closure recovery.Closure) (reports []*result.Report, err error) {
+	err = l.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
+		report, err := recovery.CloseDevice(ctx, c, closure)
 		if err == nil {
 			reports = append(reports, report)
 		}
@@ -139,16 +155,16 @@ func (l local) closeDevice(ctx context.Context, closure engine.Closure) (reports
 	return reports, err
 }
 
-func (l local) devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error) {
-	inventory, err := engine.LoadInventory(l.inventory)
+func (l local) devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error) {
+	inventory, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
 	progress := report.NewProgress(l.stderr, l.style(l.stderr))
 	defer progress.Close()
-	c := engine.New(engine.Config{Inventory: inventory, Log: l.logger(progress)})
-	defer c.Close()
-	return c.Devices(ctx, targets, len(targets) > 0)
+	f := fleet.New(inventory, fleet.Config{Log: l.logger(progress)})
+	defer f.Close()
+	return inspect.Devices(ctx, f, targets, len(targets) > 0)
 }
 
 func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
@@ -161,15 +177,13 @@ func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
 }
 
 func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.Report, err error) {
-	var inventory *engine.Inventory
+	var inventory *inventory.Inventory
 	if reveal {
 		// It only lends its models to the diffs: history is readable without one.
-		inventory, _ = engine.LoadInventory(l.inventory)
+		inventory, _ = fleet.LoadInventory(l.inventory)
 	}
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) error {
-		c := engine.New(engine.Config{Inventory: inventory, Store: s})
-		defer c.Close()
-		report, err := c.Show(ctx, ref, reveal)
+		report, err := history.Show(ctx, fleet.New(inventory, fleet.Config{}), s, ref, reveal)
 		if err == nil {
 			shown = &wire.Report{Report: *report}
 		}
@@ -178,11 +192,9 @@ func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.R
 	return shown, err
 }
 
-func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *engine.Checkpoint, err error) {
+func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *result.Checkpoint, err error) {
 	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		c := engine.New(engine.Config{Store: s})
-		defer c.Close()
-		checkpoint, err = c.Checkpoint(ctx, ref, device, reveal)
+		checkpoint, err = history.Checkpoint(ctx, s, ref, device, reveal)
 		return err
 	})
 	return checkpoint, err

@@ -3,14 +3,16 @@ package main
 import (
 	"context"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // An operation is what a command needs of a controller.
 type operation struct {
-	inventory *engine.Inventory
+	inventory *inventory.Inventory
 	store     bool
 	reveal    bool
 	// plan and recovery choose what an interrupt is said to do.
@@ -20,8 +22,8 @@ type operation struct {
 // operate runs do with progress and under a guard, and sets the exit code that
 // it returns. Print results afterwards: that can wait on a pager for ever, and
 // must not hold the store.
-func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *engine.Controller) (int, error)) error {
-	config := engine.Config{Inventory: o.inventory, PlanNotes: a.planNotes(), RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
+func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *transact.Runner) (int, error)) error {
+	config := transact.Config{PlanNotes: a.planNotes(), RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
 	if o.store {
 		var err error
 		if config.Store, err = a.openStore(); err != nil {
@@ -29,14 +31,13 @@ func (a *app) operate(ctx context.Context, o operation, do func(context.Context,
 		}
 	}
 	return a.supervise(ctx, o, func(ctx context.Context, m monitor) (int, error) {
-		config.Log, config.Observe = a.logger(m.progress), m.observe
-		c := engine.New(config)
-		defer c.Close()
-		code, err := do(ctx, c)
+		config.Fleet, config.Observe = fleet.New(o.inventory, fleet.Config{Log: a.logger(m.progress)}), m.observe
+		defer config.Fleet.Close()
+		code, err := do(ctx, transact.New(config))
 		m.finish(code, err)
 		if config.Store != nil {
 			if err := a.closeStore(config.Store); err != nil {
-				config.Log.Warn().Err(err).Msg("the store did not close cleanly")
+				config.Fleet.Log.Warn().Err(err).Msg("the store did not close cleanly")
 			}
 		}
 		return code, err

@@ -11,7 +11,7 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/term"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -38,17 +38,17 @@ func (a *app) logger(progress *report.Progress) zerolog.Logger {
 	return zerolog.New(w).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 }
 
-func (a *app) printReport(report *engine.Report, options report.Options) {
+func (a *app) printReport(done *result.Report, options report.Options) {
 	switch a.output {
 	case "json":
-		a.printed(report.JSON(a.stdout, report))
+		a.printed(report.JSON(a.stdout, done))
 	case "markdown":
-		a.printed(report.Markdown(a.stdout, report, options))
+		a.printed(report.Markdown(a.stdout, done, options))
 	case "junit":
-		a.printed(report.JUnit(a.stdout, options.Plan, report))
+		a.printed(report.JUnit(a.stdout, options.Plan, done))
 	default:
 		options.Style = a.style(a.stdout)
-		a.printed(report.Report(a.stdout, report, options))
+		a.printed(report.Report(a.stdout, done, options))
 	}
 }
 

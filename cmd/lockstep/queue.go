@@ -72,37 +72,37 @@ func (a *app) takingID(cmd *cobra.Command) *cobra.Command {
 // act pins down which transaction ref means first, since "last" could come to
 // mean another between two attempts.
 func (a *app) act(ctx context.Context, ref, action string, body any) (*wire.Report, error) {
-	report, err := remote{a}.show(ctx, ref, false)
+	outcome, err := remote{a}.show(ctx, ref, false)
 	if err != nil {
 		return nil, err
 	}
-	id := report.ID
-	report = &wire.Report{}
-	err = a.client.Post(ctx, client.Request{Path: client.TransactionPath(id, action), Body: body}, report)
+	id := outcome.ID
+	outcome = &wire.Report{}
+	err = a.client.Post(ctx, client.Request{Path: client.TransactionPath(id, action), Body: body}, outcome)
 	if errors.Is(err, client.ErrUnknown) {
 		err = fmt.Errorf("%w\nRun `lockstep show %s`", err, id)
 	}
-	return report, err
+	return outcome, err
 }
 
 func (a *app) decide(ctx context.Context, ref, action string, body any, done string) error {
-	report, err := a.act(ctx, ref, action, body)
+	outcome, err := a.act(ctx, ref, action, body)
 	if err == nil {
-		a.printResult(report, fmt.Sprintf("%s transaction %s.", done, report.ID))
+		a.printResult(outcome, fmt.Sprintf("%s transaction %s.", done, outcome.ID))
 	}
 	return err
 }
 
 func (a *app) cancel(ctx context.Context, ref string) error {
-	report, err := a.act(ctx, ref, "cancel", nil)
+	outcome, err := a.act(ctx, ref, "cancel", nil)
 	if err != nil {
 		return err
 	}
 	err = a.supervise(ctx, operation{}, func(ctx context.Context, m monitor) (int, error) {
-		if report, err = (remote{a}).follow(ctx, report.ID, m); err != nil {
+		if outcome, err = (remote{a}).follow(ctx, outcome.ID, m); err != nil {
 			return 0, err
 		}
-		switch report.Status {
+		switch outcome.Status {
 		case txn.RolledBack, txn.Unchanged:
 			return exitOK, nil
 		case txn.Committed, txn.Partial:
@@ -111,7 +111,7 @@ func (a *app) cancel(ctx context.Context, ref string) error {
 		return exitInDoubt, nil
 	})
 	if err == nil {
-		a.printReport(&report.Report, report.Options{})
+		a.printReport(&outcome.Report, report.Options{})
 	}
 	return err
 }

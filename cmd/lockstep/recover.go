@@ -6,15 +6,16 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 func (a *app) recoverCommand() *cobra.Command {
 	var (
-		options engine.RecoverOptions
-		closure engine.Closure
+		options recovery.Options
+		closure recovery.Closure
 	)
 	cmd := &cobra.Command{
 		Use:   "recover",
@@ -28,7 +29,7 @@ changed it since, can be closed by hand once you have looked at it.`,
   lockstep recover --close r2 --as rolled-back --reason "restored from the console"`,
 		Args: noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			var reports []*engine.Report
+			var reports []*result.Report
 			switch {
 			case closure.Device != "":
 				reports, err = a.backend().closeDevice(cmd.Context(), closure)
@@ -56,14 +57,14 @@ changed it since, can be closed by hand once you have looked at it.`,
 
 const settled = "settled"
 
-func recoveryCode(reports []*engine.Report) int {
+func recoveryCode(reports []*result.Report) int {
 	if inDoubt(reports) > 0 {
 		return exitInDoubt
 	}
 	return exitOK
 }
 
-func inDoubt(reports []*engine.Report) (n int) {
+func inDoubt(reports []*result.Report) (n int) {
 	for _, r := range reports {
 		if r.Next != "" {
 			n++
@@ -72,7 +73,7 @@ func inDoubt(reports []*engine.Report) (n int) {
 	return n
 }
 
-func (a *app) printRecovery(reports []*engine.Report) {
+func (a *app) printRecovery(reports []*result.Report) {
 	status, line := settled, "Settled: no transaction was left open."
 	if n := inDoubt(reports); n > 0 {
 		status = string(txn.InDoubt)
@@ -85,10 +86,10 @@ func (a *app) printRecovery(reports []*engine.Report) {
 		return
 	}
 	if a.output != "json" {
-		for _, report := range reports {
-			a.printReport(report, report.Options{})
+		for _, done := range reports {
+			a.printReport(done, report.Options{})
 			fmt.Fprintln(a.stdout)
 		}
 	}
-	a.printResult(map[string]any{"status": status, "transactions": append([]*engine.Report{}, reports...)}, line)
+	a.printResult(map[string]any{"status": status, "transactions": append([]*result.Report{}, reports...)}, line)
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/url"
@@ -9,7 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/client"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -59,7 +62,7 @@ func (r remote) transact(ctx context.Context, j job) (*wire.Report, error) {
 		if err := r.post(ctx, operation{plan: true}, request, &plan, func() int { return j.exitCode(plan.Status) }); err != nil {
 			return nil, err
 		}
-		r.savePlan(j, plan.Status, func() error { return engine.WritePlan(j.out, plan.Saved) })
+		r.savePlan(j, plan.Status, func() (json.RawMessage, error) { return plan.Saved, nil })
 		return &wire.Report{Report: plan.Report}, nil
 	}
 	if j.reveal {
@@ -157,24 +160,24 @@ func (r remote) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
 
 var errNoID = errors.New("the transaction's ID is empty; `lockstep history` lists them")
 
-func (r remote) drift(ctx context.Context, scope engine.DriftScope, options engine.DriftOptions) (*engine.DriftReport, error) {
+func (r remote) drift(ctx context.Context, scope drift.Scope, options drift.Options) (*result.DriftReport, error) {
 	request := client.Request{Path: "/drift/scan", Body: wire.Scan{Targets: scope.Targets, Ignore: scope.Ignore, Reveal: options.Reveal}, Devices: true}
 	if options.Adopt {
 		request.Path = "/drift/adopt"
 	}
-	report := &engine.DriftReport{Status: engine.Unknown}
+	report := &result.DriftReport{Status: result.Unknown}
 	return report, r.post(ctx, operation{recovery: true}, request, report, func() int { return driftCodes[report.Status] })
 }
 
-func (r remote) recover(ctx context.Context, options engine.RecoverOptions) ([]*engine.Report, error) {
+func (r remote) recover(ctx context.Context, options recovery.Options) ([]*result.Report, error) {
 	return r.settle(ctx, client.Request{Path: "/recover", Query: query(map[string]any{"wait": options.Wait}), Devices: true})
 }
 
-func (r remote) closeDevice(ctx context.Context, c engine.Closure) ([]*engine.Report, error) {
+func (r remote) closeDevice(ctx context.Context, c recovery.Closure) ([]*result.Report, error) {
 	return r.settle(ctx, client.Request{Path: "/recover/close", Body: wire.Closure{Device: c.Device, ID: c.ID, As: c.As, Reason: c.Reason}})
 }
 
-func (r remote) settle(ctx context.Context, request client.Request) ([]*engine.Report, error) {
+func (r remote) settle(ctx context.Context, request client.Request) ([]*result.Report, error) {
 	var recovery wire.Recovery
 	err := r.post(ctx, operation{recovery: true}, request, &recovery, func() int { return recoveryCode(recovery.Transactions) })
 	if err == nil && recovery.Status != settled && inDoubt(recovery.Transactions) == 0 {
@@ -183,7 +186,7 @@ func (r remote) settle(ctx context.Context, request client.Request) ([]*engine.R
 	return recovery.Transactions, err
 }
 
-func (r remote) devices(ctx context.Context, targets []string) ([]engine.DeviceInfo, error) {
+func (r remote) devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error) {
 	var answer wire.Devices
 	err := r.client.Get(ctx, client.Request{Path: "/devices", Query: query(map[string]any{"target": targets, "detail": len(targets) > 0}), Devices: true}, &answer)
 	return answer.Devices, err
@@ -201,8 +204,8 @@ func (r remote) show(ctx context.Context, ref string, reveal bool) (*wire.Report
 	return &report, r.read(ctx, reveal, &report, ref)
 }
 
-func (r remote) checkpoint(ctx context.Context, ref, device string, reveal bool) (*engine.Checkpoint, error) {
-	var checkpoint engine.Checkpoint
+func (r remote) checkpoint(ctx context.Context, ref, device string, reveal bool) (*result.Checkpoint, error) {
+	var checkpoint result.Checkpoint
 	return &checkpoint, r.read(ctx, reveal, &checkpoint, ref, "checkpoints", device)
 }
 

@@ -7,19 +7,21 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
 // An undoJob is a revert or a restore.
 type undoJob struct {
-	engine.UndoOptions
+	undo.Options
+	DryRun bool
 	schedule
 	full bool
 	// id is the transaction to revert, unless there is a scope to restore.
 	id      string
-	restore *engine.DriftScope
+	restore *drift.Scope
 }
 
 // undoFlags are those that only a revert or a restore has a use for.
@@ -60,13 +62,13 @@ func (a *app) undo(ctx context.Context, j undoJob) error {
 	if j.ConfirmTimeout == 0 {
 		return errors.New("--confirm-timeout takes whole seconds, from 1 up")
 	}
-	report, err := a.backend().undo(ctx, j)
+	done, err := a.backend().undo(ctx, j)
 	switch {
 	case err != nil:
-	case !wire.Over(report.Status):
-		a.printPending(report)
+	case !wire.Over(done.Status):
+		a.printPending(done)
 	default:
-		a.printReport(&report.Report, report.Options{Plan: j.DryRun, Full: j.full})
+		a.printReport(&done.Report, report.Options{Plan: j.DryRun, Full: j.full})
 	}
 	return err
 }

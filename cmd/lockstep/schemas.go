@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
@@ -24,7 +24,7 @@ func (a *app) schemasCommand() *cobra.Command {
 }
 
 func (a *app) pullCommand() *cobra.Command {
-	var options engine.PullOptions
+	var options inspect.PullOptions
 	cmd := &cobra.Command{
 		Use:   "pull TARGET... --dir DIR",
 		Short: "Fetch the YANG modules of devices",
@@ -43,7 +43,7 @@ A module that cannot be fetched is a warning. It exits with 1 if a device gave n
 				return err
 			}
 			defer c.Close()
-			pulled, err := c.PullSchemas(cmd.Context(), targets, options)
+			pulled, err := inspect.PullSchemas(cmd.Context(), c, targets, options)
 			if err == nil {
 				a.printPulled(pulled)
 			}
@@ -55,7 +55,7 @@ A module that cannot be fetched is a warning. It exits with 1 if a device gave n
 	return cmd
 }
 
-func (a *app) printPulled(pulled []engine.Pulled) {
+func (a *app) printPulled(pulled []inspect.Pulled) {
 	var err error
 	for _, p := range pulled {
 		for _, warning := range p.Warnings {

@@ -16,7 +16,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/controller/api"
 	"github.com/lockstep-netconf/lockstep/controller/web"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 )
@@ -87,7 +87,7 @@ func (a *app) loadService(o serveOptions) (*service.Config, *inventory.Inventory
 	if err := config.Check(); err != nil {
 		return nil, nil, err
 	}
-	devices, err := inventory.Load(a.inventory)
+	devices, err := fleet.LoadInventory(a.inventory)
 	return config, devices, err
 }
 
@@ -123,7 +123,7 @@ func (a *app) serve(ctx context.Context, o serveOptions) error {
 	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 	s, err := service.Start(service.Options{
 		Store: journal, PlanNotes: a.planNotes(), Groups: o.groups, RetryFor: a.retryFor, KeepSessions: o.keepSessions,
-		Retention: a.retention(), Log: log, Trace: engine.TraceOf(ctx),
+		Retention: a.retention(), Log: log, Trace: fleet.TraceOf(ctx),
 	}, config, devices)
 	if err != nil {
 		return errors.Join(err, journal.Close())

@@ -37,17 +37,17 @@ whatever the transaction's status.`,
 }
 
 func (a *app) showTransaction(ctx context.Context, ref string, reveal bool) error {
-	report, err := a.backend().show(ctx, ref, reveal)
+	done, err := a.backend().show(ctx, ref, reveal)
 	switch {
 	case err != nil:
-	case waits(report.Status):
-		a.printPending(report)
-	case a.output == "json" && len(report.Actions) > 1: // more than its submission
-		a.printed(report.JSON(a.stdout, report))
+	case waits(done.Status):
+		a.printPending(done)
+	case a.output == "json" && len(done.Actions) > 1: // more than its submission
+		a.printed(report.JSON(a.stdout, done))
 	case a.output == "text":
-		a.printed(report.Transaction(a.stdout, &report.Report, report.Options{Style: a.style(a.stdout), Full: true}))
+		a.printed(report.Transaction(a.stdout, &done.Report, report.Options{Style: a.style(a.stdout), Full: true}))
 	default:
-		a.printReport(&report.Report, report.Options{Full: true})
+		a.printReport(&done.Report, report.Options{Full: true})
 	}
 	return err
 }

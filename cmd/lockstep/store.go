@@ -10,7 +10,7 @@ import (
 	"filippo.io/age"
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
@@ -29,15 +29,15 @@ func (a *app) openStore() (queue.Store, error) {
 }
 
 // planNotes are kept beside a store's file, or else where one would be by default.
-func (a *app) planNotes() engine.PlanNotes {
+func (a *app) planNotes() transact.PlanNotes {
 	path, err := a.storePath()
 	if isURL(path) {
 		path, err = a.defaultStorePath()
 	}
 	if err != nil {
-		return engine.PlanNotes{}
+		return transact.PlanNotes{}
 	}
-	return engine.PlanNotes{Dir: path + ".plans", KeyFile: a.storeKey}
+	return transact.PlanNotes{Dir: path + ".plans", KeyFile: a.storeKey}
 }
 
 // openAt opens a file or a URL.

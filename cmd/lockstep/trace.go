@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 )
 
 // declareTrace adds --trace. The log starts once the flags have been resolved.
@@ -26,7 +26,7 @@ func (a *app) declareTrace(root *cobra.Command) {
 			}
 			out = &traceFile{file: file, complain: a.complain}
 		}
-		cmd.SetContext(engine.WithTrace(cmd.Context(), out))
+		cmd.SetContext(fleet.WithTrace(cmd.Context(), out))
 		return nil
 	}
 }

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,7 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -52,35 +54,39 @@ func (j *job) exitCode(status txn.Status) int {
 
 // transact runs the job with progress, hands its report to show and sets the
 // exit code.
-func (a *app) transact(ctx context.Context, j job, show func(*engine.Report, report.Options)) error {
+func (a *app) transact(ctx context.Context, j job, show func(*result.Report, report.Options)) error {
 	if slices.ContainsFunc(j.vars, func(v string) bool { return !strings.Contains(v, "=") }) {
 		return errors.New("--var takes name=value")
 	}
 	if j.out != "" {
-		if err := engine.CheckPlanPath(j.out); err != nil {
+		if err := change.CheckPlanPath(j.out); err != nil {
 			return err
 		}
 	}
-	report, err := a.backend().transact(ctx, j)
+	done, err := a.backend().transact(ctx, j)
 	switch {
 	case err != nil:
-	case !wire.Over(report.Status):
-		a.printPending(report)
+	case !wire.Over(done.Status):
+		a.printPending(done)
 	default:
-		if !j.plan && report.Status == txn.Partial {
-			report.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, report.ID)
+		if !j.plan && done.Status == txn.Partial {
+			done.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, done.ID)
 		}
-		show(&report.Report, report.Options{Plan: j.plan, Full: j.full})
+		show(&done.Report, report.Options{Plan: j.plan, Full: j.full})
 	}
 	return err
 }
 
-// savePlan calls save if the job asks for that, and its plan has succeeded.
-func (a *app) savePlan(j job, status txn.Status, save func() error) {
+// savePlan writes what saved returns, if the job asks for that, and its plan has succeeded.
+func (a *app) savePlan(j job, status txn.Status, saved func() (json.RawMessage, error)) {
 	if j.out == "" || status != txn.Planned && status != txn.Unchanged {
 		return
 	}
-	if err := save(); err != nil {
+	plan, err := saved()
+	if err == nil {
+		err = change.WritePlan(j.out, plan)
+	}
+	if err != nil {
 		a.complain(fmt.Errorf("the plan was not saved: %w", err))
 		a.code = exitRolledBack
 	}

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
@@ -36,7 +36,7 @@ revert its confirmed commit. If the session is Lockstep's, run lockstep recover.
 				return err
 			}
 			defer c.Close()
-			report, err := c.Unlock(cmd.Context(), args[0], kill)
+			report, err := inspect.Unlock(cmd.Context(), c, args[0], kill)
 			if err == nil {
 				a.printLocks(report)
 			}
@@ -47,7 +47,7 @@ revert its confirmed commit. If the session is Lockstep's, run lockstep recover.
 	return cmd
 }
 
-func (a *app) printLocks(r *engine.LockReport) {
+func (a *app) printLocks(r *inspect.LockReport) {
 	if a.output == "json" {
 		a.printed(report.JSON(a.stdout, r))
 	} else if r.Locks != nil {
@@ -64,7 +64,7 @@ func (a *app) printLocks(r *engine.LockReport) {
 	}
 }
 
-func lockLines(r *engine.LockReport) (lines []string) {
+func lockLines(r *inspect.LockReport) (lines []string) {
 	if r.Killed != "" {
 		lines = append(lines, "killed session "+r.Killed)
 	}

@@ -12,8 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/ops/validate"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
@@ -24,7 +26,7 @@ const exitInvalid = 1
 
 // A validation is the flags of validate.
 type validation struct {
-	engine.ValidateOptions
+	validate.Options
 	phase string
 	lint  bool
 	vars  []string
@@ -145,7 +147,7 @@ func unusable(file string, err error) report.Verdict {
 }
 
 func (v *validation) change(ctx context.Context, inventoryFile, file string) (verdicts []report.Verdict, _ error) {
-	change, err := engine.LoadChange(file)
+	ch, err := change.LoadRequest(file)
 	if err != nil {
 		return nil, err
 	}
@@ -154,15 +156,15 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 		if !ok {
 			return nil, errors.New("--var takes name=value")
 		}
-		if change, err = change.WithVar(name, value); err != nil {
+		if ch, err = ch.WithVar(name, value); err != nil {
 			return nil, fmt.Errorf("--var: %w", err)
 		}
 	}
-	inventory, err := engine.LoadInventory(inventoryFile)
+	inventory, err := fleet.LoadInventory(inventoryFile)
 	if err != nil {
 		return nil, err
 	}
-	results, err := change.Validate(ctx, inventory, v.ValidateOptions)
+	results, err := validate.Change(ctx, ch, inventory, v.Options)
 	var problems []schemas.Finding
 	seen := map[schemas.Finding]bool{}
 	for _, r := range results {

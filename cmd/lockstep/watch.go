@@ -15,12 +15,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 type watchJob struct {
-	engine.WatchOptions
+	inspect.WatchOptions
 	count int
 	limit span
 }
@@ -70,9 +70,9 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 		defer time.AfterFunc(time.Duration(job.limit), stop).Stop()
 	}
 	events, reached := 0, map[string]bool{}
-	err = c.Watch(ctx, targets, job.WatchOptions, func(n engine.Notice) {
-		reached[n.Device] = n.Kind != engine.NoticeFailed && (reached[n.Device] || n.Kind == engine.NoticeSubscribed)
-		if n.Kind == engine.NoticeEvent {
+	err = inspect.Watch(ctx, c, targets, job.WatchOptions, func(n inspect.Notice) {
+		reached[n.Device] = n.Kind != inspect.NoticeFailed && (reached[n.Device] || n.Kind == inspect.NoticeSubscribed)
+		if n.Kind == inspect.NoticeEvent {
 			events++
 		}
 		err := a.printNotice(n)
@@ -105,7 +105,7 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 }
 
 // printNotice puts gaps among the events in JSON, so that a program sees them in order.
-func (a *app) printNotice(n engine.Notice) error {
+func (a *app) printNotice(n inspect.Notice) error {
 	if a.output == "json" {
 		var indented, line bytes.Buffer
 		if err := report.JSON(&indented, n); err != nil {
@@ -117,7 +117,7 @@ func (a *app) printNotice(n engine.Notice) error {
 		_, err := fmt.Fprintln(a.stdout, line.String())
 		return err
 	}
-	if n.Kind == engine.NoticeEvent {
+	if n.Kind == inspect.NoticeEvent {
 		return report.XML(a.stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
 	}
 	fmt.Fprintln(a.stderr, report.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))

@@ -18,6 +18,7 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
@@ -79,7 +80,7 @@ func (b *bed) write(name, content string) {
 func (b *bed) load() (*service.Config, *inventory.Inventory) {
 	config, err := service.LoadConfig(filepath.Join(b.dir, "server.yaml"))
 	b.must(err)
-	devices, err := inventory.Load(filepath.Join(b.dir, "inventory.yaml"))
+	devices, err := fleet.LoadInventory(filepath.Join(b.dir, "inventory.yaml"))
 	b.must(err)
 	return config, devices
 }

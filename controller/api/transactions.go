@@ -9,7 +9,7 @@ import (
 
 	"github.com/danielgtaylor/huma/v2"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -114,7 +114,7 @@ func (v *server) transactions() {
 			return answer(v.Get(ctx, who, in.ID, in.Wait, in.Reveal))
 		})
 	route(v, service.Operator, "GET /v1/transactions/{id}/checkpoints/{device}", "checkpoint", "Get a device's configuration from before a transaction",
-		func(ctx context.Context, who wire.Identity, in *checkpointInput) (*body[*engine.Checkpoint], error) {
+		func(ctx context.Context, who wire.Identity, in *checkpointInput) (*body[*result.Checkpoint], error) {
 			return answer(v.Checkpoint(ctx, who, in.ID, in.Device, in.Reveal))
 		})
 	route(v, service.Operator, "POST /v1/transactions/{id}/cancel", "cancel", "Cancel a transaction that has not decided",

@@ -5,14 +5,14 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-func markedUp() *engine.Report {
-	return &engine.Report{
+func markedUp() *result.Report {
+	return &result.Report{
 		ID: "t1", Status: txn.InDoubt, Description: "<img src=x> @all",
-		Devices: []engine.DeviceReport{
+		Devices: []result.DeviceReport{
 			{Name: "r1", Status: txn.RolledBack, Diff: "+ /a: \"````\"\n"},
 			{Name: "r2", Status: txn.Untouched, Error: &txn.Failure{Phase: "load", Message: "]]></failure>\x1b[2J\n```\n# big"}},
 			{Name: "r3", Status: txn.InDoubt, Doubt: "away"},

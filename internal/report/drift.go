@@ -5,24 +5,24 @@ import (
 	"io"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 )
 
 var driftWords = []struct {
-	status engine.DriftStatus
+	status result.DriftStatus
 	words  string
 	color  Color
 }{
-	{engine.Unknown, "unknown", Red},
-	{engine.Drifted, "drifted", Yellow},
-	{engine.Adopted, "adopted", Green},
-	{engine.InSync, "in sync", Green},
-	{engine.NoBaseline, "with no baseline", Dim},
+	{result.Unknown, "unknown", Red},
+	{result.Drifted, "drifted", Yellow},
+	{result.Adopted, "adopted", Green},
+	{result.InSync, "in sync", Green},
+	{result.NoBaseline, "with no baseline", Dim},
 }
 
 // Drift writes each device's diff from its baseline, then a last line that
 // counts the devices.
-func Drift(w io.Writer, r *engine.DriftReport, o Options) error {
+func Drift(w io.Writer, r *result.DriftReport, o Options) error {
 	p := &page{Options: o}
 	var counts []string
 	var gravest Color
@@ -63,9 +63,9 @@ func Drift(w io.Writer, r *engine.DriftReport, o Options) error {
 	switch {
 	case r.ID != "":
 		last += " The adoption is recorded as " + Line(r.ID) + "."
-	case r.Status == engine.Drifted:
+	case r.Status == result.Drifted:
 		last += " Keep the differences with --adopt, or undo them with --restore."
-	case r.Status == engine.NoBaseline:
+	case r.Status == result.NoBaseline:
 		last += " Nothing was compared: check --store, or record baselines with --adopt."
 	}
 	p.gap()

@@ -8,7 +8,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
@@ -40,7 +40,7 @@ func moment(t time.Time) string { return t.Local().Format(time.RFC3339) }
 
 // Transaction writes a stored transaction: its report, with who ran it and
 // when, each check and the phases' timings.
-func Transaction(w io.Writer, r *engine.Report, o Options) error {
+func Transaction(w io.Writer, r *result.Report, o Options) error {
 	p := &page{Options: o}
 	p.heading(r)
 	field := func(name, value string) { p.line(p.Paint(fmt.Sprintf("%-10s", name+":"), Dim) + Line(value)) }
@@ -70,7 +70,7 @@ func Transaction(w io.Writer, r *engine.Report, o Options) error {
 	return err
 }
 
-func (p *page) passedChecks(r *engine.Report) {
+func (p *page) passedChecks(r *result.Report) {
 	var passed groups[string]
 	for _, c := range r.Checks {
 		switch {

@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -58,7 +58,7 @@ func (s *junitSuite) add(c junitCase) {
 // JUnit writes a suite for each report, with a case for the transaction, each
 // device and each check. A device that was rolled back for another's failure is
 // skipped; one in doubt is an error.
-func JUnit(w io.Writer, plan bool, reports ...*engine.Report) error {
+func JUnit(w io.Writer, plan bool, reports ...*result.Report) error {
 	var all junitSuites
 	for _, r := range reports {
 		suite := junitSuite{Name: Line(cmp.Or(r.Description, r.ID)), Time: fmt.Sprintf("%.3f", max(r.Finished.Sub(r.Started).Seconds(), 0))}
@@ -88,7 +88,7 @@ func JUnit(w io.Writer, plan bool, reports ...*engine.Report) error {
 	return all.write(w)
 }
 
-func deviceCase(d engine.DeviceReport) junitCase {
+func deviceCase(d result.DeviceReport) junitCase {
 	var notes []string
 	for _, path := range d.Unverified {
 		notes = append(notes, "unverified: "+path)

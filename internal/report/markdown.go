@@ -5,7 +5,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 )
 
 // maxComment keeps a report within GitHub's 65,536 characters for a comment.
@@ -13,7 +13,7 @@ const maxComment = 60_000
 
 // Markdown writes a report for a pull request. Everything that comes from a
 // device or a file is inside a code fence, where it cannot be markup.
-func Markdown(w io.Writer, r *engine.Report, o Options) error {
+func Markdown(w io.Writer, r *result.Report, o Options) error {
 	o.Style = Style{}
 	diffs, problems := &page{Options: o, bare: true}, &page{Options: o}
 	diffs.diffs(r)

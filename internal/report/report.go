@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -30,7 +30,7 @@ type Options struct {
 
 // Report writes the diffs, then what went wrong, then a last line that says
 // what state the network is in.
-func Report(w io.Writer, r *engine.Report, o Options) error {
+func Report(w io.Writer, r *result.Report, o Options) error {
 	p := &page{Options: o}
 	p.heading(r)
 	p.diffs(r)
@@ -97,7 +97,7 @@ func (g *groups[K]) show(p *page, noun string, each func(key K, names string)) {
 	}
 }
 
-func (p *page) heading(r *engine.Report) {
+func (p *page) heading(r *result.Report) {
 	title := "Transaction " + Line(r.ID)
 	if p.Plan {
 		title = "Plan"
@@ -109,7 +109,7 @@ func (p *page) heading(r *engine.Report) {
 	p.gap()
 }
 
-func (p *page) diffs(r *engine.Report) {
+func (p *page) diffs(r *result.Report) {
 	type outcome struct {
 		status      txn.Status
 		unprotected bool
@@ -154,7 +154,7 @@ func (p *page) diffs(r *engine.Report) {
 }
 
 // choices has a line for each variant that the device got.
-func choices(d engine.DeviceReport) (text string) {
+func choices(d result.DeviceReport) (text string) {
 	for _, c := range d.Choices {
 		text += fmt.Sprintf("edit %d, variant %d: %s\n", c.Edit, c.Variant, Line(c.Why))
 	}
@@ -163,7 +163,7 @@ func choices(d engine.DeviceReport) (text string) {
 
 var diffColors = map[string]Color{"+ ": Green, "- ": Red, "~ ": Yellow}
 
-func (p *page) checks(r *engine.Report) {
+func (p *page) checks(r *result.Report) {
 	var failed groups[string]
 	passed := 0
 	for _, c := range r.Checks {
@@ -186,7 +186,7 @@ func (p *page) checks(r *engine.Report) {
 }
 
 // unverified lists what no read could show.
-func (p *page) unverified(r *engine.Report) {
+func (p *page) unverified(r *result.Report) {
 	var unread groups[string]
 	for _, d := range r.Devices {
 		for _, path := range d.Unverified {
@@ -198,7 +198,7 @@ func (p *page) unverified(r *engine.Report) {
 	})
 }
 
-func (p *page) warnings(r *engine.Report) {
+func (p *page) warnings(r *result.Report) {
 	p.unverified(r)
 	for _, text := range r.Warnings {
 		p.line(p.Paint("warning:", Yellow) + " " + Line(text))
@@ -217,7 +217,7 @@ func (p *page) warnings(r *engine.Report) {
 	})
 }
 
-func (p *page) failures(r *engine.Report) {
+func (p *page) failures(r *result.Report) {
 	failure := func(f txn.Failure, who string) {
 		p.line(p.Paint(who+" failed in "+Line(string(f.Phase))+":", Red) + " " + Line(f.Message))
 		if f.Tag != "" {
@@ -239,7 +239,7 @@ func (p *page) failures(r *engine.Report) {
 	}
 }
 
-func (p *page) doubts(r *engine.Report) {
+func (p *page) doubts(r *result.Report) {
 	var doubted groups[string]
 	var all []string
 	for _, d := range r.Devices {
@@ -271,7 +271,7 @@ func statusColor(s txn.Status) Color {
 	return Red
 }
 
-func summary(r *engine.Report, plan bool) string {
+func summary(r *result.Report, plan bool) string {
 	n := map[txn.Status]int{}
 	warnings := len(r.Warnings)
 	var failed []string

@@ -11,13 +11,13 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-type device = engine.DeviceReport
+type device = result.DeviceReport
 
-func text(t testing.TB, r *engine.Report, o Options) string {
+func text(t testing.TB, r *result.Report, o Options) string {
 	t.Helper()
 	var b strings.Builder
 	if err := Report(&b, r, o); err != nil {
@@ -28,7 +28,7 @@ func text(t testing.TB, r *engine.Report, o Options) string {
 
 func TestReport(t *testing.T) {
 	const diff = "~ /system/contact: a -> b\n+ /system/location: lab\n"
-	got := text(t, &engine.Report{
+	got := text(t, &result.Report{
 		ID: "42", Description: "Move", Status: txn.RolledBack,
 		Checks: []txn.CheckResult{{Name: "ping", Passed: true}, {Name: "up", Device: "r1", Seen: "down"}},
 		Devices: []device{
@@ -82,7 +82,7 @@ func TestLastLineSaysTheState(t *testing.T) {
 			"In doubt: 1 of 2 devices in an unknown state, 1 with the change, 0 as before. Run `lockstep recover`."},
 		{txn.Running, []txn.Status{txn.Running}, true, "", "In doubt: 1 of 1 device in an unknown state, 0 with the change, 0 as before."},
 	} {
-		r := &engine.Report{Status: c.status, Next: c.next}
+		r := &result.Report{Status: c.status, Next: c.next}
 		for _, s := range c.devices {
 			r.Devices = append(r.Devices, device{Name: "r", Status: s})
 		}
@@ -93,7 +93,7 @@ func TestLastLineSaysTheState(t *testing.T) {
 }
 
 func TestDiffIsColoured(t *testing.T) {
-	r := &engine.Report{Devices: []device{{Name: "r1", Status: txn.Planned, Diff: "+ a\n- b\n~ c\n-\n"}}}
+	r := &result.Report{Devices: []device{{Name: "r1", Status: txn.Planned, Diff: "+ a\n- b\n~ c\n-\n"}}}
 	got := text(t, r, Options{Style: Style{Color: true}})
 	if want := "  \x1b[32m+ a\x1b[0m\n  \x1b[31m- b\x1b[0m\n  \x1b[33m~ c\x1b[0m\n  -\n"; !strings.Contains(got, want) {
 		t.Errorf("want %q in %q", want, got)
@@ -101,7 +101,7 @@ func TestDiffIsColoured(t *testing.T) {
 }
 
 func TestLargeFleetTakesFewLines(t *testing.T) {
-	r := &engine.Report{Status: txn.InDoubt}
+	r := &result.Report{Status: txn.InDoubt}
 	for i := range 10_000 {
 		name := fmt.Sprint("r", i)
 		r.Devices = append(r.Devices, device{
@@ -131,7 +131,7 @@ func FuzzForeignTextStaysText(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, s string) {
 		failure := &txn.Failure{Phase: txn.Phase(s), Tag: s, Path: s, Message: s}
-		r := &engine.Report{
+		r := &result.Report{
 			ID: s, Description: s, Status: txn.InDoubt, Next: s, Error: failure, Warnings: []string{s},
 			Checks:  []txn.CheckResult{{Name: s, Device: s, Seen: s}},
 			Devices: []device{{Name: s, Status: txn.InDoubt, Diff: s, Error: failure, Warnings: []string{s}, Doubt: s}},
@@ -160,7 +160,7 @@ func FuzzForeignTextStaysText(f *testing.F) {
 		if lines := strings.Split(plain, "\n"); !strings.HasPrefix(lines[len(lines)-2], "In doubt: ") {
 			t.Errorf("the last line is forged: %q", plain)
 		}
-		var back engine.Report
+		var back result.Report
 		if err := json.Unmarshal([]byte(encoded.String()), &back); err != nil || utf8.ValidString(s) && back.ID != s {
 			t.Errorf("JSON gives back %q, %v", back.ID, err)
 		}

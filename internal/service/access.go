@@ -8,7 +8,7 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
@@ -89,8 +89,8 @@ func (s *Service) Identify(token string) (wire.Identity, bool) {
 // A world is what a reload replaces.
 type world struct {
 	*Config
-	devices   *inventory.Inventory
-	inventory *engine.Inventory
+	devices *inventory.Inventory
+	fleet   *fleet.Fleet
 }
 
 // Check refuses a configuration that admits nobody.

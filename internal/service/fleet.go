@@ -9,7 +9,10 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -43,7 +46,7 @@ func (s *Service) Devices(ctx context.Context, who wire.Identity, targets []stri
 		w := s.world.Load()
 		devices, err := w.targets(who, targets)
 		if err == nil {
-			all.Devices, err = s.controller(w, who, nil).Devices(ctx, names(placesOf(devices)), detail)
+			all.Devices, err = inspect.Devices(ctx, w.fleet, names(placesOf(devices)), detail)
 		}
 		if err != nil {
 			return s.invalid(err)
@@ -69,9 +72,9 @@ func (s *Service) SchemaSets(ctx context.Context, who wire.Identity, targets []s
 }
 
 // Scan compares devices with their baselines when they are free, and can adopt what it finds.
-func (s *Service) Scan(ctx context.Context, who wire.Identity, scan wire.Scan, adopt bool) (drift wire.Drift, err error) {
+func (s *Service) Scan(ctx context.Context, who wire.Identity, scan wire.Scan, adopt bool) (found wire.Drift, err error) {
 	if err := mayReveal(who, scan.Reveal); err != nil {
-		return drift, err
+		return found, err
 	}
 	err = s.visit(ctx, func(ctx context.Context) error {
 		w := s.world.Load()
@@ -82,18 +85,18 @@ func (s *Service) Scan(ctx context.Context, who wire.Identity, scan wire.Scan, a
 		places := placesOf(devices)
 		t := s.ask(addresses(places))
 		return s.holding(ctx, t, func() error {
-			report, err := s.controller(w, who, t).Drift(ctx,
-				engine.DriftScope{Targets: names(places), Ignore: scan.Ignore}, engine.DriftOptions{Adopt: adopt, Reveal: scan.Reveal})
+			report, err := drift.Scan(ctx, s.runner(w, who, t),
+				drift.Scope{Targets: names(places), Ignore: scan.Ignore}, drift.Options{Adopt: adopt, Reveal: scan.Reveal})
 			if err != nil {
 				return s.invalid(err)
 			}
-			if drift = (wire.Drift{DriftReport: *report, Scanned: time.Now()}); !scan.Reveal && len(scan.Ignore) == 0 && ctx.Err() == nil {
+			if found = (wire.Drift{DriftReport: *report, Scanned: time.Now()}); !scan.Reveal && len(scan.Ignore) == 0 && ctx.Err() == nil {
 				s.tellDrifted(s.drift.keep(places, report.Devices))
 			}
 			return nil
 		})
 	})
-	return drift, err
+	return found, err
 }
 
 // keepScanning follows drift_every, which a reload can change.
@@ -127,8 +130,8 @@ func (s *Service) scanAll(w *world) {
 				return nil
 			}
 			return s.holding(s.open, t, func() error {
-				c := s.controller(w, itself, t, func(c *engine.Config) { c.RetryFor = 0 })
-				report, err := c.Drift(s.open, engine.DriftScope{Targets: []string{p.Name}}, engine.DriftOptions{})
+				c := s.runner(w, itself, t, func(c *transact.Config) { c.RetryFor = 0 })
+				report, err := drift.Scan(s.open, c, drift.Scope{Targets: []string{p.Name}}, drift.Options{})
 				if err == nil && s.open.Err() == nil {
 					drifted[i] = s.drift.keep(places[i:i+1], report.Devices)
 				}
@@ -155,20 +158,20 @@ type driftCache struct {
 }
 
 type scanned struct {
-	engine.DeviceDrift
+	result.DeviceDrift
 	address string
 	at      time.Time
 }
 
 // keep returns the places that have newly drifted.
-func (c *driftCache) keep(places []place, found []engine.DeviceDrift) (drifted []place) {
+func (c *driftCache) keep(places []place, found []result.DeviceDrift) (drifted []place) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.devices == nil {
 		c.devices = map[string]scanned{}
 	}
 	for i, p := range places {
-		if found[i].Status == engine.Drifted && c.devices[p.Name].Status != engine.Drifted {
+		if found[i].Status == result.Drifted && c.devices[p.Name].Status != result.Drifted {
 			drifted = append(drifted, p)
 		}
 		c.devices[p.Name] = scanned{found[i], p.Address, time.Now()}
@@ -177,19 +180,19 @@ func (c *driftCache) keep(places []place, found []engine.DeviceDrift) (drifted [
 }
 
 // committed notes that a commit has made what it read the devices' baseline.
-func (c *driftCache) committed(r *engine.Report) {
+func (c *driftCache) committed(r *result.Report) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, d := range r.Devices {
 		if old, ok := c.devices[d.Name]; ok && d.Status == txn.Committed {
-			c.devices[d.Name] = scanned{engine.DeviceDrift{Name: d.Name, Status: engine.InSync, Baseline: r.ID, BaselineAt: r.Finished}, old.address, r.Finished}
+			c.devices[d.Name] = scanned{result.DeviceDrift{Name: d.Name, Status: result.InSync, Baseline: r.ID, BaselineAt: r.Finished}, old.address, r.Finished}
 		}
 	}
 }
 
 // Drift returns the last scan of each of an identity's devices that has had one.
 func (s *Service) Drift(who wire.Identity) wire.Drift {
-	drift := wire.Drift{DriftReport: engine.DriftReport{Status: engine.NoBaseline, Devices: []engine.DeviceDrift{}}}
+	drift := wire.Drift{DriftReport: result.DriftReport{Status: result.NoBaseline, Devices: []result.DeviceDrift{}}}
 	s.drift.mu.Lock()
 	defer s.drift.mu.Unlock()
 	for _, d := range s.world.Load().own(who) {

@@ -9,7 +9,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -40,7 +41,7 @@ func (s *Service) sees(ctx context.Context, who wire.Identity, id string) (bool,
 
 // entry returns store.ErrNotFound for a transaction that was not submitted here.
 // It returns the final report too if the job is still in memory.
-func (s *Service) entry(ctx context.Context, id string) (entry, *engine.Report, error) {
+func (s *Service) entry(ctx context.Context, id string) (entry, *result.Report, error) {
 	if j := s.recent(id); j != nil {
 		e, result := j.snapshot()
 		return e, result, nil
@@ -165,7 +166,7 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return wire.Report{}, err
 	}
-	report, err := s.controller(s.world.Load(), itself, nil).Show(ctx, id, reveal)
+	report, err := history.Show(ctx, s.world.Load().fleet, s.Store, id, reveal)
 	switch {
 	case e.Refusal != nil:
 		report = e.Refusal
@@ -184,12 +185,12 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 	return e.show(report), nil
 }
 
-func (e entry) show(report *engine.Report) wire.Report {
+func (e entry) show(report *result.Report) wire.Report {
 	return wire.Report{Report: *report, StartAt: e.Request.StartAt, Digest: e.Digest, Actions: e.Actions}
 }
 
 // Checkpoint returns a device's configuration from before a transaction.
-func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device string, reveal bool) (*engine.Checkpoint, error) {
+func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device string, reveal bool) (*result.Checkpoint, error) {
 	if err := mayReveal(who, reveal); err != nil {
 		return nil, err
 	}
@@ -197,7 +198,7 @@ func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device
 	if err != nil {
 		return nil, err
 	}
-	checkpoint, err := s.controller(s.world.Load(), who, nil).Checkpoint(ctx, record.ID, device, reveal)
+	checkpoint, err := history.Checkpoint(ctx, s.Store, record.ID, device, reveal)
 	if err != nil {
 		return nil, problem(http.StatusNotFound, "%v", err)
 	}
@@ -207,7 +208,7 @@ func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device
 	return checkpoint, nil
 }
 
-func summarize(r *engine.Report) *store.Summary {
+func summarize(r *result.Report) *store.Summary {
 	record := txn.Record{ID: r.ID, Status: r.Status, Description: r.Description, Actor: r.Actor, Started: r.Started, Finished: r.Finished}
 	for _, d := range r.Devices {
 		record.Devices = append(record.Devices, txn.DeviceRecord{Name: d.Name})

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -31,12 +31,12 @@ type entry struct {
 	Actions     []wire.ActionRecord `json:"actions"`
 
 	// Review is the dry run's report, Reviewed what the run is held to, and Digest names that.
-	Review   *engine.Report  `json:"review,omitempty"`
+	Review   *result.Report  `json:"review,omitempty"`
 	Reviewed json.RawMessage `json:"reviewed,omitempty"`
 	Digest   string          `json:"digest,omitempty"`
 
 	// Refusal is the report of a transaction that ended before it had a record of its own.
-	Refusal *engine.Report `json:"refusal,omitempty"`
+	Refusal *result.Report `json:"refusal,omitempty"`
 	// Warnings are the final report's, which has more than the record.
 	Warnings []string `json:"warnings,omitempty"`
 	// Outcome is the final report's status.
@@ -51,20 +51,20 @@ func (e entry) with(action string, who wire.Identity, reason string) entry {
 }
 
 // waiting is the report so far of a transaction that has no record.
-func (e entry) waiting(id string) *engine.Report {
-	r := &engine.Report{ID: id, Status: e.Status, Description: e.Description, Actor: e.Who.Name, Started: e.Accepted}
+func (e entry) waiting(id string) *result.Report {
+	r := &result.Report{ID: id, Status: e.Status, Description: e.Description, Actor: e.Who.Name, Started: e.Accepted}
 	if e.Review != nil {
 		r.Devices, r.Warnings = slices.Clone(e.Review.Devices), e.Review.Warnings
 		return r
 	}
 	for _, d := range e.Devices {
-		r.Devices = append(r.Devices, engine.DeviceReport{Name: d.Name, Status: txn.Untouched})
+		r.Devices = append(r.Devices, result.DeviceReport{Name: d.Name, Status: txn.Untouched})
 	}
 	return r
 }
 
 // unstarted is the report of a transaction that ends without touching a device.
-func (e entry) unstarted(id, why string) *engine.Report {
+func (e entry) unstarted(id, why string) *result.Report {
 	e.Status, e.Review = txn.RolledBack, nil
 	r := e.waiting(id)
 	r.Finished, r.Error = time.Now(), &txn.Failure{Phase: "queue", Message: why}
@@ -86,7 +86,7 @@ type job struct {
 	mu     sync.Mutex // guards the fields below, and is held over their saves
 	saved  queue.Submission
 	entry  entry
-	result *engine.Report // set when it is over
+	result *result.Report // set when it is over
 	// settled means that a store of the service's own has the run's last record.
 	settled bool
 	// current ends when entry is replaced.
@@ -113,7 +113,7 @@ func (s *Service) newJob(saved queue.Submission, e entry) *job {
 	return j
 }
 
-func (j *job) snapshot() (entry, *engine.Report) {
+func (j *job) snapshot() (entry, *result.Report) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	return j.entry, j.result

@@ -8,7 +8,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -48,7 +48,7 @@ func newMetrics(s *Service) *metrics {
 	}
 	gauge("lockstep_transactions_unsettled", "Transactions that recovery has work for.", nil, func() int { return len(s.desk.leftovers()) })
 	gauge("lockstep_devices_drifted", "Devices that had drifted at their last scan.", nil, func() int {
-		return len(slices.DeleteFunc(s.Drift(itself).Devices, func(d engine.DeviceDrift) bool { return d.Status != engine.Drifted }))
+		return len(slices.DeleteFunc(s.Drift(itself).Devices, func(d result.DeviceDrift) bool { return d.Status != result.Drifted }))
 	})
 	return m
 }

@@ -8,7 +8,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -22,7 +24,7 @@ const (
 )
 
 // keepRecovering asks at once for the devices of what is unsettled, so that
-// recovery goes ahead of the queue, and from then on whenever something is.
+// outcomeOf goes ahead of the queue, and from then on whenever something is.
 func (s *Service) keepRecovering() {
 	var first sync.WaitGroup
 	var tended sync.Map
@@ -71,7 +73,7 @@ func (s *Service) settle(id string, t *ticket, tried func()) {
 func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) error {
 	return s.holding(ctx, t, func() error {
 		defer s.revisit(t.recovers)
-		_, err := s.controller(s.world.Load(), who, t).Recover(ctx, engine.RecoverOptions{Wait: wait})
+		_, err := recovery.Recover(ctx, s.runner(s.world.Load(), who, t), recovery.Options{Wait: wait})
 		return err
 	})
 }
@@ -98,7 +100,7 @@ func (s *Service) revisit(ids []string) {
 			}
 			continue
 		}
-		report, err := s.controller(s.world.Load(), itself, nil).Show(context.Background(), id, false)
+		report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, id, false)
 		if j.mu.Lock(); err == nil && j.result == nil {
 			s.conclude(j, report, true)
 		}
@@ -123,7 +125,7 @@ func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Reco
 
 // Recover tries now to settle every unsettled transaction that an identity can see.
 func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wire.Recovery, error) {
-	reports := []*engine.Report{}
+	reports := []*result.Report{}
 	err := s.visit(ctx, func(ctx context.Context) error {
 		records, err := s.unsettled(ctx, who)
 		if err != nil {
@@ -134,7 +136,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 				return err
 			}
 			// The background may have been first.
-			report, err := s.controller(s.world.Load(), who, nil).Show(ctx, r.ID, false)
+			report, err := history.Show(ctx, s.world.Load().fleet, s.Store, r.ID, false)
 			if err != nil {
 				return err
 			}
@@ -145,7 +147,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 		}
 		return nil
 	})
-	return recovery(reports...), err
+	return outcomeOf(reports...), err
 }
 
 // CloseDevice records a person's word on a device that is in doubt.
@@ -164,20 +166,20 @@ func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wi
 		t := s.ask(ids)
 		return s.holding(ctx, t, func() error {
 			defer s.revisit(t.recovers)
-			report, err := s.controller(s.world.Load(), who, t).CloseDevice(ctx,
-				engine.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
+			report, err := recovery.CloseDevice(ctx, s.runner(s.world.Load(), who, t),
+				recovery.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
 			if err != nil {
 				return problem(http.StatusConflict, "%v", err)
 			}
-			result = recovery(report)
+			result = outcomeOf(report)
 			return nil
 		})
 	})
 	return result, err
 }
 
-func recovery(reports ...*engine.Report) wire.Recovery {
-	if slices.ContainsFunc(reports, func(r *engine.Report) bool { return r.Status == txn.InDoubt }) {
+func outcomeOf(reports ...*result.Report) wire.Recovery {
+	if slices.ContainsFunc(reports, func(r *result.Report) bool { return r.Status == txn.InDoubt }) {
 		return wire.Recovery{Status: string(txn.InDoubt), Transactions: reports}
 	}
 	return wire.Recovery{Status: "settled", Transactions: reports}

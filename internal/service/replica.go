@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
@@ -154,7 +154,7 @@ func (e entry) cancelled() bool {
 
 // outcome is as much of the report of a closed submission as can be had without
 // a read. Its status is all that the replica needs.
-func (e entry) outcome(id string) *engine.Report {
+func (e entry) outcome(id string) *result.Report {
 	if e.Refusal != nil {
 		return e.Refusal
 	}

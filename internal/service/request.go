@@ -10,8 +10,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/ops/apply"
+	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/ops/revert"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -40,9 +46,10 @@ type task struct {
 	description string
 	// It changes devices, and its checks read witnesses too.
 	devices, witnesses []place
-	change             *engine.Change // nil for an undo
-	checked            *engine.Checked
-	run                func(context.Context, *engine.Controller, engine.Run) (*engine.Report, error)
+	change             *change.Request // nil for an undo
+	// job is the change as it was bound on acceptance. It serves once.
+	job *transact.Job
+	run func(context.Context, *transact.Runner, transact.Options) (*result.Report, error)
 }
 
 // bind contacts no device. It is done on acceptance and again before the run,
@@ -67,14 +74,13 @@ func (s *Service) bind(ctx context.Context, w *world, who wire.Identity, r Reque
 }
 
 func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r Request, accepted []place) (*task, error) {
-	c := s.controller(w, who, nil)
 	ch, err := parse(w, who, r)
 	switch {
 	case err != nil:
 	case accepted != nil:
 		ch = ch.Narrow(names(accepted))
 	case r.OnlyFailed != "":
-		ch, err = s.onlyFailed(ctx, c, who, ch, r.OnlyFailed)
+		ch, err = s.onlyFailed(ctx, who, ch, r.OnlyFailed)
 	}
 	if err != nil {
 		return nil, err
@@ -85,19 +91,29 @@ func (s *Service) bindChange(ctx context.Context, w *world, who wire.Identity, r
 		return nil, err
 	}
 	if accepted == nil { // a run checks for itself
-		if t.checked, err = c.Check(ch); err != nil {
+		if t.job, err = apply.Bind(w.fleet, ch, who.Name); err != nil {
 			return nil, err
 		}
-		t.description = t.checked.Description
+		t.description = transact.Scrubber(w.fleet, t.job.Plan)(t.job.Plan.Description)
 	}
-	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
-		return c.Run(ctx, ch, run)
+	t.run = func(ctx context.Context, r *transact.Runner, o transact.Options) (_ *result.Report, err error) {
+		job := t.job
+		if job == nil {
+			job, err = apply.Bind(w.fleet, ch, who.Name)
+		}
+		if err == nil {
+			err = job.Adjust(w.fleet, o)
+		}
+		if err != nil {
+			return nil, err
+		}
+		return r.Run(ctx, job)
 	}
 	return t, nil
 }
 
-func parse(w *world, who wire.Identity, r Request) (*engine.Change, error) {
-	ch, err := engine.Parse(cmp.Or(r.Name, "change"), r.Body, &w.policy)
+func parse(w *world, who wire.Identity, r Request) (*change.Request, error) {
+	ch, err := w.policy.Request(cmp.Or(r.Name, "change"), r.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -105,7 +121,7 @@ func parse(w *world, who wire.Identity, r Request) (*engine.Change, error) {
 		if _, err := w.pick(who, r.Limit); errors.Is(err, errOutside) {
 			return nil, err
 		}
-		if ch, err = ch.Limit(w.inventory, r.Limit); err != nil {
+		if ch, err = ch.Limit(w.devices, r.Limit); err != nil {
 			return nil, err
 		}
 	}
@@ -121,17 +137,17 @@ func parse(w *world, who wire.Identity, r Request) (*engine.Change, error) {
 	return ch, nil
 }
 
-func (s *Service) onlyFailed(ctx context.Context, c *engine.Controller, who wire.Identity, ch *engine.Change, ref string) (*engine.Change, error) {
+func (s *Service) onlyFailed(ctx context.Context, who wire.Identity, ch *change.Request, ref string) (*change.Request, error) {
 	record, err := s.record(ctx, who, ref)
 	if err != nil {
 		return nil, err
 	}
-	return c.OnlyFailed(ctx, ch, record.ID)
+	return apply.OnlyFailed(ctx, s.Store, ch, record.ID)
 }
 
 // reach finds a change's devices, and holds it to the groups of its sender and of its secrets.
-func (w *world) reach(who wire.Identity, ch *engine.Change) (devices, witnesses []place, _ error) {
-	file, overrides := ch.Parts()
+func (w *world) reach(who wire.Identity, ch *change.Request) (devices, witnesses []place, _ error) {
+	file, overrides := ch.File, ch.Overrides
 	changed, read := file.Reach()
 	var canaries []string
 	for _, n := range file.Rollout.Canaries {
@@ -157,14 +173,14 @@ func (w *world) reach(who wire.Identity, ch *engine.Change) (devices, witnesses 
 }
 
 func (s *Service) bindUndo(ctx context.Context, w *world, who wire.Identity, r Request, accepted []place) (t *task, err error) {
-	o := engine.UndoOptions{AllowUnprotected: r.Undo.AllowUnprotected, NoReconnectCheck: r.Undo.NoReconnectCheck}
+	o := undo.Options{AllowUnprotected: r.Undo.AllowUnprotected, NoReconnectCheck: r.Undo.NoReconnectCheck}
 	if text := r.Undo.ConfirmTimeout; text != "" {
 		o.ConfirmTimeout, err = time.ParseDuration(text)
 		if d := o.ConfirmTimeout; err != nil || d < time.Second || d%time.Second != 0 || d/time.Second >= 1<<32 {
 			return nil, fmt.Errorf("the confirm timeout takes whole seconds, from 1 up, not %.40s", text)
 		}
 	}
-	scope := engine.DriftScope{Targets: r.Undo.Targets, Ignore: r.Undo.Ignore}
+	scope := drift.Scope{Targets: r.Undo.Targets, Ignore: r.Undo.Ignore}
 	if accepted != nil {
 		scope.Targets = names(accepted)
 	}
@@ -177,18 +193,18 @@ func (s *Service) bindUndo(ctx context.Context, w *world, who wire.Identity, r R
 		return nil, err
 	}
 	scope.Targets = names(t.devices)
-	t.run = func(ctx context.Context, c *engine.Controller, run engine.Run) (*engine.Report, error) {
-		var u *engine.Undo
+	t.run = func(ctx context.Context, c *transact.Runner, run transact.Options) (*result.Report, error) {
+		var u *undo.Undo
 		var err error
-		if o.DryRun = run.DryRun; r.Revert != "" {
-			u, err = c.PrepareRevert(ctx, r.Revert, o)
+		if r.Revert != "" {
+			u, err = revert.Prepare(ctx, c, r.Revert, o)
 		} else {
-			u, err = c.PrepareRestore(ctx, scope, o)
+			u, err = drift.Restore(ctx, c, scope, o)
 		}
 		if err != nil {
 			return nil, err
 		}
-		return c.RunUndoAs(ctx, u, run)
+		return u.Run(ctx, c, run)
 	}
 	return t, nil
 }
@@ -201,10 +217,7 @@ func (s *Service) bindRevert(ctx context.Context, w *world, who wire.Identity, i
 	if !record.Status.Known() {
 		return nil, fmt.Errorf("transaction %s is %s; run `lockstep recover` first", id, record.Status)
 	}
-	byAddress := map[string]*inventory.Device{}
-	for _, d := range w.devices.Devices {
-		byAddress[d.Address()] = d
-	}
+	byAddress := w.devices.ByAddress()
 	t := &task{description: strings.TrimSuffix("Revert "+id+": "+record.Description, ": ")}
 	for _, d := range record.Devices {
 		if d.Status != txn.Committed {
@@ -221,7 +234,7 @@ func (s *Service) bindRevert(ctx context.Context, w *world, who wire.Identity, i
 	return t, nil
 }
 
-func (s *Service) bindRestore(ctx context.Context, w *world, who wire.Identity, scope engine.DriftScope) (*task, error) {
+func (s *Service) bindRestore(ctx context.Context, w *world, who wire.Identity, scope drift.Scope) (*task, error) {
 	if _, err := xmldiff.ParseIgnore(scope.Ignore); err != nil {
 		return nil, err
 	}
@@ -250,13 +263,13 @@ func (s *Service) Plan(ctx context.Context, who wire.Identity, r Request, save, 
 		}
 		ticket := s.ask(addresses(t.devices))
 		return s.holding(ctx, ticket, func() error {
-			c := s.controller(w, who, ticket, func(c *engine.Config) { c.Reveal = reveal })
-			report, err := t.run(ctx, c, engine.Run{ID: engine.NewID(), DryRun: true})
+			c := s.runner(w, who, ticket, func(c *transact.Config) { c.Reveal = reveal })
+			report, err := t.run(ctx, c, transact.Options{DryRun: true})
 			if err != nil {
 				return s.invalid(err)
 			}
 			if plan.Report = *report; save {
-				plan.Saved, err = t.change.Saved(report, ".")
+				plan.Saved, err = apply.Saved(t.change, report, "")
 			}
 			return err
 		})

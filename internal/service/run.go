@@ -3,13 +3,16 @@ package service
 import (
 	"context"
 	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -53,7 +56,7 @@ func (s *Service) resume(j *job) {
 		s.advance(j)
 		return
 	}
-	report, err := s.controller(s.world.Load(), itself, nil).Show(context.Background(), j.id, false)
+	report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, j.id, false)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		// A record comes before any lock, so no device was touched.
@@ -144,20 +147,20 @@ func (s *Service) update(ctx context.Context, j *job, alter func(*entry), after 
 
 // perform runs a job's request on the devices that it was accepted for. fresh
 // is what it was bound to then, if that was just now.
-func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, dryRun bool) *engine.Report {
+func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, dryRun bool) *result.Report {
 	e, _ := j.snapshot()
 	w := s.world.Load()
 	var err error
 	task := fresh
-	if task == nil || task.checked == nil || task.world != w {
+	if task == nil || task.job == nil || task.world != w {
 		task, err = s.bind(ctx, w, e.Who, e.Request, e.Devices)
 	}
 	if err == nil && (!sameSet(task.devices, e.Devices) || !sameSet(task.witnesses, e.Witnesses)) {
 		err = errors.New("the inventory has changed for its devices since it was accepted; submit it again")
 	}
-	var report *engine.Report
+	var report *result.Report
 	if err == nil {
-		c := s.controller(w, e.Who, t, func(c *engine.Config) {
+		c := s.runner(w, e.Who, t, func(c *transact.Config) {
 			c.Observe = func(event txn.Event) {
 				// An earlier transaction's recovery can name devices that this one's readers may not see.
 				if event.Transaction == j.id && !dryRun {
@@ -165,7 +168,7 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, d
 				}
 			}
 		})
-		report, err = task.run(ctx, c, engine.Run{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed, Checked: task.checked})
+		report, err = task.run(ctx, c, transact.Options{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
 	}
 	if err != nil {
 		return e.unstarted(j.id, s.scrub(err.Error()))
@@ -184,7 +187,11 @@ func sameSet(a, b []place) bool {
 // review works out the diffs that an approver is to see.
 func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 	report := s.perform(ctx, j, t, nil, true)
-	reviewed, err := report.Reviewed()
+	var reviewed json.RawMessage
+	var err error
+	if report.Review != nil {
+		reviewed, err = report.Review()
+	}
 	if reviewed != nil && err == nil {
 		s.update(ctx, j, func(e *entry) {
 			e.Status, e.Review, e.Reviewed = wire.AwaitingApproval, report, reviewed
@@ -234,7 +241,7 @@ func (s *Service) execute(j *job, t *ticket, fresh *task) {
 
 // conclude ends a job, whatever a store of its own says. On a shared one, a job
 // that cannot be closed is left to the sweep. The caller holds j.mu.
-func (s *Service) conclude(j *job, report *engine.Report, recorded bool) {
+func (s *Service) conclude(j *job, report *result.Report, recorded bool) {
 	var err error
 	if recorded {
 		err = s.finish(j, j.entry, report)
@@ -250,7 +257,7 @@ func (s *Service) conclude(j *job, report *engine.Report, recorded bool) {
 
 // refuse ends a job that touched no device, and gives it its line in the history.
 // The record says only that, whereas the report may tell of another's doubt.
-func (s *Service) refuse(j *job, next entry, report *engine.Report) error {
+func (s *Service) refuse(j *job, next entry, report *result.Report) error {
 	record := &txn.Record{
 		ID: j.id, Description: report.Description, Actor: report.Actor, Status: txn.RolledBack,
 		Started: report.Started, Finished: report.Finished, Error: report.Error, Warnings: report.Warnings,
@@ -281,7 +288,7 @@ func (s *Service) refuse(j *job, next entry, report *engine.Report) error {
 
 // finish closes the submission. If that fails on a store of its own, the job ends
 // all the same, and the next start closes it from the record.
-func (s *Service) finish(j *job, next entry, report *engine.Report) error {
+func (s *Service) finish(j *job, next entry, report *result.Report) error {
 	next.Status, next.Request, next.Warnings = "", Request{StartAt: next.Request.StartAt}, report.Warnings
 	next.Review, next.Reviewed, next.Outcome = nil, nil, report.Status
 	end := sync.OnceFunc(func() {
@@ -304,7 +311,7 @@ func (s *Service) finish(j *job, next entry, report *engine.Report) error {
 }
 
 // end releases those who wait for a job. The caller holds j.mu.
-func (s *Service) end(j *job, report *engine.Report) {
+func (s *Service) end(j *job, report *result.Report) {
 	j.result = report
 	j.cancel()
 	j.outdate()

@@ -16,8 +16,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
@@ -36,14 +37,14 @@ const (
 type Options struct {
 	// The caller closes Store, after Stop.
 	Store     queue.Store
-	PlanNotes engine.PlanNotes
+	PlanNotes transact.PlanNotes
 	RetryFor  time.Duration
 	// KeepSessions is how long an unused NETCONF session stays open.
 	KeepSessions time.Duration
 	Retention    store.Retention
 	Log          zerolog.Logger
 	// Trace, if set, logs the messages to and from devices.
-	Trace *engine.Trace
+	Trace *fleet.Trace
 	// Groups, on a shared store, limits the transactions that this replica runs to their devices.
 	Groups []string
 }
@@ -51,7 +52,7 @@ type Options struct {
 // A Service runs transactions for many callers.
 type Service struct {
 	Options
-	base    *engine.Controller
+	base    *fleet.Fleet // of no inventory
 	world   atomic.Pointer[world]
 	desk    *desk
 	changes *feed // of every transaction's state
@@ -89,11 +90,10 @@ var errStopping = problem(http.StatusServiceUnavailable, "the service is stoppin
 // Start takes up what the store holds: it recovers what was running, and queues what was not.
 func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, error) {
 	s := &Service{
-		Options: o, base: engine.New(engine.Config{Log: o.Log, KeepSessions: o.KeepSessions}),
+		Options: o, base: fleet.New(nil, fleet.Config{Log: o.Log, KeepSessions: o.KeepSessions, Trace: o.Trace}),
 		desk: newDesk(), changes: newFeed(maxChanges),
 		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
 	}
-	s.base.TraceTo(o.Trace)
 	s.metrics = newMetrics(s)
 	if err := s.Reload(config, devices); err != nil {
 		return nil, err
@@ -149,9 +149,9 @@ func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
 		return errors.New("turning tls on or off takes a restart")
 	}
 	for _, value := range config.policy.Secrets {
-		s.base.Hide(value)
+		s.base.Secrets.Add(value)
 	}
-	s.world.Store(&world{config, devices, engine.NewInventory(devices)})
+	s.world.Store(&world{config, devices, s.base.With(devices)})
 	return nil
 }
 
@@ -266,20 +266,20 @@ func (s *Service) holding(ctx context.Context, t *ticket, f func() error) (err e
 	return f()
 }
 
-// controller returns one for a single piece of work. It sees only those unsettled
+// runner returns one for a single piece of work. It sees only those unsettled
 // transactions that t, which may be nil, has reserved, and so none that is live.
-func (s *Service) controller(w *world, who wire.Identity, t *ticket, adjust ...func(*engine.Config)) *engine.Controller {
-	config := engine.Config{Inventory: w.inventory, Store: reserve.Assume(s.Store, nil), PlanNotes: s.PlanNotes, RetryFor: s.RetryFor, Log: s.Log, Actor: who.Name}
+func (s *Service) runner(w *world, who wire.Identity, t *ticket, adjust ...func(*transact.Config)) *transact.Runner {
+	config := transact.Config{Fleet: w.fleet, Store: reserve.Assume(s.Store, nil), PlanNotes: s.PlanNotes, RetryFor: s.RetryFor, Lull: lull, Actor: who.Name}
 	if t != nil {
 		config.Store = t.view
 	}
 	for _, f := range adjust {
 		f(&config)
 	}
-	return s.base.Derive(config, lull)
+	return transact.New(config)
 }
 
-func (s *Service) scrub(text string) string { return s.base.Scrub(text) }
+func (s *Service) scrub(text string) string { return s.base.Secrets.Scrub(text) }
 
 func (s *Service) keepPruning() {
 	for s.Retention != (store.Retention{}) {

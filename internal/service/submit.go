@@ -10,7 +10,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -66,7 +66,7 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	if free != nil {
 		e.Status = txn.Running // one write both accepts and claims it
 	}
-	j := s.newJob(queue.Submission{ID: engine.NewID(), Key: key}, e)
+	j := s.newJob(queue.Submission{ID: transact.NewID(), Key: key}, e)
 	j.home = true
 	j.mu.Lock()
 	defer j.mu.Unlock()

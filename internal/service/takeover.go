@@ -6,7 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -91,7 +92,7 @@ func (s *Service) inherit(id string, again bool) (done bool, _ error) {
 		if len(t.recovers) > 0 {
 			s.Log.Info().Str("transaction", id).Msg("taking over")
 		}
-		_, err := s.controller(s.world.Load(), itself, t).Recover(s.open, engine.RecoverOptions{})
+		_, err := recovery.Recover(s.open, s.runner(s.world.Load(), itself, t), recovery.Options{})
 		if s.revisit(t.recovers); err != nil {
 			return err
 		}
@@ -115,7 +116,7 @@ func (s *Service) reclaim(id string, t *ticket) error {
 	if j == nil {
 		return nil
 	}
-	report, err := s.controller(s.world.Load(), itself, nil).Show(context.Background(), id, false)
+	report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, id, false)
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	switch unrecorded := errors.Is(err, store.ErrNotFound); {

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"strconv"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
@@ -22,6 +23,7 @@ import (
 // of reading the inventory and logging in, and nothing above the byte stream.
 type Site struct {
 	*inventory.Device
+	RESTCONF fleet.RESTCONF
 
 	connect func() (io.ReadWriteCloser, error) // NETCONF
 	web     *http.Client                       // RESTCONF
@@ -31,13 +33,13 @@ type Site struct {
 
 // LoadSites reads an inventory, and contacts no device.
 func LoadSites(path string) ([]*Site, error) {
-	inv, err := inventory.Load(path)
+	inv, err := fleet.LoadInventory(path)
 	if err != nil {
 		return nil, err
 	}
 	var sites []*Site
 	for _, d := range inv.Devices {
-		s := &Site{Device: d}
+		s := &Site{Device: d, RESTCONF: inventory.SettingsOf[fleet.RESTCONF](d)}
 		if s.Unsupported() == "" {
 			if err := s.prepare(); err != nil {
 				return nil, fmt.Errorf("%s: %w", d.Name, err)

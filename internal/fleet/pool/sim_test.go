@@ -13,8 +13,11 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/netconf"
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/fleet/pool"
+	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/ops/apply"
+	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/transport/sshdial"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -200,19 +203,20 @@ func TestControllerKeepsSessions(t *testing.T) {
 				return filepath.Join(b.dir, name)
 			}
 			write("password", "one")
-			inventory, err := engine.LoadInventory(write("inventory.yaml", fmt.Sprintf(
+			inventory, err := fleet.LoadInventory(write("inventory.yaml", fmt.Sprintf(
 				"devices: {r1: {host: 127.0.0.1, port: %d, username: ops, key_file: id_ed25519, password_file: password, known_hosts: known_hosts, ssh_config: none}}", b.Port())))
 			b.ok(err)
 			store, err := bolt.Open(filepath.Join(b.dir, "store.db"), bolt.Options{})
 			b.ok(err)
 			defer store.Close()
-			c := engine.New(engine.Config{Inventory: inventory, Store: store, KeepSessions: time.Hour, RetryFor: time.Minute})
-			defer c.Close()
-			// apply returns the session that committed. The simulator numbers them by login.
-			apply := func(name string) (session int) {
-				change, err := engine.LoadChange(write("change.yaml", "edits: [{targets: [r1], config: '"+hostname(name)+"'}]"))
+			f := fleet.New(inventory, fleet.Config{KeepSessions: time.Hour})
+			defer f.Close()
+			r := transact.New(transact.Config{Fleet: f, Store: store, RetryFor: time.Minute})
+			// commit returns the session that committed. The simulator numbers them by login.
+			commit := func(name string) (session int) {
+				ch, err := change.LoadRequest(write("change.yaml", "edits: [{targets: [r1], config: '"+hostname(name)+"'}]"))
 				b.ok(err)
-				report, err := c.Apply(t.Context(), change)
+				report, err := apply.Apply(t.Context(), r, ch)
 				if b.ok(err); report.Status != txn.Committed || len(report.Devices[0].Warnings) > 0 || !strings.Contains(b.Running(), name) || b.Locked() {
 					t.Fatalf("%s: %+v", name, report)
 				}
@@ -223,14 +227,14 @@ func TestControllerKeepsSessions(t *testing.T) {
 				}
 				return session
 			}
-			first, second := apply("first"), apply("second")
+			first, second := commit("first"), commit("second")
 			write("password", "two")
 			// Between them come the two fresh-login checks.
-			if third := apply("third"); second != first || third != first+3 {
+			if third := commit("third"); second != first || third != first+3 {
 				t.Errorf("sessions %d, %d and, with a new password, %d", first, second, third)
 			}
 			b.Reboot()
-			apply("fourth")
+			commit("fourth")
 		})
 	}
 }

@@ -55,7 +55,7 @@ func (a *ansible) device(h *member, groups []*member) error {
 	if err != nil {
 		return err
 	}
-	d := newDevice()
+	d := a.newDevice()
 	for name, value := range vars {
 		if secretVar.MatchString(name) {
 			continue

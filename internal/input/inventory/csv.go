@@ -45,7 +45,7 @@ func (l *loader) csv(text []byte) error {
 	if err != nil {
 		return err
 	}
-	base := newDevice()
+	base := l.newDevice()
 	isDefaults := func(e entry) bool { return strings.EqualFold(e.name.Text, "defaults") }
 	if i := slices.IndexFunc(entries, isDefaults); i >= 0 {
 		if err := l.applyEntry(&base, entries[i]); err != nil {

@@ -34,7 +34,7 @@ func (f files) write(t *testing.T) (inventory string) {
 
 func (f files) load(t *testing.T) *Inventory {
 	t.Helper()
-	inv, err := Load(f.write(t))
+	inv, err := Load(f.write(t), netconfOnly)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -169,7 +169,7 @@ var refused = [][3]string{
 
 func TestFormatRefusals(t *testing.T) {
 	check := func(f files, want string) {
-		_, err := Load(f.write(t))
+		_, err := Load(f.write(t), netconfOnly)
 		if _, ok := errors.AsType[*textfile.Error](err); !ok || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("%.200q: got %v, want %s", fmt.Sprint(f), err, want)
 		}
@@ -193,7 +193,7 @@ func fuzzFormat(f *testing.F, name string) {
 	}
 	path := filepath.Join(f.TempDir(), name)
 	f.Fuzz(func(t *testing.T, text string) {
-		inv, err := read(path, []byte(text))
+		inv, err := read(path, []byte(text), netconfOnly)
 		if err != nil {
 			if _, ok := errors.AsType[*textfile.Error](err); !ok {
 				t.Fatalf("an error without a place: %v", err)

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
@@ -43,9 +44,7 @@ type Device struct {
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none
 
 	Transport
-	IOSXR
-	RESTCONF RESTCONF
-	XMLCONF  XMLCONF
+	settings []any // see SettingsOf
 	Models   Models
 
 	File string
@@ -63,6 +62,11 @@ func (d *Device) Address() string {
 		host = ip.Unmap().String()
 	}
 	return net.JoinHostPort(host, strconv.Itoa(d.Port))
+}
+
+// Errorf returns an error about the device, at its line.
+func (d *Device) Errorf(format string, args ...any) error {
+	return &textfile.Error{File: d.File, Line: d.Line, Msg: "device " + d.Name + ": " + fmt.Sprintf(format, args...)}
 }
 
 // Inventory is a set of devices. It is safe for concurrent use.
@@ -93,6 +97,35 @@ func (inv *Inventory) Device(name string) *Device {
 		return inv.Devices[places[0]]
 	}
 	return nil
+}
+
+// ByAddress indexes the devices as the journal knows them.
+func (inv *Inventory) ByAddress() map[string]*Device {
+	index := map[string]*Device{}
+	for _, d := range inv.Devices {
+		index[d.Address()] = d
+	}
+	return index
+}
+
+// SelectAt is Select for patterns in a file, whose errors have their lines. The
+// devices come in the order of the patterns.
+func (inv *Inventory) SelectAt(patterns []*yamlfile.Node) ([]*Device, error) {
+	var all []*Device
+	seen := map[*Device]bool{}
+	for _, pattern := range patterns {
+		devices, err := inv.Select([]string{pattern.Text})
+		if err != nil {
+			return nil, pattern.Errorf("target %v", err)
+		}
+		for _, d := range devices {
+			if !seen[d] {
+				seen[d] = true
+				all = append(all, d)
+			}
+		}
+	}
+	return all, nil
 }
 
 // Select returns the devices that any pattern matches, once each and in file order. A pattern

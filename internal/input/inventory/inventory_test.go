@@ -19,7 +19,7 @@ defaults: {username: ops, key_file: id, rpc_timeout: 90, vars: {ntp: {a: 1}}}
 `
 
 func parse(text string) (*Inventory, error) {
-	return read("i.yaml", []byte(text))
+	return read("i.yaml", []byte(text), netconfOnly)
 }
 
 func TestLoad(t *testing.T) {
@@ -30,7 +30,7 @@ func TestLoad(t *testing.T) {
 	if err := os.WriteFile(path, []byte(sample), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	inv, err := Load(path)
+	inv, err := Load(path, netconfOnly)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -133,3 +133,5 @@ func BenchmarkLoad(b *testing.B) {
 		})
 	}
 }
+
+var netconfOnly = []Protocol{{Name: "netconf", Ports: Ports{SSH: 830, TLS: 6513}, CallsHome: true}}

@@ -13,17 +13,13 @@ import (
 
 // fields is the table of device keys. Every format, and defaults and groups, go through it.
 func (l *loader) fields(d *Device) yamlfile.Fields {
-	return l.withTransport(d, l.withRESTCONF(&d.RESTCONF, yamlfile.Fields{
+	fields := l.withTransport(d, yamlfile.Fields{
 		"host":              host(&d.Host),
 		"port":              yamlfile.Int(&d.Port, 1, 65535),
-		"protocol":          yamlfile.OneOf(&d.Protocol, "netconf", "restconf", "iosxr", "xmlconf"),
-		"xmlconf":           xmlconfKeys(&d.XMLCONF),
-		"reads_all":         yamlfile.Bool(&d.XMLCONF.ReadsAll),
+		"protocol":          yamlfile.OneOf(&d.Protocol, l.protocolNames(nil)...),
 		"profile":           yamlfile.String(&d.Profile),
 		"profile_overrides": profileOverrides(&d.ProfileOverrides),
 		"username":          yamlfile.String(&d.Username),
-		"password_env":      replacing(&d.PasswordFile, envName(&d.PasswordEnv)),
-		"password_file":     replacing(&d.PasswordEnv, yamlfile.Path(&d.PasswordFile, l.dir)),
 		"models":            l.models(&d.Models),
 		"ignore":            adding(&d.Ignore),
 		"schema_selection":  yamlfile.OneOf(&d.SchemaSelection, "hello", "rpc"),
@@ -33,7 +29,28 @@ func (l *loader) fields(d *Device) yamlfile.Fields {
 		"vars":              vars(&d.Vars),
 		"connect_timeout":   yamlfile.Duration(&d.ConnectTimeout),
 		"rpc_timeout":       yamlfile.Duration(&d.RPCTimeout),
-	}))
+	})
+	maps.Copy(fields, SecretKeys("password", &d.PasswordEnv, &d.PasswordFile, l.dir))
+	for _, p := range l.protocols {
+		if p.Keys != nil {
+			maps.Copy(fields, p.Keys(d, l.dir))
+		}
+	}
+	return fields
+}
+
+// SecretKeys are NAME_env and NAME_file, which say where a secret is. Each displaces the other.
+func SecretKeys(name string, env, file *string, dir string) yamlfile.Fields {
+	return yamlfile.Fields{
+		name + "_file": replacing(env, yamlfile.Path(file, dir)),
+		name + "_env": replacing(file, func(n *node) error {
+			// The value is not quoted, since it may be the secret itself.
+			if !envPattern.MatchString(n.Text) {
+				return n.Errorf("%s_env takes the name of an environment variable, such as LOCKSTEP_%s, without a $", name, strings.ToUpper(name))
+			}
+			return yamlfile.String(env)(n)
+		}),
+	}
 }
 
 const noPassword = "a password does not belong in the inventory; name an environment variable in password_env, or a file in password_file"
@@ -121,16 +138,6 @@ func host(to *string) yamlfile.Field {
 			return n.Errorf("%.80q is not an IP address; write four numbers up to 255 without leading zeros", *to)
 		}
 		return nil
-	}
-}
-
-func envName(to *string) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		// The value is not quoted, since it may be the password itself.
-		if !envPattern.MatchString(n.Text) {
-			return n.Errorf("password_env takes the name of an environment variable, such as LOCKSTEP_PASSWORD, without a $")
-		}
-		return yamlfile.String(to)(n)
 	}
 }
 

@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"bytes"
+	"cmp"
 	"path/filepath"
 	"strings"
 
@@ -18,18 +19,19 @@ const (
 
 type node = yamlfile.Node
 
-// Load reads the inventory at path, in any format. Its errors are *textfile.Error.
-func Load(path string) (*Inventory, error) {
+// Load reads the inventory at path, in any format. The first protocol is the default.
+// Its errors are *textfile.Error.
+func Load(path string, protocols []Protocol) (*Inventory, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err
 	}
-	return read(path, text)
+	return read(path, text, protocols)
 }
 
-func read(path string, text []byte) (*Inventory, error) {
+func read(path string, text []byte, protocols []Protocol) (*Inventory, error) {
 	l := &loader{
-		file: path, dir: filepath.Dir(path),
+		file: path, dir: filepath.Dir(path), protocols: protocols,
 		groups: map[string]*node{}, byName: map[string]*Device{}, byAddress: map[string]*Device{},
 	}
 	if err := l.format(text)(text); err != nil {
@@ -49,6 +51,7 @@ func read(path string, text []byte) (*Inventory, error) {
 // loader collects the devices of one inventory.
 type loader struct {
 	file, dir         string
+	protocols         []Protocol
 	devices           []*Device
 	byName, byAddress map[string]*Device
 	groups            map[string]*node // the first mention of each
@@ -97,8 +100,8 @@ func (l *loader) yaml(text []byte) error {
 	return l.native(root)
 }
 
-func newDevice() Device {
-	return Device{Port: 830, Protocol: "netconf", Vars: map[string]any{}}
+func (l *loader) newDevice() Device {
+	return Device{Protocol: l.protocols[0].Name, Vars: map[string]any{}}
 }
 
 // add takes a device whose keys have all been applied.
@@ -110,16 +113,7 @@ func (l *loader) add(name *node, d *Device) error {
 	if other := l.byName[d.Name]; other != nil {
 		return name.Errorf("device %q is also on line %d; remove or rename one", d.Name, other.Line)
 	}
-	if err := settleRESTCONF(name, d); err != nil {
-		return err
-	}
-	if err := settleXMLCONF(name, d); err != nil {
-		return err
-	}
-	if err := settleTransport(name, d); err != nil {
-		return err
-	}
-	if err := settleIOSXR(name, d); err != nil {
+	if err := cmp.Or(l.settleProtocol(name, d), checkTransport(name, d)); err != nil {
 		return err
 	}
 	address := d.Address()

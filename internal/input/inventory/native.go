@@ -19,7 +19,7 @@ func (l *loader) native(root *node) error {
 	}); err != nil {
 		return err
 	}
-	base := newDevice()
+	base := l.newDevice()
 	if err := l.apply(&base, defaults); err != nil {
 		return err
 	}
@@ -29,7 +29,7 @@ func (l *loader) native(root *node) error {
 			return err
 		}
 		// This also finds the mistakes in a group that has no members.
-		alone := newDevice()
+		alone := l.newDevice()
 		err := l.apply(&alone, keys)
 		defined[name.Text] = group{keys, alone.Groups}
 		return err

@@ -32,7 +32,7 @@ func TestProfileOverridesAreStrict(t *testing.T) {
 		"formats: [cli]":      "text",
 		"save_rpc: <unclosed": "one XML element",
 	} {
-		_, err := Load(files{"hosts.yaml": "devices:\n  r1:\n    host: a\n    profile_overrides:\n      " + setting}.write(t))
+		_, err := Load(files{"hosts.yaml": "devices:\n  r1:\n    host: a\n    profile_overrides:\n      " + setting}.write(t), netconfOnly)
 		if err == nil || !strings.Contains(err.Error(), "hosts.yaml:5") || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want line 5 and %q", setting, err, want)
 		}

@@ -10,13 +10,12 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
-const tlsPort = 6513
-
 // Transport says how a device is reached. The zero value is SSH.
 type Transport struct {
-	TLS      bool
-	CallHome string // the address to listen on
-	PortSet  bool   // Port is not a default
+	TLS, TCP       bool // at most one is set
+	AllowCleartext bool
+	CallHome       string // the address to listen on
+	PortSet        bool   // Port is not a default
 
 	SSHConfig                           string // a path, "none", or empty for the user's own
 	ProxyJump, Subsystem                string
@@ -34,35 +33,38 @@ func (d *Device) CallerName() string { return strings.ToLower(cmp.Or(d.Host, d.N
 func (l *loader) withTransport(d *Device, fields yamlfile.Fields) yamlfile.Fields {
 	port := fields["port"]
 	maps.Copy(fields, yamlfile.Fields{
-		"port":                func(n *node) error { d.PortSet = true; return port(n) },
-		"transport":           transportName(d),
-		"allow_cleartext":     yamlfile.Bool(&d.AllowCleartext),
-		"call_home":           orNone(&d.CallHome, "", listenAddress(&d.CallHome)),
-		"ssh_config":          orNone(&d.SSHConfig, "none", yamlfile.Path(&d.SSHConfig, l.dir)),
-		"proxy_jump":          jumps(&d.ProxyJump),
-		"subsystem":           yamlfile.String(&d.Subsystem),
-		"key_passphrase_env":  replacing(&d.KeyPassphraseFile, passphraseEnv(&d.KeyPassphraseEnv)),
-		"key_passphrase_file": replacing(&d.KeyPassphraseEnv, yamlfile.Path(&d.KeyPassphraseFile, l.dir)),
-		"host_key_check":      either(&d.AcceptNew, "strict", "accept-new"),
-		"legacy_algorithms":   yamlfile.Bool(&d.LegacyAlgorithms),
-		"cert_file":           yamlfile.Path(&d.CertFile, l.dir),
-		"cert_key_file":       yamlfile.Path(&d.CertKeyFile, l.dir),
-		"ca_file":             yamlfile.Path(&d.CAFile, l.dir),
-		"server_name":         yamlfile.String(&d.ServerName),
-		"fingerprint":         yamlfile.String(&d.Fingerprint),
+		"port":              func(n *node) error { d.PortSet = true; return port(n) },
+		"transport":         transportName(d),
+		"allow_cleartext":   yamlfile.Bool(&d.AllowCleartext),
+		"call_home":         orNone(&d.CallHome, "", listenAddress(&d.CallHome)),
+		"ssh_config":        orNone(&d.SSHConfig, "none", yamlfile.Path(&d.SSHConfig, l.dir)),
+		"proxy_jump":        jumps(&d.ProxyJump),
+		"subsystem":         yamlfile.String(&d.Subsystem),
+		"host_key_check":    either(&d.AcceptNew, "strict", "accept-new"),
+		"legacy_algorithms": yamlfile.Bool(&d.LegacyAlgorithms),
+		"cert_file":         yamlfile.Path(&d.CertFile, l.dir),
+		"cert_key_file":     yamlfile.Path(&d.CertKeyFile, l.dir),
+		"ca_file":           yamlfile.Path(&d.CAFile, l.dir),
+		"server_name":       yamlfile.String(&d.ServerName),
+		"fingerprint":       yamlfile.String(&d.Fingerprint),
 	})
+	maps.Copy(fields, SecretKeys("key_passphrase", &d.KeyPassphraseEnv, &d.KeyPassphraseFile, l.dir))
 	return fields
 }
 
-// settleTransport fills in the port, and refuses keys that would promise what the transport does not do.
-func settleTransport(at *node, d *Device) error {
-	if d.TLS && !d.PortSet {
-		d.Port = tlsPort
+func transportName(d *Device) yamlfile.Field {
+	return func(n *node) error {
+		d.TLS, d.TCP = n.Text == "tls", n.Text == "tcp"
+		return yamlfile.OneOf(new(string), "ssh", "tls", "tcp")(n)
 	}
+}
+
+// checkTransport refuses keys that would promise what the transport does not do.
+func checkTransport(at *node, d *Device) error {
 	switch jumps := d.ProxyJump != "" && d.ProxyJump != "none"; {
 	case d.Host == "" && d.CallHome == "":
 		return at.Errorf("device %q has no host; add one", d.Name)
-	case jumps && (d.TLS || d.CallHome != ""):
+	case jumps && (d.TCP || d.TLS || d.CallHome != ""):
 		return at.Errorf("device %q: proxy_jump is for SSH connections that Lockstep makes; set proxy_jump: none", d.Name)
 	case d.CallHome == "":
 	case d.AcceptNew && !d.TLS:
@@ -113,15 +115,5 @@ func jumps(to *string) yamlfile.Field {
 		}
 		*to = strings.Join(hops, ",")
 		return err
-	}
-}
-
-func passphraseEnv(to *string) yamlfile.Field {
-	return func(n *node) error {
-		// The value is not quoted, since it may be the passphrase itself.
-		if !envPattern.MatchString(n.Text) {
-			return n.Errorf("key_passphrase_env takes the name of an environment variable, without a $")
-		}
-		return yamlfile.String(to)(n)
 	}
 }

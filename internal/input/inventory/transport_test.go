@@ -21,7 +21,7 @@ func TestTransportKeys(t *testing.T) {
 		"host: h, host_key_check: no":                      "strict or accept-new",
 		"host: h, key_passphrase_env: hunter2!":            "name of an environment variable",
 	} {
-		inv, err := read("i.yaml", []byte("max_logins: 7\ndevices:\n  r0: {call_home: ':2'}\n  r1: {"+keys+"}"))
+		inv, err := read("i.yaml", []byte("max_logins: 7\ndevices:\n  r0: {call_home: ':2'}\n  r1: {"+keys+"}"), netconfOnly)
 		got := fmt.Sprint(err)
 		if err == nil {
 			got = fmt.Sprintln("=", inv.Devices[1].Address(), inv.Devices[1].ProxyJump, inv.MaxLogins)

@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
-	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
@@ -29,7 +29,7 @@ func TestTheServiceSeesWhatALocalRunDoes(t *testing.T) {
 			for name, text := range map[string]string{"change.yaml": c.change, "p.xml": c.payload, "inventory.yaml": "devices: {r1: {host: localhost, username: u}}"} {
 				must(t, os.WriteFile(name, []byte(text), 0o600))
 			}
-			inv, err := inventory.Load("inventory.yaml")
+			inv, err := fleet.LoadInventory("inventory.yaml")
 			must(t, err)
 			own, err := change.Load("change.yaml")
 			must(t, err)

@@ -23,7 +23,7 @@
 //	POST /v1/plans                         the same body -> Plan; limit*, var*, name, save=true, reveal=true (admin)
 //	POST /v1/transactions/{id}/cancel      -> Report; one that runs aborts unless it has decided
 //	POST /v1/transactions/{id}/revert      Undo -> Report; wait, start_at
-//	GET  /v1/transactions/{id}/checkpoints/{device}   engine.Checkpoint; reveal=true (admin)
+//	GET  /v1/transactions/{id}/checkpoints/{device}   result.Checkpoint; reveal=true (admin)
 //	POST /v1/drift/scan                    Scan -> Drift
 //	POST /v1/drift/adopt                   Scan -> Drift
 //	POST /v1/drift/restore                 Restore -> Report; wait, start_at
@@ -58,7 +58,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/engine"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -80,7 +80,7 @@ func Over(s txn.Status) bool {
 
 // A Report is the command line's report, with what the queue knows.
 type Report struct {
-	engine.Report
+	result.Report
 	StartAt time.Time `json:"start_at,omitzero"`
 	// Digest names the reviewed diffs, for an Approval.
 	Digest  string         `json:"digest,omitempty"`
@@ -98,7 +98,7 @@ type ActionRecord struct {
 
 // A Plan is the report of a plan.
 type Plan struct {
-	engine.Report
+	result.Report
 	// Saved is the content of a saved plan's file, if asked for and the plan succeeded.
 	Saved json.RawMessage `json:"saved,omitempty"`
 }
@@ -132,7 +132,7 @@ type Restore struct {
 
 // Drift is the command line's drift report, and when its newest part was read.
 type Drift struct {
-	engine.DriftReport
+	result.DriftReport
 	Scanned time.Time `json:"scanned,omitzero"`
 }
 
@@ -159,7 +159,7 @@ type Closure struct {
 type Recovery struct {
 	// Status is settled or in-doubt.
 	Status       string           `json:"status"`
-	Transactions []*engine.Report `json:"transactions"`
+	Transactions []*result.Report `json:"transactions"`
 }
 
 // An Identity is whom a token stands for.
@@ -173,7 +173,7 @@ type Identity struct {
 
 // Devices says what each device speaks.
 type Devices struct {
-	Devices []engine.DeviceInfo `json:"devices"`
+	Devices []result.DeviceInfo `json:"devices"`
 }
 
 // An Inventory lists devices without contacting them.

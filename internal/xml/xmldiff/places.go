@@ -14,7 +14,13 @@ func Places(changes []Change) []Path {
 	return places
 }
 
-// NameSome names the first few places for a message, and counts the rest. It is empty for none.
+// NameChanges is NamePaths for where changes are.
+func NameChanges(changes []Change) string { return NamePaths(Places(changes)) }
+
+// NamePaths names the first few places for a message, and counts the rest. It is empty for none.
+func NamePaths(places []Path) string { return NameSome(places, 5) }
+
+// NameSome is NamePaths for another number of places.
 func NameSome(places []Path, most int) string {
 	var named []string
 	for _, p := range places[:min(len(places), most)] {

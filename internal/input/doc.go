@@ -1,0 +1,2 @@
+// Package input has the readers of users' files: inventories, changes and checks.
+package input
