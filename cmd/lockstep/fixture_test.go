@@ -35,9 +35,9 @@ func TestRecoveryFromFormat1(t *testing.T) {
 			b := &bench{t: t, change: filepath.Join(dir, changeFile), env: map[string]string{
 				"LOCKSTEP_INVENTORY": filepath.Join(dir, "inventory.yaml"), "LOCKSTEP_STORE": path,
 			}}
-			fleet, change, err := labs[c.Protocol](dir, 1)
+			running, change, err := fleet.ProtocolNamed(c.Protocol).Lab(dir, 1)
 			b.must(err)
-			defer fleet.Close()
+			defer running.Close()
 			write(t, b.change, change)
 
 			d := c.Decided()

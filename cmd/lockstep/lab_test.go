@@ -8,6 +8,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 )
 
 // startLab returns once the lab is ready.
@@ -40,7 +42,7 @@ func TestLabRunsAgainAndKeepsEdits(t *testing.T) {
 		out, _ := b.expect(0, "apply", change, "--inventory", inventory)
 		contains(t, out, want, "Committed: 2 devices")
 		stop()
-		write(t, change, strings.Replace(labChange, ".123", ".99", 1))
+		write(t, change, strings.Replace(lab.Change, ".123", ".99", 1))
 	}
 
 	write(t, inventory, "mine")

@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -33,7 +34,7 @@ func newBench(t *testing.T) *bench {
 	b := &bench{Fleet: fleet, t: t, dir: dir, change: filepath.Join(dir, changeFile), env: map[string]string{
 		"LOCKSTEP_INVENTORY": filepath.Join(dir, "inventory.yaml"), "XDG_STATE_HOME": filepath.Join(dir, "state"),
 	}}
-	write(t, b.change, labChange)
+	write(t, b.change, lab.Change)
 	return b
 }
 
@@ -115,7 +116,7 @@ func TestDeviceDown(t *testing.T) {
 func TestBadInputExits2(t *testing.T) {
 	b := newBench(t)
 	bad := filepath.Join(b.dir, "bad.yaml")
-	write(t, bad, strings.Replace(labChange, "[all]", "[r9]", 1))
+	write(t, bad, strings.Replace(lab.Change, "[all]", "[r9]", 1))
 	for want, args := range map[string][]string{
 		"unknown command":   {"aply"},
 		"unknown flag":      {"apply", "--nope", b.change},

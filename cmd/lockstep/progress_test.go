@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 )
 
 func TestProgressNamesALockFailure(t *testing.T) {
@@ -16,7 +17,7 @@ func TestProgressNamesALockFailure(t *testing.T) {
 		return a
 	})
 	for mode, code := range map[string]int{"": 1, "mode: best-effort\n": 4} {
-		write(t, b.change, mode+labChange)
+		write(t, b.change, mode+lab.Change)
 		_, progress := b.expect(code, "apply", b.change)
 		contains(t, progress, "r2 failed in lock")
 		lacks(t, progress, "failed in load")

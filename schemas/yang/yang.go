@@ -5,9 +5,7 @@ import (
 	"context"
 	"encoding/xml"
 	"errors"
-	"slices"
 
-	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xml/yangmodel"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -38,14 +36,18 @@ func Load(files []string, o Options) (*Schema, error) {
 	}
 	m := yangmodel.Compile(files, o.Path, o.Features)
 	if !o.Lenient && len(m.Problems) > 0 {
-		p := m.Problems[0]
-		return nil, &textfile.Error{File: p.File, Line: p.Line, Msg: p.Message}
+		return nil, &m.Problems[0]
 	}
 	return (*Schema)(m.Handle()), nil
 }
 
 // Problems lists, as warnings, what a lenient Load left unchecked.
-func (s *Schema) Problems() []schemas.Finding { return slices.Clone(s.compiled().Problems) }
+func (s *Schema) Problems() (all []schemas.Finding) {
+	for _, p := range s.compiled().Problems {
+		all = append(all, schemas.Finding{File: p.File, Line: p.Line, Message: p.Msg, Warning: true})
+	}
+	return all
+}
 
 // Validate checks a configuration, as [schemas.Model] describes.
 func (s *Schema) Validate(ctx context.Context, doc []byte, phase schemas.Phase) ([]schemas.Finding, error) {

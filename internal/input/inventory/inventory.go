@@ -44,7 +44,7 @@ type Device struct {
 	ConnectTimeout, RPCTimeout time.Duration // zero where the file sets none
 
 	Transport
-	settings []any // see SettingsOf
+	Settings []any // those of protocols; see SettingsOf
 	Models   Models
 
 	File string

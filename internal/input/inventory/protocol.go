@@ -29,7 +29,7 @@ func KeysOf[T any](keys func(own *T, dir string) yamlfile.Fields) func(*Device, 
 			fields[key] = func(n *node) error {
 				err := field(n)
 				// Other devices share the array.
-				d.settings = append(slices.DeleteFunc(slices.Clone(d.settings), is[T]), own)
+				d.Settings = append(slices.DeleteFunc(slices.Clone(d.Settings), is[T]), own)
 				return err
 			}
 		}
@@ -39,8 +39,8 @@ func KeysOf[T any](keys func(own *T, dir string) yamlfile.Fields) func(*Device, 
 
 // SettingsOf returns what a device's entry says under the keys of a T.
 func SettingsOf[T any](d *Device) (own T) {
-	if i := slices.IndexFunc(d.settings, is[T]); i >= 0 {
-		own, _ = d.settings[i].(T)
+	if i := slices.IndexFunc(d.Settings, is[T]); i >= 0 {
+		own, _ = d.Settings[i].(T)
 	}
 	return own
 }

@@ -16,7 +16,8 @@ const maxListeners = 256
 // A Starter runs devices and writes their files into dir. It returns a change for them.
 type Starter func(dir string, devices int) (fleet io.Closer, change string, err error)
 
-const change = `description: Name the devices and give them a time server
+// Change suits the devices of every Starter but IOSXR.
+const Change = `description: Name the devices and give them a time server
 edits:
   - targets: [all]
     config: |
@@ -31,7 +32,7 @@ edits:
 // NETCONF is a Starter.
 func NETCONF(dir string, devices int) (io.Closer, string, error) {
 	fleet, err := startSSH(dir, devices)
-	return fleet, change, err
+	return fleet, Change, err
 }
 
 func startSSH(dir string, devices int) (*sim.Fleet, error) {
@@ -42,7 +43,7 @@ func startSSH(dir string, devices int) (*sim.Fleet, error) {
 	return start(dir, make([]sim.Config, devices)...)
 }
 
-const changeRESTCONF = "allow_unprotected: true # RESTCONF has no confirmed commit\n" + change
+const changeRESTCONF = "allow_unprotected: true # RESTCONF has no confirmed commit\n" + Change
 
 type restconfLab struct{ fleet *restconf.Fleet }
 
@@ -93,5 +94,5 @@ func XMLCONF(dir string, devices int) (io.Closer, string, error) {
 		configs[i] = xmlconf.Config{TrialEndsWithSession: i%2 == 1, RawSyslog: i%2 == 1}
 	}
 	fleet, err := xmlconf.Start(dir, configs...)
-	return fleet, change, err
+	return fleet, Change, err
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
-	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
 const (
@@ -26,7 +25,7 @@ type Model struct {
 	Root       *Node
 	Modules    map[string]*Module   // by namespace
 	Identities map[string]*Identity // by canonical value
-	Problems   []schemas.Finding
+	Problems   []textfile.Error
 	// Lacking means that a file could not be loaded, so any namespace may be its.
 	Lacking bool
 
@@ -157,7 +156,7 @@ type compiler struct {
 	all      []*Module
 	queue    []*Module // to be implemented
 	suspects []string  // modules that an unreadable file may deviate
-	reported map[schemas.Finding]bool
+	reported map[textfile.Error]bool
 	active   map[*stmt]bool // definitions being expanded
 	types    map[*stmt]*Type
 	features map[*stmt]truth
@@ -192,7 +191,7 @@ func newCompiler(path []string, features map[string][]string) *compiler {
 		Model: &Model{Root: &Node{Kind: Container}, Modules: map[string]*Module{}, Identities: map[string]*Identity{}},
 		text:  textfile.Read, path: path, enabled: features,
 		listed: map[string]*source{}, byName: map[string]*Module{}, dirs: map[string][]string{}, prefixes: map[string]int{},
-		reported: map[schemas.Finding]bool{}, active: map[*stmt]bool{},
+		reported: map[textfile.Error]bool{}, active: map[*stmt]bool{},
 		types: map[*stmt]*Type{}, features: map[*stmt]truth{}, linked: map[*Node]bool{},
 	}
 }
@@ -209,7 +208,7 @@ func (c *compiler) compile(files []string) *Model {
 }
 
 func (c *compiler) problem(file string, line int, message string) {
-	f := schemas.Finding{File: file, Line: line, Message: message, Warning: true}
+	f := textfile.Error{File: file, Line: line, Msg: message}
 	if !c.reported[f] {
 		c.reported[f] = true
 		c.Problems = append(c.Problems, f)
