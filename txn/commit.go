@@ -8,26 +8,13 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 )
 
-// A confirmation is what is known of our attempts to confirm a trial.
-type confirmation struct {
-	attempts int
-	possible bool // one of them may have reached the device
-	denied   bool // the device said that it had no such trial
-	seen     bool // the change was then read and saved, and only a further proof is owed
-	sure     bool // the change is known to be final without a read that shows it
-}
-
 // commit takes the device forward to the change, or leaves it in doubt.
 func (m *member) commit(ctx context.Context) error {
 	err := m.settle(ctx, PhaseConfirm, m.forward)
-	if err == nil && m.issuer && m.rec.Mode == driver.SessionBound {
+	if err == nil && m.onTrial.own() && m.rec.Mode == driver.SessionBound {
 		// Ending the session is the one way to show that no trial hangs on it.
 		m.handOver(ctx)
-		m.confirmation.seen = true
-		err = m.settle(ctx, PhaseConfirm, m.forward)
-		if err != nil && m.confirmation.seen {
-			err = fmt.Errorf("confirmed and read back, but only a new session can show that the confirm took: %w", err)
-		}
+		err = m.witnessConfirm(ctx)
 	}
 	if err != nil {
 		return m.doubt(err)
@@ -38,42 +25,68 @@ func (m *member) commit(ctx context.Context) error {
 	return nil
 }
 
+// witnessConfirm reads a change that is confirmed and saved on a new session, and
+// makes it again if it is gone.
+func (m *member) witnessConfirm(ctx context.Context) error {
+	gone := false
+	err := m.settle(ctx, PhaseConfirm, func(ctx context.Context) error {
+		found, err := m.prove(ctx)
+		if gone = gone || err == nil && !found.Holds; err != nil || !gone {
+			return err
+		}
+		return m.complete(ctx, found)
+	})
+	if err != nil && !gone {
+		return fmt.Errorf("confirmed and read back, but only a new session can show that the confirm took: %w", err)
+	}
+	return err
+}
+
 // forward is one attempt to make the change final.
 func (m *member) forward(ctx context.Context) error {
-	if m.pending {
+	found, err := m.prove(ctx)
+	if err != nil {
+		return err
+	}
+	return m.complete(ctx, found)
+}
+
+// prove confirms a pending trial, and finds what is in running for good.
+func (m *member) prove(ctx context.Context) (finding, error) {
+	if m.onTrial.pending() {
 		// Even past its timeout: a busy device can be very late to revert.
 		// A Timed trial has no other proof, so there a failure always counts.
 		err := m.confirm(ctx)
 		if moot := m.expired() && m.rec.Mode != driver.Timed; err != nil && (!moot || lost(err) || errors.Is(err, errForeign)) {
-			return err
+			return finding{}, err
 		}
 	}
 	// The cancel in here is the proof: it finds nothing if the confirm took, and
 	// otherwise brings on the revert now, while we are watching.
-	wasPending := m.pending
-	seen, v, lockErr, err := m.survey(ctx)
+	wasPending := m.onTrial.pending()
+	found, err := m.survey(ctx)
 	if err != nil {
-		return err
+		return found, err
 	}
-	if m.blind() && !m.confirmation.sure && (m.protected() || len(m.rec.Unverified) > 0) {
-		v.Holds = false // running would look the same after a revert or a reboot
+	if m.blind() && !m.sure && (m.protected() || len(m.rec.Unverified) > 0) {
+		found.Holds = false // running would look the same after a revert or a reboot
 	}
-	if v.Holds && wasPending && !m.confirmation.possible && !m.expired() {
-		m.pending = true
-		return errors.New("the device denies having a trial that was never confirmed")
+	unconfirmed := found.Holds && wasPending && !m.confirmation.mayHaveTaken() && !m.expired()
+	if m.onTrial.setPending(unconfirmed); unconfirmed {
+		return found, errors.New("the device denies having a trial that was never confirmed")
 	}
-	m.pending = false
-	if m.confirmation.seen && v.Holds {
-		m.confirmation.seen = false
-		return nil
-	}
-	m.confirmation.seen = false
-	if !m.accepts(v) {
-		if !v.Ours {
+	return found, nil
+}
+
+// complete makes the change again if the device has lost it, and saves it.
+func (m *member) complete(ctx context.Context, found finding) (err error) {
+	seen := found.seen
+	if !m.accepts(found.Verdict) {
+		if !found.Ours {
 			return errForeign
 		}
-		if lockErr != nil {
-			return lockErr
+		if found.lockErr != nil {
+			return found.lockErr
 		}
 		if seen, err = m.applyAgain(ctx, seen); err != nil {
 			return err
@@ -87,12 +100,11 @@ func (m *member) forward(ctx context.Context) error {
 
 // confirm sends the confirming commit, if running still holds our trial.
 func (m *member) confirm(ctx context.Context) error {
-	c := &m.confirmation
 	persistent := m.rec.Mode == driver.Persistent
-	if !m.held || c.attempts > 0 {
+	if m.grip < unbroken || m.confirmation.attempted() {
 		// By token it needs no lock, and ending our old session first could revert it.
 		take := m.seize
-		if persistent && c.attempts == 0 {
+		if persistent && !m.confirmation.attempted() {
 			take = m.lock
 		}
 		if err := take(ctx); err != nil && (!persistent || !refused(err)) {
@@ -113,18 +125,14 @@ func (m *member) confirm(ctx context.Context) error {
 			return nil
 		}
 	}
-	c.attempts++
 	err := m.session.Confirm(uncut(ctx), m.plan.Token)
-	if errors.Is(err, driver.ErrNoTrial) {
-		// A passing refusal can look the same, and asking twice beats a revert.
-		if !c.possible && c.attempts == 1 {
-			return err
-		}
-		c.denied = true
+	noSuchTrial := errors.Is(err, driver.ErrNoTrial)
+	switch m.confirmation = m.confirmation.after(noSuchTrial); {
+	case !noSuchTrial:
+		m.sure = err == nil && m.onTrial.own() && m.now().Before(m.sent.Add(m.rec.Timer))
+	case m.confirmation != refusedOnce: // asking twice beats a revert
 		return nil
 	}
-	c.possible = true
-	c.sure = err == nil && m.issuer && m.now().Before(m.sent.Add(m.rec.Timer))
 	return err
 }
 
@@ -155,6 +163,6 @@ func (m *member) applyAgain(ctx context.Context, seen driver.State) (driver.Stat
 	if err == nil && !v.Holds {
 		err = fmt.Errorf("applied again, but running lacks: %s", v.Missing)
 	}
-	m.confirmation.sure = err == nil
+	m.sure = err == nil
 	return seen, err
 }

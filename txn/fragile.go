@@ -14,8 +14,8 @@ import (
 // their commit has ruined the revert.
 func (m *member) spareOthers(ctx context.Context) error {
 	info := m.session.Info()
-	fragile := info.FragileRevert && !m.held
-	if !m.pending || m.rec.Mode != driver.Persistent || !fragile && (!info.Shared || m.rec.Decided) {
+	fragile := info.FragileRevert && m.grip < unbroken
+	if !m.onTrial.pending() || m.rec.Mode != driver.Persistent || !fragile && (!info.Shared || m.rec.Decided) {
 		return nil
 	}
 	seen, err := m.session.Read(uncut(ctx))
@@ -39,7 +39,7 @@ func (m *member) yield(ctx context.Context) error {
 	if err := m.defuse(ctx); err != nil {
 		return err
 	}
-	m.pending = false
+	m.onTrial.setPending(false)
 	return errForeign
 }
 

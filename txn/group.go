@@ -146,7 +146,7 @@ func (g *group) decide(ctx context.Context) error {
 		// The failed write may last all the same, until another replaces it.
 		mark(false)
 		for _, m := range changed {
-			m.ambiguous = true
+			m.confirmation = undecidable
 		}
 	}
 	return err

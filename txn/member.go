@@ -33,23 +33,19 @@ type member struct {
 
 	session driver.Session
 	witness driver.Session // idle until it takes over from session; the last of rec.Sessions
-	locked  bool           // session holds the lock
-	held    bool           // and has held it ever since a state was read that is ours
-	loaded  bool           // a session of ours may have edited the candidate
-	quiet   bool           // no earlier session of ours can still act on the device
 	earlier int            // how many of rec.Sessions came before session
+	grip    grip
+	loaded  bool // a session of ours may have edited the candidate
 
-	pending bool          // a trial may be pending
-	issuer  bool          // session is the one that sent it
+	onTrial trialState
 	sent    time.Time     // its timer started no earlier than this
 	expires time.Time     // and fires no later than this
 	took    time.Duration // how long the device took over it
 
 	confirmation confirmation
+	sure         bool // this session knows the change to be final without a read that shows it
 	writes       int  // final commits sent while settling
-	ambiguous    bool // the journal failed at the decision
 	idle         bool // only the commit could show that there was nothing to do, and it did
-	impatient    bool // do not wait for the timer
 }
 
 func lost(err error) bool { return errors.Is(err, driver.ErrLost) }
@@ -128,7 +124,9 @@ func (m *member) open(ctx context.Context) error {
 		return err
 	}
 	m.session, m.earlier = recognizing{session, m}, len(m.rec.Sessions)
-	m.quiet = m.earlier == 0
+	if m.earlier == 0 {
+		m.grip = alone
+	}
 	m.rec.Sessions = append(m.rec.Sessions, session.Info().Identity)
 	return nil
 }
@@ -155,16 +153,17 @@ func (m *member) drop() {
 	if m.witness != nil {
 		_ = m.witness.Close()
 	}
-	m.session, m.witness, m.locked, m.held, m.quiet, m.issuer = nil, nil, false, false, false, false
-	m.confirmation.sure = false // the device may be rebooting
+	m.session, m.witness, m.grip = nil, nil, contested
+	m.onTrial.loseSession()
+	m.sure = false // the device may be rebooting
 }
 
 // handOver ends the session, and goes on with the witness if there is one.
 func (m *member) handOver(ctx context.Context) {
-	witness, sure := m.witness, m.confirmation.sure
+	witness, sure := m.witness, m.sure
 	m.witness = nil
 	m.drop()
-	m.confirmation.sure = sure && witness != nil
+	m.sure = sure && witness != nil
 	m.session, m.earlier = witness, len(m.rec.Sessions)-1
 	// Given a moment to notice the close, the device spares us a kill-session.
 	_ = m.env.Clock.Sleep(ctx, 2*shortestPause)
@@ -172,7 +171,7 @@ func (m *member) handOver(ctx context.Context) {
 
 // lock asks for the lock once.
 func (m *member) lock(ctx context.Context) error {
-	if m.locked {
+	if m.grip >= locked {
 		return nil
 	}
 	err := m.session.Lock(uncut(ctx))
@@ -185,7 +184,7 @@ func (m *member) lock(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	m.locked, m.quiet = true, true
+	m.grip = locked
 	return nil
 }
 
@@ -205,7 +204,7 @@ func (m *member) seize(ctx context.Context) error {
 		} else if failed != nil {
 			return fmt.Errorf("%w; %v", err, failed) //nolint:errorlint // the refusal is what callers act on
 		}
-		m.quiet = true
+		m.grip.reach(alone)
 		err = m.lock(ctx)
 	}
 	return err
@@ -302,11 +301,13 @@ func (m *member) place(ctx context.Context, seen driver.State) (v driver.Verdict
 			v.Ours = part.Ours
 		}
 		// Behind an unbroken lock, whatever else moved is the device's own doing.
-		v.Ours = v.Ours || m.held && !m.session.Info().Shared
+		v.Ours = v.Ours || m.grip == unbroken && !m.session.Info().Shared
 	}
-	m.held = m.held || m.locked && v.Ours
+	if m.grip == locked && v.Ours {
+		m.grip = unbroken
+	}
 	return v, nil
 }
 
 // accepts reports whether a state counts as the change having been made.
-func (m *member) accepts(v driver.Verdict) bool { return v.Holds && (v.Ours || m.held) }
+func (m *member) accepts(v driver.Verdict) bool { return v.Holds && (v.Ours || m.grip == unbroken) }

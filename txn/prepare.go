@@ -63,7 +63,7 @@ func (m *member) load(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	m.held = true
+	m.grip = unbroken
 	if m.rec.Checkpoint, err = m.keep(ctx, change.Checkpoint); err != nil {
 		return err
 	}
@@ -83,7 +83,7 @@ func (m *member) load(ctx context.Context) error {
 func (m *member) trial(ctx context.Context) error {
 	seen, err := m.send(ctx)
 	if errors.Is(err, errOvertaken) {
-		m.pending, m.rec.Tried = false, time.Time{} // nothing was sent
+		m.onTrial, m.rec.Tried = ownCommit, time.Time{} // nothing was sent
 	}
 	answered := !lost(err)
 	if !answered {
@@ -92,7 +92,7 @@ func (m *member) trial(ctx context.Context) error {
 		seen, err = m.resume(ctx, PhaseTrial, err)
 		// Before its timer can have fired, an old device never got the trial.
 		at, _ := deadline([]*member{m})
-		if err == nil && seen.Digest == m.rec.Checkpoint.Digest && m.rec.Mode == driver.Persistent && m.locked && m.now().Before(at) {
+		if err == nil && seen.Digest == m.rec.Checkpoint.Digest && m.rec.Mode == driver.Persistent && m.grip >= locked && m.now().Before(at) {
 			seen, err = m.sendAgain(ctx)
 			answered = true
 		}
@@ -122,7 +122,7 @@ func (m *member) trial(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	m.confirmation.sure = answered && !m.protected()
+	m.sure = answered && !m.protected()
 	m.idle = unmoved && len(seen.Cleared) > 0 && len(m.rec.Unverified) == 0
 	return m.describe(ctx, seen)
 }
@@ -132,7 +132,8 @@ func (m *member) send(ctx context.Context) (driver.State, error) {
 	if m.protected() {
 		trial = driver.Trial{Timer: m.rec.Timer, Token: m.plan.Token}
 	}
-	m.pending, m.issuer, m.sent = m.protected(), true, m.now()
+	m.onTrial, m.sent = ownCommit, m.now()
+	m.onTrial.setPending(m.protected())
 	var seen driver.State
 	err := m.checkUnmoved(ctx)
 	if err == nil {

@@ -35,6 +35,7 @@ func Recover(ctx context.Context, env Env, r Recovery) *Record {
 	record := *r.Record
 	record.Devices = nil
 	t := begin(env, Plan{ID: record.ID, Token: record.Token}, record)
+	t.impatient = !r.Wait
 	var forward, back []*member
 	for _, rec := range r.Record.Devices {
 		m := t.join(Participant{Name: rec.Name, Address: rec.Address}, rec)
@@ -46,8 +47,8 @@ func Recover(ctx context.Context, env Env, r Recovery) *Record {
 			m.Device = missing{err}
 		}
 		m.rec.Sessions, m.rec.Warnings = slices.Clip(rec.Sessions), slices.Clip(rec.Warnings)
-		m.impatient, m.confirmation.possible, m.loaded = !r.Wait, true, !rec.Unsaved
-		m.pending = !rec.Tried.IsZero() && m.protected() && !rec.Status.Known()
+		m.confirmation, m.loaded = inherited, !rec.Unsaved
+		m.onTrial.setPending(!rec.Tried.IsZero() && m.protected() && !rec.Status.Known())
 		if m.expires = rec.Tried.Add(slowestCommit); t.now().Before(m.expires) {
 			m.expires = t.now()
 		}

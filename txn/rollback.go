@@ -26,11 +26,12 @@ func (m *member) rollBack(ctx context.Context) error {
 
 // back is one attempt to reach the checkpoint.
 func (m *member) back(ctx context.Context) error {
-	if m.needsOwnRevert() && m.issuer && m.rec.Mode == driver.SessionBound {
+	if m.needsOwnRevert() && m.onTrial.own() && m.rec.Mode == driver.SessionBound {
 		m.drop() // which starts it
 		return errPending
 	}
-	seen, v, lockErr, err := m.survey(ctx)
+	found, err := m.survey(ctx)
+	seen := found.seen
 	switch {
 	case err != nil:
 		return err
@@ -41,26 +42,26 @@ func (m *member) back(ctx context.Context) error {
 			return err
 		}
 		return m.checkReversed()
-	case !v.Ours && !m.pending:
+	case !found.Ours && !m.onTrial.pending():
 		return errForeign
-	case !v.Ours:
+	case !found.Ours:
 		err = errors.New("running holds more than our change, so it is left to the device's timer")
 	case m.needsOwnRevert():
 		return errors.New("a part of the change cannot be read, so it is left to the device's timer")
-	case lockErr != nil:
-		return lockErr
+	case found.lockErr != nil:
+		return found.lockErr
 	default:
 		if err := m.noteOverwrite(ctx); err != nil {
 			return err
 		}
 		// Without cancel-commit, this is also what ends a trial (RFC 4741, 8.4.1).
 		if err = m.restore(ctx, seen); err == nil {
-			m.pending = false
+			m.onTrial.setPending(false)
 			return m.checkReversed()
 		}
 	}
 	// Some Timed trials, too, end with their session.
-	if err != nil && m.issuer && (m.rec.Mode == driver.SessionBound || errors.Is(err, driver.ErrInexact)) {
+	if err != nil && m.onTrial.own() && (m.rec.Mode == driver.SessionBound || errors.Is(err, driver.ErrInexact)) {
 		m.drop() // the other way to end it
 	}
 	return err
@@ -72,9 +73,9 @@ func (m *member) endEmptyTrial(ctx context.Context, seen driver.State) error {
 	switch {
 	case m.rec.Mode != driver.Timed:
 		return nil
-	case m.onTimerAlone() && m.pending:
+	case m.onTimerAlone() && m.onTrial.pending():
 		return errPending // a commit would keep what no read shows
-	case m.onTimerAlone(), !m.locked, m.rec.Applied.Digest != "" && !m.blind():
+	case m.onTimerAlone(), m.grip < locked, m.rec.Applied.Digest != "" && !m.blind():
 		return nil
 	}
 	// A device may refuse a commit that has nothing in it.

@@ -44,14 +44,14 @@ func (m *member) settle(ctx context.Context, phase Phase, step func(context.Cont
 		if err == nil || errors.Is(err, errForeign) || errors.Is(err, errIrreversible) || errors.Is(err, ErrFenced) {
 			return err
 		}
-		if errors.Is(err, driver.ErrInexact) && !m.pending {
+		if errors.Is(err, driver.ErrInexact) && !m.onTrial.pending() {
 			return err // no timer will help
 		}
 		if attempt == 1 {
 			failed = m.now()
 		}
 		until, timer := failed.Add(m.env.RetryFor), time.Duration(0)
-		if m.pending && !m.impatient {
+		if m.onTrial.pending() && !m.impatient {
 			timer = m.expires.Add(lateness).Sub(m.now())
 			until = latest(until, m.expires.Add(lateness+max(m.env.RetryFor, 2*longestPause)))
 		}
@@ -85,9 +85,9 @@ func (m *member) expired() bool { return !m.now().Before(m.expires.Add(lateness)
 // endTrial reads running. Given a persistent trial it cancels first, and fails
 // unless the trial is then known to be over, so that what it read is final.
 func (m *member) endTrial(ctx context.Context) (driver.State, error) {
-	expired := m.expired() && m.quiet
-	if !m.pending || m.rec.Mode != driver.Persistent {
-		m.pending = m.pending && !expired
+	expired := m.expired() && m.grip >= alone
+	if !m.onTrial.pending() || m.rec.Mode != driver.Persistent {
+		m.onTrial.setPending(m.onTrial.pending() && !expired)
 		return m.session.Read(uncut(ctx))
 	}
 	seen, err := m.session.Cancel(uncut(ctx), m.plan.Token)
@@ -101,7 +101,7 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 		}
 		seen, err = m.session.Cancel(uncut(ctx), m.plan.Token)
 	}
-	m.confirmation.sure = m.confirmation.sure && errors.Is(err, driver.ErrNoTrial)
+	m.sure = m.sure && errors.Is(err, driver.ErrNoTrial)
 	// Unless a confirm explains it, a change that survives a cancel may still be
 	// on trial, whatever the answer was. No restore may meet a pending trial.
 	unexplained := err == nil || errors.Is(err, driver.ErrNoTrial) && (!m.rec.Decided || expired)
@@ -112,7 +112,7 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 	case errors.Is(err, driver.ErrNoTrial):
 	case err == nil:
 		// An ok counts only with other evidence behind it.
-		if seen.Digest != m.rec.Checkpoint.Digest && !m.confirmation.denied && !expired {
+		if seen.Digest != m.rec.Checkpoint.Digest && !m.confirmation.trialDenied() && !expired {
 			return seen, errPending
 		}
 	case lost(err) || !expired:
@@ -123,30 +123,38 @@ func (m *member) endTrial(ctx context.Context) (driver.State, error) {
 		}
 	}
 	// An earlier session that lives may yet deliver a commit that it was sent.
-	if !m.quiet {
+	if m.grip == contested {
 		return seen, errPending
 	}
-	m.pending = false
+	m.onTrial.setPending(false)
 	return seen, nil
 }
 
+// A finding is running as a survey read it, and where that stands to the change.
+type finding struct {
+	seen driver.State
+	driver.Verdict
+	// lockErr matters only to a caller that has to write.
+	lockErr error
+}
+
 // survey takes the lock if it can, ends any persistent trial, and places what
-// is then in running. Its lockErr matters only to a caller that has to write.
-func (m *member) survey(ctx context.Context) (seen driver.State, v driver.Verdict, lockErr, err error) {
-	if lockErr = m.seize(ctx); lost(lockErr) {
-		return seen, v, lockErr, lockErr
+// is then in running.
+func (m *member) survey(ctx context.Context) (f finding, err error) {
+	if f.lockErr = m.seize(ctx); lost(f.lockErr) {
+		return f, f.lockErr
 	}
 	if err = m.spareOthers(ctx); err != nil {
-		return seen, v, lockErr, err
+		return f, err
 	}
-	seen, err = m.endTrial(ctx)
-	if !m.quiet && !lost(err) {
-		err = lockErr
+	f.seen, err = m.endTrial(ctx)
+	if m.grip == contested && !lost(err) {
+		err = f.lockErr
 	}
 	if err == nil {
-		v, err = m.place(ctx, seen)
+		f.Verdict, err = m.place(ctx, f.seen)
 	}
-	return seen, v, lockErr, err
+	return f, err
 }
 
 // restore puts the checkpoint back with a final commit.
@@ -173,7 +181,7 @@ func (m *member) restore(ctx context.Context, seen driver.State) error {
 
 func (m *member) doubt(err error) error {
 	m.rec.Status, m.rec.Doubt = InDoubt, err.Error()
-	if m.pending {
+	if m.onTrial.pending() {
 		m.rec.Doubt += fmt.Sprintf("; a trial that is still pending should revert by %s", m.expires.UTC().Format(time.RFC3339))
 	}
 	return err
@@ -207,7 +215,7 @@ func (m *member) tidy(ctx context.Context) error {
 	}
 	// A lock or edits that are someone else's are none of our business.
 	if m.earlier > 0 {
-		if err := m.seize(ctx); err != nil && (!refused(err) || !m.quiet) {
+		if err := m.seize(ctx); err != nil && (!refused(err) || m.grip == contested) {
 			return err
 		}
 		// An earlier session that holds no lock may still have a request for one on its way.

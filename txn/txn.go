@@ -11,6 +11,29 @@
 //  5. No write is repeated blindly.
 //  6. An undo names only the nodes that differ.
 //  7. What was not read is unknown, not absent.
+//
+// Beside its journalled [Status], each device is in one state of each of three kinds.
+// Its session's grip only tightens, and a new session starts again:
+//
+//	contested --reclaim--> alone --lock--> locked --read our state--> unbroken
+//
+// Its trial, of which "own" ones were sent by the present session:
+//
+//	noTrial --send--> ownTrial --session lost--> orphaned
+//	                     | seen to be over           | seen to be over
+//	                     v                           v
+//	                 ownCommit --session lost--> noTrial
+//
+// An unprotected commit is ownCommit at once, and recovery starts at orphaned.
+// Its confirm, where "no" is the answer that there is no such trial:
+//
+//	unsent --no--> refusedOnce --no--> denied
+//	  | other answer   | other answer    | other answer
+//	  v                v                 v
+//	  +----------> delivered ----no---> spent
+//
+// Recovery starts at inherited, which moves as delivered does. A decision that cannot
+// be journalled leads from unsent to undecidable, and no further.
 package txn
 
 import (
@@ -82,6 +105,8 @@ type transaction struct {
 	ledger  *ledger
 	members []*member
 	logins  *semaphore.Weighted
+	// impatient means that no device's timer is waited for.
+	impatient bool
 }
 
 func begin(env Env, plan Plan, record Record) *transaction {
@@ -127,10 +152,10 @@ func (t *transaction) finish(ctx context.Context) *Record {
 	}
 	record.Warnings = append(slices.Clip(record.Warnings), fmt.Sprintf("the outcome is not in the journal: %v", err))
 	for i, m := range t.members {
-		if errors.Is(err, ErrFenced) && !m.rec.Tried.IsZero() && (m.ambiguous || !m.rec.Settled()) {
+		if errors.Is(err, ErrFenced) && !m.rec.Tried.IsZero() && (m.confirmation == undecidable || !m.rec.Settled()) {
 			record.Devices[i].Status = InDoubt
 			record.Devices[i].Doubt = ErrFenced.Error() + "; the one that recovers it has the outcome"
-		} else if m.ambiguous {
+		} else if m.confirmation == undecidable {
 			record.Devices[i].Status = InDoubt
 			record.Devices[i].Doubt = "the journal failed at the decision, so recovery may find one and apply the change again"
 		}

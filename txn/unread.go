@@ -59,7 +59,7 @@ func (m *member) restored(seen driver.State) bool {
 }
 
 // needsOwnRevert reports whether a restore would end the trial with a part of it left for good.
-func (m *member) needsOwnRevert() bool { return m.pending && len(m.rec.Irreversible) > 0 }
+func (m *member) needsOwnRevert() bool { return m.onTrial.pending() && len(m.rec.Irreversible) > 0 }
 
 // onTimerAlone reports whether nothing but a timer undoes the change, and no read shows that it has.
 func (m *member) onTimerAlone() bool {

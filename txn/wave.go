@@ -79,7 +79,7 @@ func (g *group) waves(members []*member) [][]*member {
 // deadline is the last moment at which every running timer has a safe margin.
 func deadline(members []*member) (at time.Time, timed bool) {
 	for _, m := range members {
-		if !m.pending {
+		if !m.onTrial.pending() {
 			continue
 		}
 		margin := max(min(m.rec.Timer/4, maxMargin), m.took)
