@@ -131,7 +131,7 @@ func TestSchemasAndReadersAgree(t *testing.T) {
 		},
 	}
 	readers := map[string]func(string) error{
-		"change":    func(path string) error { _, err := change.Load(path); return err },
+		"change":    func(path string) error { _, err := change.LoadRequest(path); return err },
 		"inventory": func(path string) error { _, err := fleet.LoadInventory(path); return err },
 	}
 	for kind, texts := range cases {

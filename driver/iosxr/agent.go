@@ -197,7 +197,7 @@ func (a *agent) exchange(ctx context.Context, op *node, limit int) (response *no
 	} else if bare, ok := errors.AsType[bareError](err); ok {
 		a.log(false, xmltree.Leaf("", "ERROR", string(bare)).Bytes())
 	}
-	if err == nil && cmp.Or(attr(response, "ClientID"), id) != id {
+	if err == nil && cmp.Or(response.Plain("ClientID"), id) != id {
 		err = errors.New("the reply is to another request")
 	}
 	if err != nil {
@@ -231,7 +231,7 @@ func (a *agent) call(ctx context.Context, op *node) (*node, error) {
 		default:
 			mergeBlock(whole, block)
 		}
-		iterator := attr(response, "IteratorID")
+		iterator := response.Plain("IteratorID")
 		if iterator == "" {
 			return whole, nil
 		}

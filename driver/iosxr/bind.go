@@ -100,7 +100,7 @@ func (s *session) choose(ctx context.Context, edits []driver.Edit, earlier map[s
 		}
 		best := fits[max(0, slices.IndexFunc(fits, func(f fitting) bool { return len(f.mismatches) == 0 }))]
 		for _, m := range best.mismatches {
-			s.warn(fmt.Sprintf("edit %d: %s; tried because a version mismatch is allowed", i+1, m))
+			s.warnings.Add(fmt.Sprintf("edit %d: %s; tried because a version mismatch is allowed", i+1, m))
 		}
 		if len(edit.Variants) > 1 || !edit.Variants[0].Want.IsZero() {
 			why := "the router takes CLI text"

@@ -13,9 +13,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 )
 
-// maxNamed is how many paths a message names.
-const maxNamed = 5
-
 // commit is always atomic. The router's default is best effort.
 func (s *session) commit(ctx context.Context, attrs ...string) error {
 	if !s.locked {
@@ -97,7 +94,7 @@ func (s *session) labels(ctx context.Context, willDo func([]string) bool) ([]str
 			continue
 		}
 		var labels []string
-		walk(reply, func(n *node) {
+		reply.Walk(func(n *node) {
 			if n.Local == "CommitEntry" {
 				labels = append(labels, n.Child("Label").Value())
 			}
@@ -136,7 +133,7 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 		return driver.State{}, err
 	}
 	if gone := s.subtreesGone(c[1], c[0]); len(gone) > 0 {
-		s.warn(fmt.Sprintf("the router did not revert by itself, so %s is written again as it was read, without anything in it that this user cannot read", xmldiff.NameSome(gone, maxNamed)))
+		s.warnings.Add(fmt.Sprintf("the router did not revert by itself, so %s is written again as it was read, without anything in it that this user cannot read", xmldiff.NamePaths(gone)))
 	}
 	return s.Read(ctx)
 }

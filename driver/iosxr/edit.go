@@ -36,7 +36,7 @@ func parsePayload(payload []byte) (*node, error) {
 			return nil, fmt.Errorf(`<%s> is not a component; give the content of <Configuration>, with operation="delete" on what is to go`, n.Local)
 		}
 	}
-	walk(root, func(n *node) { err = cmp.Or(err, vetElement(n)) })
+	root.Walk(func(n *node) { err = cmp.Or(err, vetElement(n)) })
 	if err != nil {
 		return nil, err
 	}
@@ -56,7 +56,7 @@ func vetElement(n *node) error {
 	var err error
 	if naming := n.Child("Naming"); naming != nil {
 		// Folding would lose it.
-		walk(naming, func(key *node) {
+		naming.Walk(func(key *node) {
 			if len(key.Attrs) > 1 || len(key.Attrs) == 1 && !isNil(key) {
 				err = fmt.Errorf("the <Naming> of <%.80s> takes no attribute; put an operation on the entry", n.Local)
 			}

@@ -73,7 +73,7 @@ func (d device) Open(ctx context.Context, req driver.Request) (driver.Session, e
 		Timer:    min(max((req.Timer+time.Second-1).Truncate(time.Second), shortestTimer), longestTimer),
 	}}
 	if req.Timer > longestTimer {
-		s.warn(fmt.Sprintf("the confirm timer is %v, the longest that the XML agent takes", longestTimer))
+		s.warnings.Add(fmt.Sprintf("the confirm timer is %v, the longest that the XML agent takes", longestTimer))
 	}
 	if err := s.bind(ctx, req); err != nil {
 		_ = s.Close()

@@ -121,7 +121,7 @@ func normalize(config *node) *node {
 	root := element("data", config.Children...)
 	dropAbsent(root)
 	fold(root)
-	walk(root, func(n *node) {
+	root.Walk(func(n *node) {
 		n.Attrs = slices.DeleteFunc(n.Attrs, func(a xmltree.Attr) bool { return a.Space != xsiSpace })
 		slices.SortStableFunc(n.Children, func(a, b *node) int {
 			if a.Space == keySpace || b.Space == keySpace {

@@ -46,7 +46,7 @@ func failure(response, op *node) error {
 		}
 		return e
 	}
-	if count := attr(response.Child("ResultSummary"), "ErrorCount"); cmp.Or(count, "0") != "0" {
+	if count := response.Child("ResultSummary").Plain("ErrorCount"); cmp.Or(count, "0") != "0" {
 		return &driver.Error{Message: fmt.Sprintf("the router counts %.20s errors in %s, and names none", count, op.Local)}
 	}
 	said, sent := response.Find("CLI", "Configuration").Value(), op.Child("Configuration").Value()
@@ -86,7 +86,7 @@ func innermostErrors(response *node) (faults []fault) {
 			for _, name := range trail[min(len(trail), 3):] {
 				f.path += "/" + name
 			}
-			f.message = xmldiff.Details(xmldiff.OneLine(attr(n, "ErrorMsg")), f.path, slices.Concat(keys, cliText(n, trail))...)
+			f.message = xmldiff.Details(xmldiff.OneLine(n.Plain("ErrorMsg")), f.path, slices.Concat(keys, cliText(n, trail))...)
 			faults = append(faults, f)
 		}
 	}
@@ -104,23 +104,16 @@ func cliText(n *node, trail []string) []*node {
 
 // mismatches returns a warning for each version mismatch that the router put up with.
 func mismatches(op *node) (warnings []string) {
-	walk(op, func(n *node) {
-		if attr(n, "VersionMismatchExists") == "true" {
+	op.Walk(func(n *node) {
+		if n.Plain("VersionMismatchExists") == "true" {
 			v, _ := versionOf(n)
 			warnings = append(warnings, fmt.Sprintf("the router reports a version mismatch: it has %s@%s", n.Local, v))
 		}
 	})
-	if len(warnings) == 0 && attr(op, "VersionMismatchExistsBelow") == "true" {
+	if len(warnings) == 0 && op.Plain("VersionMismatchExistsBelow") == "true" {
 		return []string{"the router reports a version mismatch"}
 	}
 	return warnings
-}
-
-func walk(n *node, visit func(*node)) {
-	visit(n)
-	for _, c := range n.Children {
-		walk(c, visit)
-	}
 }
 
 // entryID tells an element from its siblings, as the router writes them.
@@ -149,6 +142,6 @@ func dropAbsent(n *node) {
 		had := len(c.Children)
 		dropAbsent(c)
 		echo := len(c.Children) < had && (len(c.Children) == 0 || len(c.Children) == 1 && c.Children[0].Local == "Naming")
-		return attr(c, "NotFound") == "true" || echo
+		return c.Plain("NotFound") == "true" || echo
 	})
 }

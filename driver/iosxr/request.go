@@ -21,11 +21,6 @@ func with(n *node, pairs ...string) *node {
 	return n
 }
 
-func attr(n *node, name string) string {
-	value, _ := n.Attr("", name)
-	return value
-}
-
 // encodeRequest writes a request as one line. Should the agent have fallen back
 // to the exec prompt, no line of a payload is then typed there as a command.
 func encodeRequest(op *node, id string) ([]byte, error) {
@@ -62,7 +57,7 @@ func permit(op *node) error {
 			}
 		}
 	case "Commit":
-		if attr(op, "Replace") != "" {
+		if op.Plain("Replace") != "" {
 			return errErase
 		}
 	case "CLI":
@@ -78,7 +73,7 @@ func permit(op *node) error {
 
 // specific reports whether n selects by name alone, with no wildcard or filter.
 func specific(n *node) bool {
-	if n.Space != "" || n.Local == "Filter" || attr(n, "Match") != "" || n.Local == "Naming" && len(n.Children) == 0 {
+	if n.Space != "" || n.Local == "Filter" || n.Plain("Match") != "" || n.Local == "Naming" && len(n.Children) == 0 {
 		return false
 	}
 	return !slices.ContainsFunc(n.Children, func(c *node) bool { return !specific(c) })

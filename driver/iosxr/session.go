@@ -21,7 +21,7 @@ type session struct {
 	bound      binding
 	outline    outline
 	components *node // see schema
-	warnings   []string
+	warnings   states.Warnings
 
 	resumed bool // an earlier session made the binding
 	waited  bool // the last Lock was refused
@@ -34,20 +34,14 @@ type session struct {
 	blind, wipes bool
 }
 
+func (s *session) Warnings() []string { return s.warnings.Take() }
+
 func (s *session) Info() driver.Info { return s.info }
-
-func (s *session) warn(warnings ...string) { s.warnings = append(s.warnings, warnings...) }
-
-func (s *session) Warnings() []string {
-	warnings := s.warnings
-	s.warnings = nil
-	return warnings
-}
 
 func (s *session) call(ctx context.Context, op *node) (*node, error) {
 	reply, err := s.agent.call(ctx, op)
 	if err == nil {
-		s.warn(mismatches(reply)...)
+		s.warnings.Add(mismatches(reply)...)
 	}
 	return reply, err
 }

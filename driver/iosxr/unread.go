@@ -25,7 +25,7 @@ func (s *session) edits() (edits []xmledit.Edit, _ error) {
 		if err != nil {
 			return nil, err
 		}
-		walk(edit, func(n *node) {
+		edit.Walk(func(n *node) {
 			n.Attrs = slices.DeleteFunc(n.Attrs, func(a xmltree.Attr) bool { return a.Space == "" })
 		})
 		s.outline.learn(edit)
@@ -57,34 +57,23 @@ func (s *session) unread(ctx context.Context, before, after *node, edits []xmled
 
 // notDenied returns the gaps at which the router does not say that a source has nothing.
 func (s *session) notDenied(ctx context.Context, source string, gaps []xmledit.Gap) ([]xmledit.Gap, error) {
-	if len(gaps) == 0 {
-		return nil, nil
-	}
-	items, _, err := splitter{}.split(element("data", xmledit.Probe(gaps, "delete")...), nil, "none", "")
-	if err != nil {
-		return nil, err
-	}
-	asked := with(element("Configuration", items...), "Source", source)
-	reply, err := s.call(ctx, element("Get", asked))
-	switch {
-	case errors.Is(err, driver.ErrLost):
-		return nil, err
-	case err == nil && denies(reply.Child("Configuration"), asked):
-		return nil, nil
-	case len(gaps) == 1:
-		return gaps, nil
-	}
-	first, err := s.notDenied(ctx, source, gaps[:len(gaps)/2])
-	if err != nil {
-		return nil, err
-	}
-	second, err := s.notDenied(ctx, source, gaps[len(gaps)/2:])
-	return slices.Concat(first, second), err
+	return states.Bisect(gaps, func(gaps []xmledit.Gap) (bool, error) {
+		items, _, err := splitter{}.split(element("data", xmledit.Probe(gaps, "delete")...), nil, "none", "")
+		if err != nil {
+			return false, err
+		}
+		asked := with(element("Configuration", items...), "Source", source)
+		reply, err := s.call(ctx, element("Get", asked))
+		if errors.Is(err, driver.ErrLost) {
+			return false, err
+		}
+		return err != nil || !denies(reply.Child("Configuration"), asked), nil
+	})
 }
 
 // denies reports whether a reply marks all that was asked for as not found.
 func denies(reply, asked *node) bool {
-	if reply == nil || attr(reply, "NotFound") == "true" {
+	if reply == nil || reply.Plain("NotFound") == "true" {
 		return reply != nil
 	}
 	answers := map[[2]string]*node{}

@@ -12,8 +12,8 @@ import (
 )
 
 func versionOf(n *node) (majorminor.Version, bool) {
-	major, err := strconv.ParseUint(attr(n, "MajorVersion"), 10, 31)
-	minor, errMinor := strconv.ParseUint(attr(n, "MinorVersion"), 10, 31)
+	major, err := strconv.ParseUint(n.Plain("MajorVersion"), 10, 31)
+	minor, errMinor := strconv.ParseUint(n.Plain("MinorVersion"), 10, 31)
 	return majorminor.Version{Major: int(major), Minor: int(minor)}, err == nil && errMinor == nil
 }
 
@@ -43,10 +43,10 @@ func label(component *node) string {
 	return component.Local
 }
 
-func supported(component *node) bool { return attr(component, "Supported") != "false" }
+func supported(component *node) bool { return component.Plain("Supported") != "false" }
 
 func writable(component *node) bool {
-	return supported(component) && attr(component, "Setable") != "false"
+	return supported(component) && component.Plain("Setable") != "false"
 }
 
 // offer shows the components to package schemas, each as a schema-set and a module.

@@ -92,28 +92,17 @@ func (s *session) mayExist(ctx context.Context, removals []gap) ([]gap, error) {
 	return append(there, untold...), nil
 }
 
-// existing returns the gaps at which the device refuses to create something that is
-// there. As a rule there is none, which one request shows.
+// existing returns the gaps at which the device refuses to create something that is there.
 func (s *session) existing(ctx context.Context, gaps []gap) ([]gap, error) {
-	if len(gaps) == 0 {
-		return nil, nil
-	}
 	defer s.quietly()()
-	switch err := s.do(ctx, s.probe(gaps, "create")); {
-	case err == nil || errors.Is(err, driver.ErrLost):
-		return nil, err
-	case len(gaps) > 1: // any refusal may stand in front of the one that tells
-	case hasTag(err, "data-exists", "access-denied"):
-		return gaps, nil
-	default:
-		return nil, nil
-	}
-	first, err := s.existing(ctx, gaps[:len(gaps)/2])
-	if err != nil {
-		return nil, err
-	}
-	second, err := s.existing(ctx, gaps[len(gaps)/2:])
-	return slices.Concat(first, second), err
+	return states.Bisect(gaps, func(gaps []gap) (bool, error) {
+		err := s.do(ctx, s.probe(gaps, "create"))
+		if err == nil || errors.Is(err, driver.ErrLost) {
+			return false, err
+		}
+		// Among several, any refusal may stand in front of the one that tells.
+		return len(gaps) > 1 || hasTag(err, "data-exists", "access-denied"), nil
+	})
 }
 
 func (s *session) defaultsMode() string { return s.can.Param("with-defaults", "basic-mode") }
@@ -127,7 +116,7 @@ func (s *session) trimmed(ctx context.Context, gaps []gap) ([]gap, error) {
 	if s.defaultsMode() == "report-all" {
 		return nil, nil
 	}
-	if slices.Contains(splitList(s.can.Param("with-defaults", "also-supported")), "report-all") {
+	if slices.Contains(states.SplitList(s.can.Param("with-defaults", "also-supported")), "report-all") {
 		var tops []*xmltree.Node
 		for _, g := range gaps {
 			if name := g.Path[0].Name; !slices.ContainsFunc(tops, func(n *xmltree.Node) bool { return n.Name == name }) {

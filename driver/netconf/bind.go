@@ -71,7 +71,7 @@ func (s *session) bind(ctx context.Context, req driver.Request, chosen schemas.S
 	if err := s.scope(); err != nil {
 		return err
 	}
-	s.warnings = append(s.warnings, chosen.Warnings...)
+	s.warnings.Add(chosen.Warnings...)
 	s.bound.selection = selection{Sets: s.inUse(), Unasked: s.catalog.method == byRPC || s.inUse() != nil && s.selected == nil && s.catalog.stated == ""}
 	s.info.Bound, err = json.Marshal(s.bound)
 	return err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
@@ -31,7 +32,7 @@ func (s *session) exchange(ctx context.Context, ops []ncrpc.Op) []ncrpc.Result {
 // what refuses it. IOS XE takes one after each write, to bring its CLI in step.
 func (s *session) outwait(ctx context.Context, op ncrpc.Op) (*ncrpc.Reply, error) {
 	until, unexplained := time.Now().Add(s.profile.BusyFor), false
-	for pause := 20 * time.Millisecond; ; pause = min(2*pause, 2*time.Second) {
+	for delay := 20 * time.Millisecond; ; delay = min(2*delay, 2*time.Second) {
 		reply, err := s.rpc.Do(ctx, op)
 		said, ok := errors.AsType[*ncrpc.Error](err)
 		if !ok || !aboutLock(said) || time.Now().After(until) {
@@ -44,9 +45,7 @@ func (s *session) outwait(ctx context.Context, op ncrpc.Op) (*ncrpc.Reply, error
 			}
 			unexplained = true
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if pause.For(ctx, delay) != nil {
 			return reply, err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
@@ -38,7 +39,7 @@ type catalog struct {
 }
 
 func newCatalog(can ncrpc.Capabilities, method string) catalog {
-	c := catalog{selectable: splitList(can.Param("schema-sets", "list")), method: method}
+	c := catalog{selectable: states.SplitList(can.Param("schema-sets", "list")), method: method}
 	switch {
 	case len(c.selectable) == 0:
 		c.method = ""
@@ -49,11 +50,6 @@ func newCatalog(can ncrpc.Capabilities, method string) catalog {
 		c.method = byHello
 	}
 	return c
-}
-
-// splitList tolerates the white space that the drafts forbid and their examples have.
-func splitList(list string) []string {
-	return strings.FieldsFunc(strings.Join(strings.Fields(list), ""), func(r rune) bool { return r == ',' })
 }
 
 // filters selects the containers that the device may have.
@@ -84,8 +80,8 @@ func (c *catalog) read(data *xmltree.Node) {
 			c.sets = append(c.sets, driver.SchemaSet{
 				Name: n.Child("name").Value(), Partial: n.Child("partial") != nil,
 				Datastores:     readDatastores(n, "datastore", "name", "package", "name"),
-				SelectableWith: values(n, "selectable-with"),
-				Combinable:     custom != nil, CombinableWith: values(custom, "combinable-with"),
+				SelectableWith: n.Values("selectable-with"),
+				Combinable:     custom != nil, CombinableWith: custom.Values("combinable-with"),
 			})
 		}
 		for name, parts := range customSets(root) {
@@ -113,18 +109,11 @@ func readDatastores(set *xmltree.Node, list, key, packageList, packageKey string
 func customSets(root *xmltree.Node) iter.Seq2[string, []string] {
 	return func(yield func(string, []string) bool) {
 		for _, n := range root.All("custom") {
-			if !yield(n.Child("name").Value(), values(n, "included-schema")) {
+			if !yield(n.Child("name").Value(), n.Values("included-schema")) {
 				return
 			}
 		}
 	}
-}
-
-func values(parent *xmltree.Node, local string) (all []string) {
-	for _, n := range parent.All(local) {
-		all = append(all, n.Value())
-	}
-	return all
 }
 
 func unprefixed(identity *xmltree.Node) string {
@@ -167,7 +156,7 @@ func (c *catalog) readOnly(target ncrpc.Datastore) (names []string) {
 // check holds a new /schema-set-selection to what the device allows. The
 // draft's own example states some pairs on one side only, so either side counts.
 func (c *catalog) check(root *xmltree.Node) error {
-	selectable := values(root, "selectable")
+	selectable := root.Values("selectable")
 	if name := root.Child("default").Value(); !slices.Contains(selectable, name) {
 		return fmt.Errorf("the default schema-set, %q, would not be among the selectable ones: %s", name, strings.Join(selectable, ", "))
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/goccy/go-yaml"
 
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -34,7 +35,7 @@ func TestLibraryCountsWhatRunningImplements(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if l := readLibrary(data); len(l.implemented) != 1 || l.implemented[0].Name != "a" || !slices.Equal(l.imported, []string{"b"}) {
+		if l := readLibrary(data); len(l.Implemented) != 1 || l.Implemented[0].Name != "a" || !slices.Equal(l.Imported, []string{"b"}) {
 			t.Errorf("got %+v from %s", l, doc)
 		}
 	}
@@ -61,7 +62,7 @@ func TestRequiresOnRealCapabilities(t *testing.T) {
 			uris = append(uris, strings.TrimSuffix(e.Name+"&revision="+e.Revision, "&revision="))
 		}
 		got, err := schemas.Choose([][]schemas.Want{variants}, schemas.Offer{Modules: func([]string) ([]schemas.Module, error) {
-			return helloModules(ncrpc.NewCapabilities(uris...)), nil
+			return states.ReadHello(ncrpc.NewCapabilities(uris...)).Implemented, nil
 		}})
 		if err != nil || got.Choices[0].Index != want {
 			t.Errorf("%s: got %+v, %v", vendor, got, err)

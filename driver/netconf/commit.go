@@ -73,7 +73,7 @@ func (s *session) Confirm(ctx context.Context, token string) error {
 	if s.confirmed = err == nil && own; s.confirmed && len(results) > 1 {
 		s.proof = &proof{token, results[1:]}
 	} else if len(results) > 1 && results[1].Err == nil {
-		s.warn(fmt.Sprintf("the confirm was refused, so the trial was cancelled: %v", err))
+		s.warnings.Add(fmt.Sprintf("the confirm was refused, so the trial was cancelled: %v", err))
 	}
 	return err
 }

@@ -81,7 +81,7 @@ func (s *session) validateDirect(ctx context.Context, running, predicted *xmltre
 				return err
 			}
 		}
-		s.warn("the device cannot validate a change ahead of making it")
+		s.warnings.Add("the device cannot validate a change ahead of making it")
 		return nil
 	}
 	tests := make([]ncrpc.Op, len(edits))
@@ -101,7 +101,7 @@ func (s *session) validateDirect(ctx context.Context, running, predicted *xmltre
 	}
 	err := s.do(ctx, whole)
 	if hasTag(err, "operation-not-supported") {
-		s.warn(fmt.Sprintf("an edit that may depend on an earlier one could not be validated ahead: %v", firstError(results)))
+		s.warnings.Add(fmt.Sprintf("an edit that may depend on an earlier one could not be validated ahead: %v", firstError(results)))
 		return nil
 	}
 	return err
@@ -139,10 +139,10 @@ func (s *session) commitDirect(ctx context.Context) (driver.State, error) {
 	if script.staged {
 		// Some servers replace with a file where they are asked to merge it.
 		if !xmledit.Explains(script.before, running, xmledit.Under(s.compare.Model(ctx), abstract(script.edits))) {
-			return driver.State{}, fmt.Errorf("loading from a file changed more than the edit names, among %s; run without stage_url", paths(xmldiff.Diff(script.before, running)))
+			return driver.State{}, fmt.Errorf("loading from a file changed more than the edit names, among %s; run without stage_url", xmldiff.NameChanges(xmldiff.Diff(script.before, running)))
 		}
 	}
-	state := s.encode(running)
+	state := s.compare.Encode(running)
 	state.Unverified, state.Irreversible = unread.Unverified, unread.Irreversible
 	_, err = s.unreadInRunning(ctx, script.before, running, &state)
 	for _, g := range script.unasked {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
@@ -24,9 +23,8 @@ func (s *session) ListSchemas(ctx context.Context) (implemented, offered []schem
 	}
 	if s.onDefault() {
 		// A hello may name a module only as another's deviation (RFC 6020, 5.6.4.3).
-		for _, uri := range s.can.All() {
-			id, _, _ := strings.Cut(uri, "?")
-			for _, name := range splitList(ncrpc.NewCapabilities(uri).Param(id, "deviations")) {
+		for _, listed := range states.ReadHello(s.can).Entries {
+			for _, name := range listed.Deviations {
 				if !slices.ContainsFunc(implemented, func(m schemas.Module) bool { return m.Name == name }) {
 					implemented = append(implemented, schemas.Module{Name: name})
 				}
@@ -43,7 +41,7 @@ func (s *session) ListSchemas(ctx context.Context) (implemented, offered []schem
 func (s *session) offeredSchemas(ctx context.Context) (offered []states.Module, _ error) {
 	r := s.send(ctx, monitoringFilter(xmltree.New(monitoring, "schemas")))[0]
 	if _, ok := errors.AsType[*refused](r.Err); ok {
-		s.warn(fmt.Sprintf("the device refuses to list its schemas: %v", r.Err))
+		s.warnings.Add(fmt.Sprintf("the device refuses to list its schemas: %v", r.Err))
 		return nil, nil
 	} else if r.Err != nil {
 		return nil, r.Err

@@ -9,6 +9,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
@@ -54,7 +55,7 @@ func (s *session) Locks(ctx context.Context) (locks driver.Locks, err error) {
 			return locks, err
 		} else if err != nil {
 			locks.Candidate, locks.Notes = "unknown", append(locks.Notes, "the candidate could not be read: "+err.Error())
-		} else if locks.Candidate, locks.Edits = "clean", paths(st.edits()); locks.Edits != "" {
+		} else if locks.Candidate, locks.Edits = "clean", xmldiff.NameChanges(st.edits()); locks.Edits != "" {
 			locks.Candidate = "dirty"
 		}
 	}

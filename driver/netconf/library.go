@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -57,76 +56,29 @@ func (c *Cache) keepLibrary(contentID string, l library) {
 }
 
 // A library is fixed once it has been read.
-type library struct {
-	implemented []schemas.Module
-	imported    []string // for their types alone
-	// entries are those two kinds in that order, and their submodules.
-	entries []states.Module
-}
+type library = states.Listing
 
 // readLibrary takes running's modules from RFC 8525's tree, or else all from RFC 7895's.
-func readLibrary(data *xmltree.Node) (l library) {
-	var others []states.Module
-	defer func() { l.entries = append(l.entries, others...) }()
-	entry := func(n *xmltree.Node) states.Module {
-		m := states.Module{Name: n.Child("name").Value(), Revision: n.Child("revision").Value()}
-		for _, sub := range n.All("submodule") {
-			others = append(others, states.Module{Name: sub.Child("name").Value(), Revision: sub.Child("revision").Value()})
-		}
-		for _, d := range n.All("deviation") {
-			m.Deviations = append(m.Deviations, cmp.Or(d.Value(), d.Child("name").Value()))
-		}
-		return m
-	}
-	add := func(n *xmltree.Node) {
-		m := entry(n)
-		if name := n.Child("name").Value(); n.Child("conformance-type").Value() == "import" {
-			l.imported, others = append(l.imported, name), append(others, m)
-		} else {
-			m.Namespace = n.Child("namespace").Value()
-			l.entries = append(l.entries, m)
-			l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: n.Child("revision").Value(), Features: values(n, "feature")})
-		}
-	}
+func readLibrary(data *xmltree.Node) library {
 	root := data.Child("yang-library")
 	var moduleSets []string
 	for _, store := range root.All("datastore") {
 		for _, schema := range root.All("schema") {
 			if unprefixed(store.Child("name")) == string(ncrpc.Running) && store.Child("schema").Value() == schema.Child("name").Value() {
-				moduleSets = values(schema, "module-set")
+				moduleSets = schema.Values("module-set")
 			}
 		}
 	}
+	var modules []*xmltree.Node
 	for _, set := range root.All("module-set") {
 		if moduleSets == nil || slices.Contains(moduleSets, set.Child("name").Value()) {
-			for _, n := range set.All("module") {
-				add(n)
-			}
-			for _, n := range set.All("import-only-module") {
-				m := entry(n)
-				l.imported, others = append(l.imported, m.Name), append(others, m)
-			}
+			modules = slices.Concat(modules, set.All("module"), set.All("import-only-module"))
 		}
 	}
 	if root == nil {
-		for _, n := range data.Child("modules-state").All("module") {
-			add(n)
-		}
+		modules = data.Child("modules-state").All("module")
 	}
-	return l
-}
-
-// helloModules returns the modules that capabilities name (RFC 6020, 5.6.4).
-func helloModules(can ncrpc.Capabilities) (modules []schemas.Module) {
-	for _, uri := range can.All() {
-		// One at a time: two revisions of a module share a namespace.
-		one := ncrpc.NewCapabilities(uri)
-		id, _, _ := strings.Cut(uri, "?")
-		if name := one.Param(id, "module"); name != "" {
-			modules = append(modules, schemas.Module{Name: name, Revision: one.Param(id, "revision"), Features: splitList(one.Param(id, "features"))})
-		}
-	}
-	return modules
+	return states.ReadLibrary(modules)
 }
 
 // modules returns what the session's schema implements, sorted by name. The
@@ -138,14 +90,14 @@ func (s *session) modules(ctx context.Context) ([]schemas.Module, error) {
 		return nil, err
 	}
 	byName := map[string]schemas.Module{}
-	if s.onDefault() || len(l.implemented) == 0 {
-		for _, m := range helloModules(s.can) {
-			if m.Revision >= byName[m.Name].Revision && !slices.Contains(l.imported, m.Name) {
+	if s.onDefault() || len(l.Implemented) == 0 {
+		for _, m := range states.ReadHello(s.can).Implemented {
+			if m.Revision >= byName[m.Name].Revision && !slices.Contains(l.Imported, m.Name) {
 				byName[m.Name] = m
 			}
 		}
 	}
-	for _, m := range l.implemented {
+	for _, m := range l.Implemented {
 		byName[m.Name] = m
 	}
 	return slices.SortedFunc(maps.Values(byName), func(a, b schemas.Module) int { return cmp.Compare(a.Name, b.Name) }), nil
@@ -163,13 +115,13 @@ func (s *session) library(ctx context.Context) (library, error) {
 	}
 	r := s.send(ctx, ncrpc.Get{Filter: []*xmltree.Node{xmltree.New(yangLibrary, root)}})[0]
 	if _, ok := errors.AsType[*refused](r.Err); ok {
-		s.warn(fmt.Sprintf("the device refuses to show its YANG library, so only the modules in its hello count: %v", r.Err))
+		s.warnings.Add(fmt.Sprintf("the device refuses to show its YANG library, so only the modules in its hello count: %v", r.Err))
 		return library{}, nil
 	} else if r.Err != nil {
 		return library{}, r.Err
 	}
 	l := readLibrary(r.Reply.Data)
-	if s.onDefault() && len(l.implemented) > 0 {
+	if s.onDefault() && len(l.Implemented) > 0 {
 		s.cache.keepLibrary(id, l)
 	}
 	return l, nil

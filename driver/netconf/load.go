@@ -5,7 +5,6 @@ import (
 	"errors"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
 	"github.com/lockstep-netconf/lockstep/internal/transport/profile"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
@@ -106,7 +105,7 @@ func (s *session) vet(ctx context.Context, before, after *xmltree.Node) error {
 	if moved, err := s.compare.Diff(ctx, before, again); err != nil {
 		return err
 	} else if len(moved) > 0 {
-		return unfit("running reads differently each time, at %s, so no read could show whether the change was made; ignore those paths, and leave them out of the change", paths(moved))
+		return unfit("running reads differently each time, at %s, so no read could show whether the change was made; ignore those paths, and leave them out of the change", xmldiff.NameChanges(moved))
 	}
 	return nil
 }
@@ -150,13 +149,11 @@ func (s *session) loadCandidate(ctx context.Context, edits []ncrpc.Op) (st store
 
 // change takes the unverified paths from unread.
 func (s *session) change(ctx context.Context, before, after *xmltree.Node, unread driver.State) (driver.Change, error) {
-	changes, err := s.compare.Changes(ctx, s.stable(before), s.stable(after))
 	if s.profile.RevertsByModule && s.info.Mode != driver.Unprotected {
+		changes, _ := s.compare.Changes(ctx, s.stable(before), s.stable(after)) // Change fails likewise
 		s.warnOfReferences(ctx, changes)
 	}
-	change := driver.Change{Checkpoint: s.encode(before), Intended: s.encode(after), Diff: xmldiff.Format(changes) + states.Unshown(unread.Unverified)}
-	change.Intended.Unverified, change.Intended.Irreversible = unread.Unverified, unread.Irreversible
-	return change, err
+	return s.compare.Change(ctx, before, after, unread)
 }
 
 func asOps(edits []ncrpc.EditConfig) (ops []ncrpc.Op) {

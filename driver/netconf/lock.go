@@ -154,13 +154,13 @@ func (s *session) checkCleanAfter(ctx context.Context) error {
 	if err != nil || len(edits) == 0 {
 		return err
 	}
-	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", paths(edits))
+	return fmt.Errorf("someone edited the candidate just as we locked it, at %s; giving the lock back may have discarded their edits, so tell them before you run the change again", xmldiff.NameChanges(edits))
 }
 
 func (s *session) dirty(edits []xmldiff.Change, said *driver.Error) error {
 	s.refusal.dirty = true
 	said.Kind = driver.ErrDirty
-	what := fmt.Sprintf("has someone's uncommitted edits, at %s; they must commit or discard them", paths(edits))
+	what := fmt.Sprintf("has someone's uncommitted edits, at %s; they must commit or discard them", xmldiff.NameChanges(edits))
 	if len(edits) == 0 {
 		what = "reads as running does, but counts as modified: someone's edits changed nothing, or are hidden from this account; they must commit or discard them"
 	}

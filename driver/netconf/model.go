@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
@@ -45,15 +44,11 @@ func (s *session) listModules(ctx context.Context) ([]states.Module, error) {
 	if err != nil {
 		return nil, err
 	}
-	modules := slices.Clone(l.entries)
-	for _, uri := range s.can.All() {
-		one := ncrpc.NewCapabilities(uri)
-		space, _, _ := strings.Cut(uri, "?")
-		if name := one.Param(space, "module"); name != "" && s.onDefault() {
-			modules = append(modules, states.Module{Name: name, Revision: one.Param(space, "revision"), Namespace: space, Deviations: splitList(one.Param(space, "deviations"))})
-		}
+	modules := slices.Clone(l.Entries)
+	if s.onDefault() {
+		modules = append(modules, states.ReadHello(s.can).Entries...)
 	}
-	if len(l.entries) > 0 {
+	if len(l.Entries) > 0 {
 		return modules, nil
 	}
 	offered, err := s.offeredSchemas(ctx)
@@ -88,7 +83,7 @@ func (s *session) warnOfReferences(ctx context.Context, changes []xmldiff.Change
 				continue
 			}
 			if def := s.compare.Model(ctx).Top().Child(from).Def(); def == nil || def.Refers == nil || def.Refers(to.Space) {
-				s.warn("the confirm timer may not protect this change: /" + from.Local + " can refer to /" + to.Local +
+				s.warnings.Add("the confirm timer may not protect this change: /" + from.Local + " can refer to /" + to.Local +
 					", and the device reverts one module at a time and skips any that is then invalid; Lockstep finishes such a rollback while it can reach the device")
 				return
 			}

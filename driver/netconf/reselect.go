@@ -33,7 +33,7 @@ func (b binding) reselects() bool {
 // excludes reports whether a configuration leaves one of the sets unselectable.
 func excludes(config *xmltree.Node, sets []string) bool {
 	root := config.Child(helloRoot)
-	return root != nil && slices.ContainsFunc(sets, func(name string) bool { return !slices.Contains(values(root, "selectable"), name) })
+	return root != nil && slices.ContainsFunc(sets, func(name string) bool { return !slices.Contains(root.Values("selectable"), name) })
 }
 
 func selectionOf(config *xmltree.Node) *xmltree.Node {
@@ -121,10 +121,10 @@ func (d *displaced) Judge(change driver.Change, seen driver.State) (driver.Verdi
 	}
 	wrong := xmldiff.Diff(selectionOf(c[1]), selectionOf(c[0]))
 	if len(wrong) == 0 {
-		d.warn(fmt.Sprintf("the change made schema-set %s unselectable, so it was read back through %s, and only /schema-set-selection was compared",
+		d.warnings.Add(fmt.Sprintf("the change made schema-set %s unselectable, so it was read back through %s, and only /schema-set-selection was compared",
 			strings.Join(d.home, ", "), strings.Join(d.inUse(), ", ")))
 	}
-	return driver.Verdict{Holds: len(wrong) == 0, Ours: len(wrong) == 0, Missing: paths(wrong)}, nil
+	return driver.Verdict{Holds: len(wrong) == 0, Ours: len(wrong) == 0, Missing: xmldiff.NameChanges(wrong)}, nil
 }
 
 func (d *displaced) refuseWrite() error {

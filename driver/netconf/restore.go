@@ -90,7 +90,7 @@ func (s *session) writeUndo(ctx context.Context, have *xmltree.Node, undo [][]*x
 // removeHidden takes away what the edits made on a device without a candidate, and no
 // read shows. It returns the state that is left.
 func (s *session) removeHidden(ctx context.Context, running *xmltree.Node, want driver.State) (driver.State, error) {
-	state := s.encode(running)
+	state := s.compare.Encode(running)
 	if !s.bound.Asks || len(want.Irreversible) > 0 {
 		return state, nil
 	}

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
@@ -33,7 +31,7 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 		}
 	}
 	if _, hidden := errors.AsType[*refused](err); hidden && results[0].Err == nil {
-		s.warn(fmt.Sprintf("the device says that it saved, but does not show its startup configuration: %v", err))
+		s.warnings.Add(fmt.Sprintf("the device says that it saved, but does not show its startup configuration: %v", err))
 		return nil
 	}
 	if err := firstError(results); err != nil {
@@ -49,12 +47,8 @@ func (s *session) saveByRPC(ctx context.Context) error {
 		return err
 	}
 	r := s.send(ctx, ncrpc.Raw{Body: body})[0]
-	if r.Err != nil || r.Reply.Root.Child("ok") != nil || s.profile.SaveReply != "" && says(r.Reply.Root, s.profile.SaveReply) {
+	if r.Err != nil || r.Reply.Root.Child("ok") != nil || s.profile.SaveReply != "" && r.Reply.Root.Says(s.profile.SaveReply) {
 		return r.Err
 	}
 	return fmt.Errorf("the reply to %s does not say that the device saved%s", body.Local, quote(r.Reply.Root.Child("result").Value()))
-}
-
-func says(n *xmltree.Node, text string) bool {
-	return strings.Contains(n.Text, text) || slices.ContainsFunc(n.Children, func(c *xmltree.Node) bool { return says(c, text) })
 }

@@ -56,22 +56,16 @@ type session struct {
 	script     *script         // without a candidate, what Commit is to send
 	files      map[string]bool // those to delete, and whether each is known to exist
 	showsFiles bool            // the device answers get-config of a URL
-	warnings   []string
+	warnings   states.Warnings
 }
+
+func (s *session) Warnings() []string { return s.warnings.Take() }
 
 func (s *session) Info() driver.Info {
 	info := s.info
 	info.FragileRevert = s.profile.FragileRevert
 	return info
 }
-
-func (s *session) Warnings() []string {
-	warnings := s.warnings
-	s.warnings = nil
-	return warnings
-}
-
-func (s *session) warn(warning string) { s.warnings = append(s.warnings, warning) }
 
 func (s *session) Close() error { return s.rpc.Close() }
 
@@ -88,7 +82,7 @@ func (s *session) send(ctx context.Context, ops ...ncrpc.Op) []ncrpc.Result {
 		if r.Reply != nil {
 			for _, w := range r.Reply.Warnings {
 				if len(s.warnings) < maxWarnings {
-					s.warn(w.Error())
+					s.warnings.Add(w.Error())
 				}
 			}
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
@@ -41,7 +42,9 @@ func (s *session) bindStage(req driver.Request) {
 	s.bound.Stage = prefix + "lockstep-" + req.ID + "-" + strings.ToLower(rand.Text()[:8])
 }
 
-func (s *session) goInline(why string) { s.warn("the change is sent inline, not from a file: " + why) }
+func (s *session) goInline(why string) {
+	s.warnings.Add("the change is sent inline, not from a file: " + why)
+}
 
 func (b binding) editFile(i int) string  { return fmt.Sprintf("%s-%d.xml", b.Stage, i+1) }
 func (b binding) checkpointFile() string { return b.Stage + "-checkpoint.xml" }
@@ -187,7 +190,7 @@ func (s *session) reload(ctx context.Context, edits []ncrpc.Op, want stores) err
 	if wrong, err := s.compare.Diff(ctx, want.candidate, got.candidate); err != nil {
 		return err
 	} else if len(wrong) > 0 {
-		return fmt.Errorf("the candidate differs at %s", paths(wrong))
+		return fmt.Errorf("the candidate differs at %s", xmldiff.NameChanges(wrong))
 	}
 	return nil
 }
@@ -212,7 +215,7 @@ func (s *session) unstage(ctx context.Context) error {
 		// Servers share no tag for an absent file, so look for it.
 		if err != nil && (s.files[url] || hasTag(err, "access-denied") ||
 			s.do(ctx, fetch(url)) == nil || s.validates() && s.lease == (lease{}) && s.do(ctx, ncrpc.Validate{Source: file}) == nil) {
-			s.warn(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
+			s.warnings.Add(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
 		}
 		delete(s.files, url)
 	}

@@ -7,13 +7,9 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
-	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
-
-// maxNamed is how many paths a message names.
-const maxNamed = 5
 
 func (s *session) get(source ncrpc.Datastore) ncrpc.Op {
 	return ncrpc.GetConfig{Source: source, Filter: s.filter, Lazy: len(s.profile.Volatile) == 0}
@@ -35,16 +31,11 @@ func (s *session) config(r ncrpc.Result) (*xmltree.Node, error) {
 		return nil, unfit("the device shows its configuration as CLI text, which cannot be compared or restored; connect to its YANG-based NETCONF server")
 	}
 	if len(s.profile.Volatile) > 0 {
-		s.dropVolatile(data)
+		data.Walk(func(n *xmltree.Node) {
+			n.Attrs = slices.DeleteFunc(n.Attrs, func(a xmltree.Attr) bool { return slices.Contains(s.profile.Volatile, a.Local) })
+		})
 	}
 	return data, nil
-}
-
-func (s *session) dropVolatile(n *xmltree.Node) {
-	n.Attrs = slices.DeleteFunc(n.Attrs, func(a xmltree.Attr) bool { return slices.Contains(s.profile.Volatile, a.Local) })
-	for _, c := range n.Children {
-		s.dropVolatile(c)
-	}
 }
 
 // state is config as a transaction keeps it.
@@ -56,13 +47,9 @@ func (s *session) state(r ncrpc.Result) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	state := s.encode(config)
+	state := s.compare.Encode(config)
 	s.remember(r.Reply.Sum, state.Digest)
 	return state, nil
-}
-
-func (s *session) encode(config *xmltree.Node) driver.State {
-	return states.EncodeAs(config, s.stable(config))
 }
 
 func (s *session) Read(ctx context.Context) (driver.State, error) {
@@ -92,9 +79,4 @@ func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict
 		Edits: abstract(edits), Predicted: s.target == ncrpc.Running, Trimmed: s.trimmed,
 		Accept: func(xmledit.Rewrite) bool { return true },
 	}, change, seen, &s.warnings)
-}
-
-// paths names where changes are, without their values.
-func paths(changes []xmldiff.Change) string {
-	return xmldiff.NameSome(xmldiff.Places(changes), maxNamed)
 }

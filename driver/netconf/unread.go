@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
@@ -42,18 +41,8 @@ func (s *session) unreadInCandidate(ctx context.Context, edits []xmledit.Edit, s
 	}
 	states.Unverify(&unread, states.Only(gaps, xmledit.Absent), true)
 
-	var doubtful []gap
-	for _, g := range states.Only(gaps, xmledit.Wrong) {
-		switch {
-		case g.Edit == nil && g.At.Def() == nil: // only a model knows what a device keeps of its own accord
-		case g.Valued() && (g.Secret() || xmledit.Hashed(g.Edit, g.Have) || s.ignored(g)):
-			states.Unverify(&unread, []gap{g}, false)
-		case g.Valued() && masklike(g.Have.Value()):
-			states.Unverify(&unread, []gap{g}, true)
-		default:
-			doubtful = append(doubtful, g)
-		}
-	}
+	// Only a model knows what a device keeps of its own accord.
+	doubtful := s.compare.Doubtful(slices.DeleteFunc(slices.Clone(gaps), func(g gap) bool { return g.Edit == nil && g.At.Def() == nil }), &unread)
 	lost := s.lossesAtRisk(ctx, st.running, edits, slices.ContainsFunc(st.edits(), removesMany))
 	if len(s.profile.Masks) == 0 { // or the device marks what it withholds
 		lost.removals = states.Only(gaps, xmledit.Unremoved)
@@ -70,37 +59,24 @@ func (s *session) unreadInCandidate(ctx context.Context, edits []xmledit.Edit, s
 	return unread, true, s.checkRespelled(ctx, doubtful)
 }
 
-// masklike reports whether a value may stand in for whatever is written, as <removed> or xxxx does.
-func masklike(value string) bool {
-	return value == "" || strings.ContainsAny(value[:1], "*<#/[(?") || len(value) > 2 && strings.Trim(value, value[:1]) == ""
-}
-
-func (s *session) ignored(g gap) bool {
-	return len(s.ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: g.Path, After: g.Have}})) == 0
-}
-
 // checkRespelled tells a device that stores a value in its own words from one that
 // has dropped the edit: only the first writes those words again where they are gone.
 func (s *session) checkRespelled(ctx context.Context, gaps []gap) error {
 	if len(gaps) == 0 {
 		return nil
 	}
-	if !slices.ContainsFunc(gaps, func(g gap) bool { return !g.Valued() }) {
-		r := s.send(ctx, ncrpc.DiscardChanges{}, ncrpc.EditConfig{Target: s.target, Config: xmledit.Probe(xmledit.AsRead(gaps), "delete"), DefaultOperation: "none"}, s.get(s.target),
-			s.probe(gaps, "merge"), s.get(s.target))
-		if err := firstError(r); errors.Is(err, driver.ErrLost) {
-			return err
-		}
-		without, errWithout := s.config(r[2])
-		with, errWith := s.config(r[4])
-		shown := func(config *xmltree.Node) func(gap) bool { return func(g gap) bool { return g.ShownIn(config) } }
-		if read := xmledit.AsRead(gaps); errWithout == nil && errWith == nil &&
-			!slices.ContainsFunc(read, shown(without)) && len(slices.DeleteFunc(read, shown(with))) == 0 {
-			return nil
-		}
+	err := s.startAsking(ctx)
+	if err == nil {
+		err = states.Respelled(gaps, func(edit xmledit.Edit) (*xmltree.Node, error) {
+			r := s.send(ctx, ncrpc.EditConfig{Target: s.target, Config: edit.Config, DefaultOperation: edit.DefaultOperation}, s.get(s.target))
+			return s.config(r[1]) // the read tells more than the answer
+		})
+	}
+	if err == nil || errors.Is(err, driver.ErrLost) {
+		return err
 	}
 	return &driver.Error{Path: gaps[0].Path.String(), Message: fmt.Sprintf(
-		"the device accepts the edit, but its candidate stays as it was, at %s; write it another way, such as with operation replace on its parent", gapPaths(gaps))}
+		"the device accepts the edit, but its candidate stays as it was, at %s; write it another way, such as with operation replace on its parent", xmledit.Name(gaps))}
 }
 
 // losses are where edits may take away something unread.
@@ -134,7 +110,7 @@ func (s *session) lossesAtRisk(ctx context.Context, running *xmltree.Node, edits
 		wipes = xmledit.Wipes(running, edits)
 	}
 	if i := slices.IndexFunc(wipes, func(w xmledit.Wipe) bool { return w.Lists }); i >= 0 && restricted {
-		s.warn(fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, and only the device's own revert brings them back", wipes[i].Path))
+		s.warnings.Add(fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, and only the device's own revert brings them back", wipes[i].Path))
 	}
 	return losses{wipes: wipes, cases: xmledit.Displaced(running, edits)}
 }
@@ -206,7 +182,7 @@ func (s *session) spare(ctx context.Context, have *xmltree.Node, entries []*xmlt
 	}
 	lost, err := s.withheld(ctx, have, entries)
 	if err == nil && len(lost) > 0 {
-		err = unfit("no exact undo exists: the device moves an entry only by having it written again, which would erase %s, since no read shows that", gapPaths(lost))
+		err = unfit("no exact undo exists: the device moves an entry only by having it written again, which would erase %s, since no read shows that", xmledit.Name(lost))
 	}
 	return err
 }
@@ -273,8 +249,4 @@ func (s *session) unreadInRunning(ctx context.Context, before, running *xmltree.
 	}
 	states.Unverify(state, hidden, !s.bound.Asks)
 	return hidden, errors.Join(err, s.compare.Err())
-}
-
-func gapPaths(gaps []gap) string {
-	return xmldiff.NameSome(xmledit.Places(gaps), maxNamed)
 }

@@ -16,7 +16,7 @@ func (s *session) overlook(err error) error {
 	if s.info.Mode == driver.Timed && !s.profile.CommitHistory {
 		return s.abandon(err.Error()) // here nothing else shows that a confirm took
 	}
-	s.warn(err.Error() + "; the result rests on reading the device")
+	s.warnings.Add(err.Error() + "; the result rests on reading the device")
 	s.unanswered = true
 	return nil
 }

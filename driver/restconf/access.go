@@ -31,7 +31,7 @@ type denial struct {
 
 func (l library) accessIn(running *xmltree.Node) access {
 	rules := running.Child("nacm")
-	if !slices.ContainsFunc(l.implemented, func(m schemas.Module) bool { return m.Name == acmModule }) || rules.Child("enable-nacm").Value() == "false" {
+	if !slices.ContainsFunc(l.Implemented, func(m schemas.Module) bool { return m.Name == acmModule }) || rules.Child("enable-nacm").Value() == "false" {
 		return access{known: rules != nil}
 	}
 	a := access{known: true, opaque: rules == nil || rules.Child("read-default").Value() == "deny"}
@@ -52,7 +52,7 @@ func parseRulePath(text string) (path xmldiff.Path) {
 	for strings.HasPrefix(text, "/") {
 		end := strings.IndexAny(text[1:]+"/", "/[") + 1
 		name := text[strings.LastIndexAny(text[:end], "/:")+1 : end]
-		if !isName(name) {
+		if !xmltree.IsName(name) {
 			break
 		}
 		step := xmldiff.Step{Name: xmltree.Name{Local: name}}

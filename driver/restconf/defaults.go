@@ -34,7 +34,7 @@ func (s *session) readDefaults(ctx context.Context) (defaults, error) {
 		if errors.Is(err, driver.ErrLost) {
 			return d, err
 		}
-		for _, uri := range texts(tree.Child("capabilities").All("capability")) {
+		for _, uri := range tree.Child("capabilities").Values("capability") {
 			d.explicit = d.explicit || uri == capabilityPrefix+"defaults:1.0?basic-mode=explicit"
 			d.reportable = d.reportable || strings.HasPrefix(uri, capabilityPrefix+"with-defaults:")
 		}

@@ -80,7 +80,7 @@ func FuzzReply(f *testing.F) {
 			t.Errorf("the refusal is %q", r.refusal().Message)
 		}
 		for _, n := range r.nodes {
-			for _, m := range newLibrary(n).implemented {
+			for _, m := range newLibrary(n).Implemented {
 				if strings.ContainsAny(m.Name, "/?#%:=") {
 					t.Errorf("the module %q would alter a URL", m.Name)
 				}
@@ -113,7 +113,7 @@ func FuzzRulePath(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		path := parseRulePath(text)
 		for i, step := range path {
-			if !isName(step.Local) || !strings.Contains(text, step.Local) || len(step.Keys) < 2 && !(denial{path: path[i : i+1]}).meets(path[i:]) {
+			if !xmltree.IsName(step.Local) || !strings.Contains(text, step.Local) || len(step.Keys) < 2 && !(denial{path: path[i : i+1]}).meets(path[i:]) {
 				t.Errorf("%q gave the step %+v", text, step)
 			}
 		}

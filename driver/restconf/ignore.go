@@ -29,7 +29,7 @@ func (s *session) volatile(config *xmltree.Node) map[*xmltree.Node]bool {
 				step.Keys = append(step.Keys, xmldiff.Key{Name: leaf.Local, Value: leaf.Text})
 			}
 			at := append(slices.Clip(path), step)
-			if !reached && len(s.ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: at, After: c}})) == 0 {
+			if !reached && s.ignore.Covers(at, c) {
 				found[c] = true
 			} else if !wiped {
 				walk(c, at, below)

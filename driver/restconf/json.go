@@ -101,7 +101,7 @@ func (r jsonReader) members(parent string, depth int) (nodes []*xmltree.Node, er
 		}
 		text, _ := token.(string)
 		name := xmltree.Name{Space: parent, Local: text}
-		if module, local, ok := strings.Cut(text, ":"); ok && isName(module) {
+		if module, local, ok := strings.Cut(text, ":"); ok && xmltree.IsName(module) {
 			name = xmltree.Name{Space: r.library.namespace(module), Local: local}
 		}
 		switch {
@@ -109,7 +109,7 @@ func (r jsonReader) members(parent string, depth int) (nodes []*xmltree.Node, er
 			return nil, fmt.Errorf("the member %.80q is an annotation (RFC 7952), which is supported only in XML", text)
 		case name.Space == "" && text == "data":
 			name.Space = restconfSpace
-		case name.Space == "" || !isName(name.Local):
+		case name.Space == "" || !xmltree.IsName(name.Local):
 			return nil, fmt.Errorf("the member %.80q is not a YANG name; at the top, write module:name", text)
 		}
 		if seen[name] {
@@ -126,8 +126,6 @@ func (r jsonReader) members(parent string, depth int) (nodes []*xmltree.Node, er
 	return nodes, err
 }
 
-func isName(s string) bool { return s != "" && xmltree.NameLen(s) == len(s) }
-
 // values reads one value, which is an element or an array of them.
 func (r jsonReader) values(name xmltree.Name, suffix string, depth int) ([]*xmltree.Node, error) {
 	token, err := r.Token()
@@ -139,7 +137,7 @@ func (r jsonReader) values(name xmltree.Name, suffix string, depth int) ([]*xmlt
 	case string:
 		n.Text, kind = v, typeString
 		// An identity's prefix is its module's name (RFC 7951, 6.8).
-		if module, id, _ := strings.Cut(v, ":"); isName(id) && r.library.namespaces[module] != "" {
+		if module, id, _ := strings.Cut(v, ":"); xmltree.IsName(id) && r.library.namespaces[module] != "" {
 			n.Scope = &xmltree.Scope{Prefix: module, URI: r.library.namespace(module)}
 		}
 	case json.Number, bool:

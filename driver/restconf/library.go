@@ -23,58 +23,34 @@ const (
 
 // A library maps between the modules of URLs and JSON, and the namespaces of XML.
 type library struct {
-	implemented         []schemas.Module
+	states.Listing
 	namespaces, modules map[string]string
-	// entries are the implemented modules and then all others, and locations their URLs.
-	entries   []states.Module
-	locations map[string][]string
+	locations           map[string][]string // the URLs of modules and submodules
 }
 
 // newLibrary reads the tree of RFC 8525 or of RFC 7895.
 func newLibrary(root *xmltree.Node) library {
 	l := library{namespaces: map[string]string{}, modules: map[string]string{}, locations: map[string][]string{}}
-	var others []states.Module
-	entry := func(n *xmltree.Node, implemented bool) states.Module {
-		m := states.Module{Name: n.Child("name").Value(), Revision: n.Child("revision").Value()}
-		for _, d := range n.All("deviation") {
-			m.Deviations = append(m.Deviations, cmp.Or(d.Value(), d.Child("name").Value()))
-		}
-		if implemented || l.locations[m.Name] == nil {
-			l.locations[m.Name] = texts(append(n.All("location"), n.All("schema")...))
-		}
-		return m
-	}
+	var usable []*xmltree.Node
 	for _, set := range append(root.All("module-set"), root) {
 		for _, n := range append(set.All("module"), set.All("import-only-module")...) {
 			name, space := n.Child("name").Value(), n.Child("namespace").Value()
-			if !isName(name) || space == "" {
+			if !xmltree.IsName(name) || space == "" {
 				continue
 			}
-			l.namespaces[name], l.modules[space] = space, name
-			for _, sub := range n.All("submodule") {
-				others = append(others, entry(sub, false))
+			l.namespaces[name], l.modules[space], usable = space, name, append(usable, n)
+			for _, part := range append(n.All("submodule"), n) {
+				implemented := part.Local == "module" && part.Child("conformance-type").Value() != "import"
+				if name := part.Child("name").Value(); implemented || l.locations[name] == nil {
+					l.locations[name] = append(part.Values("location"), part.Values("schema")...)
+				}
 			}
-			if n.Local != "module" || n.Child("conformance-type").Value() == "import" {
-				others = append(others, entry(n, false))
-				continue
-			}
-			m := entry(n, true)
-			m.Namespace = space
-			l.entries = append(l.entries, m)
-			l.implemented = append(l.implemented, schemas.Module{Name: name, Revision: m.Revision, Features: texts(n.All("feature"))})
 		}
 	}
-	l.entries = append(l.entries, others...)
-	slices.SortStableFunc(l.implemented, func(a, b schemas.Module) int { return cmp.Compare(a.Name, b.Name) })
-	l.implemented = slices.CompactFunc(l.implemented, func(a, b schemas.Module) bool { return a.Name == b.Name })
+	l.Listing = states.ReadLibrary(usable)
+	slices.SortStableFunc(l.Implemented, func(a, b schemas.Module) int { return cmp.Compare(a.Name, b.Name) })
+	l.Implemented = slices.CompactFunc(l.Implemented, func(a, b schemas.Module) bool { return a.Name == b.Name })
 	return l
-}
-
-func texts(nodes []*xmltree.Node) (all []string) {
-	for _, n := range nodes {
-		all = append(all, n.Value())
-	}
-	return all
 }
 
 // namespace falls back on the IETF's pattern, which module turns back into the
@@ -84,7 +60,7 @@ func (l library) namespace(module string) string {
 }
 
 func (l library) module(space string) string {
-	if name, ok := strings.CutPrefix(space, ietfSpace); ok && l.modules[space] == "" && isName(name) {
+	if name, ok := strings.CutPrefix(space, ietfSpace); ok && l.modules[space] == "" && xmltree.IsName(name) {
 		return name
 	}
 	return l.modules[space]
@@ -113,7 +89,7 @@ func (l library) spelling(def *shape.Def, n *xmltree.Node) string {
 	}
 	space, _ := n.Scope.Lookup(prefix)
 	name := builtin(def, n)
-	if l.modules[space] != "" && (name == "identityref" || name == "" && kind == "" && prefixed && isName(id)) {
+	if l.modules[space] != "" && (name == "identityref" || name == "" && kind == "" && prefixed && xmltree.IsName(id)) {
 		return l.modules[space] + ":" + id
 	}
 	return n.Text

@@ -21,7 +21,7 @@ import (
 const monitoringModule = "ietf-netconf-monitoring"
 
 func (s *session) setComparer(bound shape.Bound) {
-	list := func(context.Context) ([]states.Module, error) { return s.library.entries, nil }
+	list := func(context.Context) ([]states.Module, error) { return s.library.Entries, nil }
 	s.compare = &states.Comparer{
 		Bound: bound(s.info.SchemaSet), Library: states.Library{List: list, Texts: s.moduleTexts},
 		Dialect: xmldiff.Dialect{Insert: true}, Ignore: s.ignore, Stable: s.stable,

@@ -139,7 +139,7 @@ func (s *session) enter(ctx context.Context, root string) error {
 			if err != nil {
 				return err
 			}
-			if l := newLibrary(tree); len(l.implemented) > 0 {
+			if l := newLibrary(tree); len(l.Implemented) > 0 {
 				s.library = l
 				return nil
 			}
@@ -191,7 +191,7 @@ func (s *session) readCatalog(ctx context.Context) error {
 	c.roots = map[string]string{}
 	if module := "ietf-schema-selection"; s.library.namespaces[module] != "" {
 		tree, err := s.top(ctx, module, "schema-set-selection")
-		c.selectable, c.standard = texts(tree.All("selectable")), tree.Child("default").Value()
+		c.selectable, c.standard = tree.Values("selectable"), tree.Child("default").Value()
 		for _, set := range c.selectable {
 			c.roots[set] = s.root + "/schema/" + escape(set)
 		}
@@ -240,7 +240,7 @@ func (s *session) bind(ctx context.Context, edits []driver.Edit, pinned bool) (e
 			wants[i] = append(wants[i], v.Want)
 		}
 	}
-	standard := s.library.implemented
+	standard := s.library.Implemented
 	chosen, err := schemas.Choose(wants, schemas.Offer{
 		Selectable: s.catalog.selectable, Default: s.catalog.standard,
 		Modules: func(sets []string) ([]schemas.Module, error) {
@@ -248,7 +248,7 @@ func (s *session) bind(ctx context.Context, edits []driver.Edit, pinned bool) (e
 				return standard, nil
 			}
 			err := s.enterSet(ctx, sets[0])
-			return s.library.implemented, err
+			return s.library.Implemented, err
 		},
 	})
 	explain := strings.NewReplacer("no module "+unloadable, "no use for the format ", unloadable, "the format ").Replace
@@ -279,7 +279,7 @@ func (s *session) Describe(_ context.Context, detail bool) (driver.Description, 
 		d.Selection = "url"
 	}
 	if detail {
-		d.Modules = s.library.implemented
+		d.Modules = s.library.Implemented
 		for _, set := range d.Selectable {
 			d.Sets = append(d.Sets, driver.SchemaSet{Name: set})
 		}

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 )
 
@@ -158,11 +159,9 @@ func (s *session) Lock(ctx context.Context) error {
 	if quietAt.IsZero() {
 		return nil
 	}
-	select {
-	case <-ctx.Done():
+	if pause.For(ctx, time.Until(quietAt)) != nil {
 		return context.Cause(ctx)
-	case <-time.After(time.Until(quietAt)):
 	}
-	s.warnings = append(s.warnings, "a write may have gone unanswered, so the device was read only after write_grace; should it land later still, `lockstep drift` shows it")
+	s.warnings.Add("a write may have gone unanswered, so the device was read only after write_grace; should it land later still, `lockstep drift` shows it")
 	return nil
 }

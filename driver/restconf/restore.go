@@ -23,12 +23,12 @@ func (s *session) Restore(ctx context.Context, current, want driver.State) (driv
 		return driver.State{}, err
 	}
 	if len(want.Irreversible) > 0 {
-		return s.encode(running), nil
+		return s.compare.Encode(running), nil
 	}
 	if running, err = s.settleDoubt(ctx, c[0], running); err != nil {
 		return driver.State{}, err
 	}
-	state := s.encode(running)
+	state := s.compare.Encode(running)
 	state.Cleared = want.Unverified
 	return state, nil
 }

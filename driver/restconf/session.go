@@ -33,8 +33,10 @@ type session struct {
 
 	keys     map[string]keying // by route
 	loaded   *script
-	warnings []string
+	warnings states.Warnings
 }
+
+func (s *session) Warnings() []string { return s.warnings.Take() }
 
 func (s *session) Info() driver.Info { return s.info }
 
@@ -89,7 +91,7 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 	if err = cmp.Or(s.compare.Err(), err); err != nil {
 		return driver.Change{}, err
 	}
-	change := driver.Change{Checkpoint: s.encode(running)}
+	change := driver.Change{Checkpoint: s.compare.Encode(running)}
 	// The prediction is a guess, so it does not decide whether there is work.
 	if len(script.survey.work) == 0 {
 		script.stages, script.survey = nil, survey{}
@@ -104,12 +106,13 @@ func (s *session) Load(ctx context.Context) (driver.Change, error) {
 		return driver.Change{}, err
 	}
 	unread := script.survey.unread()
-	change.Intended, change.Diff = s.encode(script.intended), xmldiff.Format(changes)
+	change.Intended, change.Diff = s.compare.Encode(script.intended), xmldiff.Format(changes)
 	change.Intended.Unverified, change.Intended.Irreversible = unread.Unverified, unread.Irreversible
 	if change.Diff == "" {
-		change.Diff = "~ " + xmldiff.NameSome(xmledit.Places(script.survey.work), maxNamed) + ": may change; only the device can tell\n"
+		change.Diff = "~ " + xmledit.Name(script.survey.work) + ": may change; only the device can tell\n"
 	}
-	s.loaded, s.warnings = script, append(s.warnings, "RESTCONF cannot validate a change ahead of making it")
+	s.loaded = script
+	s.warnings.Add("RESTCONF cannot validate a change ahead of making it")
 	return change, nil
 }
 
@@ -152,7 +155,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.
 	if err != nil {
 		return script.survey.erased(), err
 	}
-	state = s.encode(now)
+	state = s.compare.Encode(now)
 	script.survey.answered(&state, true)
 	err = s.noteHidden(ctx, script, now, &state)
 	s.setCutShort(err != nil)
@@ -174,7 +177,7 @@ func (s *session) Read(ctx context.Context) (driver.State, error) {
 	if err != nil {
 		return driver.State{}, err
 	}
-	state := s.encode(config)
+	state := s.compare.Encode(config)
 	gaps, err := s.doubtful(ctx, config)
 	states.Unverify(&state, gaps, false)
 	return state, err
@@ -205,10 +208,6 @@ func (s *session) datastore(ctx context.Context, path string) (data *xmltree.Nod
 	}
 	s.tagged = s.tagged || r.tag() != ""
 	return xmltree.New(netconfSpace, "data", nodes...), r.tag(), nil
-}
-
-func (s *session) encode(config *xmltree.Node) driver.State {
-	return states.EncodeAs(config, s.stable(config))
 }
 
 func (s *session) Judge(change driver.Change, seen driver.State) (driver.Verdict, error) {
@@ -246,12 +245,6 @@ func (s *session) Save(ctx context.Context, running driver.State) error {
 		return fmt.Errorf("%s answered %.200q", s.profile.saveRPC, result)
 	}
 	return nil
-}
-
-func (s *session) Warnings() []string {
-	warnings := s.warnings
-	s.warnings = nil
-	return warnings
 }
 
 func (s *session) Release(context.Context) error { return s.Close() }

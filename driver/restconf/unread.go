@@ -11,7 +11,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
-	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
@@ -22,7 +21,6 @@ import (
 const (
 	// maxAsked bounds the questions about what removed nodes may hold.
 	maxAsked = 200
-	maxNamed = 5
 )
 
 var errRewrite = errors.New("the device moves an entry only by having it written again")
@@ -102,7 +100,7 @@ func (s *session) surveyWipes(ctx context.Context, v *survey, running *xmltree.N
 		if wiped = append(wiped, w.Node); rules.barsEntry(w.Path, w.Node) {
 			v.lost = append(v.lost, gap{Path: w.Path})
 		} else if rules.opaque && w.Lists {
-			s.warnings = append(s.warnings, fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, for good", w.Path))
+			s.warnings.Add(fmt.Sprintf("the change deletes or replaces all of %s; any entries in it that this account cannot read go too, for good", w.Path))
 		}
 	}
 	withheld := slices.Concat(xmledit.Withheld(running, s.compare.Model(ctx), wiped), xmledit.Displaced(running, edits))
@@ -134,8 +132,8 @@ func (s *session) surveyWipes(ctx context.Context, v *survey, running *xmltree.N
 		unannounced = append(unannounced, a.gap)
 	}
 	if unannounced = states.Without(unannounced, v.likely); len(unannounced) > 0 && rules.opaque {
-		s.warnings = append(s.warnings, fmt.Sprintf("the change also takes away %s, if that is there and hidden from this account; should the change be interrupted, a rollback cannot tell",
-			xmldiff.NameSome(xmledit.Places(unannounced), maxNamed)))
+		s.warnings.Add(fmt.Sprintf("the change also takes away %s, if that is there and hidden from this account; should the change be interrupted, a rollback cannot tell",
+			xmledit.Name(unannounced)))
 	}
 	v.work = append(v.work, v.lost...)
 	return nil
@@ -221,7 +219,7 @@ func (s *session) spare(ctx context.Context, have *xmltree.Node, entries []*xmlt
 	if len(lost) == 0 {
 		return s.compare.Err()
 	}
-	return fmt.Errorf("%w, which would erase %s if no read shows that; use an account that may read it", errRewrite, xmldiff.NameSome(xmledit.Places(lost), maxNamed))
+	return fmt.Errorf("%w, which would erase %s if no read shows that; use an account that may read it", errRewrite, xmledit.Name(lost))
 }
 
 // unemptied returns running without the empty containers that the edits name. They

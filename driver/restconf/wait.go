@@ -6,6 +6,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 )
 
 // This file has how long a device may take, and the wait for one that is locked.
@@ -35,14 +37,9 @@ func (w *wait) pause(ctx context.Context) bool {
 	if w.left <= 0 {
 		return false
 	}
-	pause := min(w.next, w.left)
-	w.left, w.next = w.left-pause, min(2*w.next, longestPause)
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(pause):
-		return true
-	}
+	delay := min(w.next, w.left)
+	w.left, w.next = w.left-delay, min(2*w.next, longestPause)
+	return pause.For(ctx, delay) == nil
 }
 
 // unlocked repeats a try that a lock refused, if it may wait. Such a write was not

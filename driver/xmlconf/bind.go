@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -91,9 +92,9 @@ func (s *session) bind(req driver.Request) (err error) {
 	switch {
 	case req.StageURL == "" || len(req.Edits) == 0:
 	case s.target != candidate:
-		s.warn("the change is sent inline, not from a file: the device has no candidate to try a file in")
+		s.warnings.Add("the change is sent inline, not from a file: the device has no candidate to try a file in")
 	case !slices.Contains(strings.Split(s.can.Param(base+"#url", "protocol"), ","), strings.ToLower(scheme)):
-		s.warn(fmt.Sprintf("the change is sent inline, not from a file: the device does not offer #url with the protocol %q", scheme))
+		s.warnings.Add(fmt.Sprintf("the change is sent inline, not from a file: the device does not offer #url with the protocol %q", scheme))
 	default:
 		s.bound.Stage = req.StageURL + "lockstep-" + req.ID + "-" + strings.ToLower(rand.Text()[:8]) // devices can share a directory
 	}
@@ -111,7 +112,7 @@ func (s *session) choose(number int, edit driver.Edit) (driver.Variant, error) {
 			}
 			v.Want.AllowVersionMismatch = v.Want.AllowVersionMismatch && lenient
 			if chosen, err := schemas.Choose([][]schemas.Want{{v.Want}}, offer); err == nil {
-				if s.warn(chosen.Warnings...); len(edit.Variants) > 1 || !v.Want.IsZero() {
+				if s.warnings.Add(chosen.Warnings...); len(edit.Variants) > 1 || !v.Want.IsZero() {
 					s.info.Choices = append(s.info.Choices, driver.Choice{Edit: number, Variant: i + 1, Why: chosen.Choices[0].Why})
 				}
 				return v, nil
@@ -122,16 +123,7 @@ func (s *session) choose(number int, edit driver.Edit) (driver.Variant, error) {
 }
 
 // modules reads the hello as RFC 6020, 5.6.4, does. The draft has no other list of models.
-func (s *session) modules() (modules []schemas.Module) {
-	for _, uri := range s.can.All() {
-		uri, _, _ = strings.Cut(uri, "?")
-		if m := (schemas.Module{Name: s.can.Param(uri, "module"), Revision: s.can.Param(uri, "revision")}); m.Name != "" {
-			m.Features = strings.FieldsFunc(s.can.Param(uri, "features"), func(r rune) bool { return r == ',' })
-			modules = append(modules, m)
-		}
-	}
-	return modules
-}
+func (s *session) modules() []schemas.Module { return states.ReadHello(s.can).Implemented }
 
 func (s *session) Describe(_ context.Context, detail bool) (d driver.Description, _ error) {
 	if detail {

@@ -58,7 +58,7 @@ func (s *session) learnOrder(want, got *node) bool {
 			}
 			return nil
 		})
-		s.warn(fmt.Sprintf("the device does not keep %s in the order in which it is written, so the order of that list is taken to mean nothing; bind a model to say otherwise", c.Path))
+		s.warnings.Add(fmt.Sprintf("the device does not keep %s in the order in which it is written, so the order of that list is taken to mean nothing; bind a model to say otherwise", c.Path))
 	}
 	return len(s.rules().Diff(want, got)) == 0
 }

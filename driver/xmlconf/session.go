@@ -29,27 +29,16 @@ type session struct {
 	compare  *states.Comparer
 	before   *node  // running, as Load read it
 	target   string // the datastore that is locked and edited
-	warnings []string
+	warnings states.Warnings
 	files    map[string]bool // our URLs, and whether this session wrote them
 
 	locked bool
 	edited bool // the candidate may hold our edits
 }
 
+func (s *session) Warnings() []string { return s.warnings.Take() }
+
 func (s *session) Info() driver.Info { return s.info }
-
-func (s *session) warn(warnings ...string) {
-	for _, w := range warnings {
-		if !slices.Contains(s.warnings, w) {
-			s.warnings = append(s.warnings, w)
-		}
-	}
-}
-
-func (s *session) Warnings() (warnings []string) {
-	warnings, s.warnings = s.warnings, nil
-	return warnings
-}
 
 // store names a datastore within a wrapper, which may be "bare".
 func store(wrapper, name string) *node {
@@ -190,7 +179,7 @@ func (s *session) Release(ctx context.Context) error {
 		if errors.Is(err, driver.ErrLost) {
 			return err
 		} else if err != nil && s.files[url] {
-			s.warn(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
+			s.warnings.Add(fmt.Sprintf("could not delete %s at stage_url; remove it by hand, as it can hold secrets: %v", path.Base(url), err))
 		}
 	}
 	if err := s.unlock(ctx); err != nil {

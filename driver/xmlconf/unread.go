@@ -44,7 +44,7 @@ func name(reach []string) string {
 
 func (s *session) warnOfErasure(reach []string) {
 	if len(reach) > 0 && !s.config.ReadsAll {
-		s.warn(fmt.Sprintf("XMLCONF removes or moves a node only by writing %s again, %s; %s", name(reach), erases, vouch))
+		s.warnings.Add(fmt.Sprintf("XMLCONF removes or moves a node only by writing %s again, %s; %s", name(reach), erases, vouch))
 	}
 }
 
@@ -68,9 +68,9 @@ func (s *session) vetUndo(ctx context.Context, before, after *node) error {
 	case len(reach) == 0 || !s.spares():
 		return writable(ways[0].nodes)
 	case s.target == candidate:
-		s.warn(fmt.Sprintf("a rollback would wait up to %v for the device's own revert, and `revert` would be refused, since %v", s.info.Timer, inexact(reach)))
+		s.warnings.Add(fmt.Sprintf("a rollback would wait up to %v for the device's own revert, and `revert` would be refused, since %v", s.info.Timer, inexact(reach)))
 	default:
-		s.warn(fmt.Sprintf("a failure would leave the device in doubt, and `revert` would be refused, since %v", inexact(reach)))
+		s.warnings.Add(fmt.Sprintf("a failure would leave the device in doubt, and `revert` would be refused, since %v", inexact(reach)))
 	}
 	return nil
 }

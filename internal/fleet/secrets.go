@@ -78,18 +78,11 @@ func (f *Fleet) SaidBy(ctx context.Context, journal txn.Journal, states ...txn.S
 // that a password such as "admin" does not break the XML.
 func (f *Fleet) Mask(root *xmltree.Node) *xmltree.Node {
 	root = xmldiff.Mask(root)
-	eachElement(root, func(n *xmltree.Node) {
+	root.Walk(func(n *xmltree.Node) {
 		n.Text, n.Tail = f.Secrets.Scrub(n.Text), f.Secrets.Scrub(n.Tail)
 		for i, a := range n.Attrs {
 			n.Attrs[i].Value = f.Secrets.Scrub(a.Value)
 		}
 	})
 	return root
-}
-
-func eachElement(n *xmltree.Node, visit func(*xmltree.Node)) {
-	visit(n)
-	for _, child := range n.Children {
-		eachElement(child, visit)
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 )
 
 // LogOut ends a session that holds nothing, so a failure costs nothing either.
@@ -45,17 +46,7 @@ func Transient(err error) bool {
 	return errors.Is(err, driver.ErrUnreachable) || errors.Is(err, driver.ErrLost)
 }
 
-// BackOff sleeps for up to pause, so that a fleet does not log in all at once.
-func BackOff(ctx context.Context, pause time.Duration) error {
-	return Sleep(ctx, pause/2+rand.N(pause/2)) //nolint:gosec // jitter is no secret
-}
-
-// Sleep fails if ctx ends first.
-func Sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-time.After(d):
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+// BackOff sleeps for up to longest, so that a fleet does not log in all at once.
+func BackOff(ctx context.Context, longest time.Duration) error {
+	return pause.For(ctx, longest/2+rand.N(longest/2)) //nolint:gosec // jitter is no secret
 }

@@ -139,7 +139,7 @@ func (t *Trace) mask(message []byte, f *Fleet) string {
 	if err != nil {
 		return fmt.Sprintf("(%d bytes, not well-formed) %s", len(message), skeleton(f.Secrets.Scrub(t.learned.Scrub(string(message)))))
 	}
-	eachElement(root, func(n *xmltree.Node) {
+	root.Walk(func(n *xmltree.Node) {
 		// Whoever has the token can confirm or cancel the trial.
 		if token := n.Value(); (n.Local == "persist" || n.Local == "persist-id") && token != "" && token != "true" && token != "false" {
 			t.learned.Add(token)

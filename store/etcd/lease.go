@@ -15,6 +15,7 @@ import (
 	clientv3 "go.etcd.io/etcd/client/v3"
 	"go.etcd.io/etcd/client/v3/concurrency"
 
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -77,22 +78,20 @@ func (s *shared) leased(ctx context.Context) (l *lease, err error) {
 func (s *shared) prove(l *lease) {
 	// The session's TTL bounds this revocation. If it fails, the lease runs out.
 	defer l.session.Close()
-	for pause := l.length / 10; l.check() == nil; {
-		select {
-		case <-l.ctx.Done():
+	for delay := l.length / 10; l.check() == nil; {
+		if pause.For(l.ctx, min(delay, l.left())) != nil {
 			return
-		case <-time.After(min(pause, l.left())):
 		}
 		sent := time.Now()
 		ctx, cancel := context.WithTimeout(l.ctx, min(l.left(), l.length/4))
 		_, err := s.client.KeepAliveOnce(ctx, l.session.Lease())
 		cancel()
-		switch pause = retryPause; {
+		switch delay = retryPause; {
 		case errors.Is(err, rpctypes.ErrLeaseNotFound):
 			l.end(errLapsed)
 		case err == nil && l.check() == nil:
 			l.proven.Store(&sent)
-			pause = l.length / 10
+			delay = l.length / 10
 		}
 	}
 }
@@ -273,9 +272,6 @@ func (s *shared) watch(ctx context.Context, table string, revision int64, reset 
 		if err == nil {
 			follow()
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(4 * retryPause):
-		}
+		_ = pause.For(ctx, 4*retryPause) // the loop looks at ctx
 	}
 }

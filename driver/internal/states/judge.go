@@ -11,9 +11,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
-// maxNamed is how many paths a message names.
-const maxNamed = 5
-
 // Rules are what sets one driver's verdicts apart from another's.
 type Rules struct {
 	Edits []xmledit.Edit
@@ -31,7 +28,7 @@ type Rules struct {
 func Written(r xmledit.Rewrite) bool { return r.Written }
 
 // Judge is driver.Session.Judge. It adds to warnings if the verdict rests on a rewritten value.
-func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warnings *[]string) (v driver.Verdict, _ error) {
+func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warnings *Warnings) (v driver.Verdict, _ error) {
 	// Judge has no context, and each request bounds its own waiting.
 	ctx := context.Background()
 	configs, err := Decode(change.Checkpoint, change.Intended, state)
@@ -63,8 +60,8 @@ func (c *Comparer) Judge(r Rules, change driver.Change, state driver.State, warn
 		}
 		missing = xmledit.Places(Without(gaps, trimmed))
 	}
-	if v.Holds, v.Missing = len(missing) == 0, xmldiff.NameSome(missing, maxNamed); v.Holds {
-		*warnings = append(*warnings, xmledit.RewriteWarnings(rewritten, maxNamed)...)
+	if v.Holds, v.Missing = len(missing) == 0, xmldiff.NamePaths(missing); v.Holds {
+		warnings.Add(xmledit.RewriteWarnings(rewritten)...)
 	}
 	return v, c.Err()
 }

@@ -34,21 +34,48 @@ func (c *Comparer) Sift(ctx context.Context, running, candidate *node, edits []x
 	s.Defaults, s.Removals = Defaults(gaps), Only(gaps, xmledit.Unremoved)
 	s.Absent = Without(Only(gaps, xmledit.Absent), s.Defaults)
 	Unverify(&s.Unread, s.Absent, true)
-	for _, g := range Only(gaps, xmledit.Wrong) {
-		switch {
-		case g.Valued() && len(g.Have.Value()) > 2 && strings.Trim(g.Have.Value(), "*") == "":
-			Unverify(&s.Unread, []xmledit.Gap{g}, true)
-		case g.Valued() && (g.Secret() || xmledit.Hashed(g.Edit, g.Have) || c.ignores(g)):
-			Unverify(&s.Unread, []xmledit.Gap{g}, false)
-		default:
-			s.Doubtful = append(s.Doubtful, g)
-		}
-	}
+	s.Doubtful = c.Doubtful(gaps, &s.Unread)
 	return s
 }
 
-func (c *Comparer) ignores(g xmledit.Gap) bool {
-	return len(c.Ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: g.Path, After: g.Have}})) == 0
+// Doubtful returns the gaps that are visibly wrong. Those that a secret, a mask or an
+// ignored path explains go into unread instead.
+func (c *Comparer) Doubtful(gaps []xmledit.Gap, unread *driver.State) (doubtful []xmledit.Gap) {
+	for _, g := range Only(gaps, xmledit.Wrong) {
+		switch {
+		case g.Valued() && (g.Secret() || xmledit.Hashed(g.Edit, g.Have) || c.Ignore.Covers(g.Path, g.Have)):
+			Unverify(unread, []xmledit.Gap{g}, strings.HasPrefix(g.Have.Value(), "***"))
+		case g.Valued() && masklike(g.Have.Value()):
+			Unverify(unread, []xmledit.Gap{g}, true)
+		default:
+			doubtful = append(doubtful, g)
+		}
+	}
+	return doubtful
+}
+
+// masklike reports whether a value may stand in for whatever is written, as <removed> or xxxx does.
+func masklike(value string) bool {
+	return value == "" || strings.ContainsAny(value[:1], "*<#/[(?") || len(value) > 2 && strings.Trim(value, value[:1]) == ""
+}
+
+// Bisect returns the gaps for which a device does not answer no. One question shows that
+// there is none, as there is as a rule.
+func Bisect(gaps []xmledit.Gap, ask func([]xmledit.Gap) (bool, error)) ([]xmledit.Gap, error) {
+	if len(gaps) == 0 {
+		return nil, nil
+	}
+	if some, err := ask(gaps); err != nil || !some {
+		return nil, err
+	} else if len(gaps) == 1 {
+		return gaps, nil
+	}
+	first, err := Bisect(gaps[:len(gaps)/2], ask)
+	if err != nil {
+		return nil, err
+	}
+	second, err := Bisect(gaps[len(gaps)/2:], ask)
+	return slices.Concat(first, second), err
 }
 
 // Respelled fails unless the device stores the doubtful values in words of its own:
@@ -56,7 +83,7 @@ func (c *Comparer) ignores(g xmledit.Gap) bool {
 // edit in the candidate and reads it, so the candidate has to be loaded again.
 func Respelled(doubtful []xmledit.Gap, try func(xmledit.Edit) (*node, error)) error {
 	dropped := &driver.Error{Path: doubtful[0].Path.String(), Message: fmt.Sprintf(
-		"the device takes the edit but shows no sign of it, at %s; write each value and key as `lockstep get` shows it", xmldiff.NameSome(xmledit.Places(doubtful), maxNamed))}
+		"the device takes the edit but shows no sign of it, at %s; write each value and key as `lockstep get` shows it", xmledit.Name(doubtful))}
 	if slices.ContainsFunc(doubtful, func(g xmledit.Gap) bool { return !g.Valued() }) {
 		return dropped
 	}
@@ -75,8 +102,8 @@ func Respelled(doubtful []xmledit.Gap, try func(xmledit.Edit) (*node, error)) er
 
 // Change is the result of a Load. It takes the unverified paths from unread.
 func (c *Comparer) Change(ctx context.Context, before, after *node, unread driver.State) (driver.Change, error) {
-	changes, err := c.Changes(ctx, before, after)
-	change := driver.Change{Checkpoint: Encode(before), Intended: Encode(after), Diff: xmldiff.Format(changes) + Unshown(unread.Unverified)}
+	changes, err := c.Changes(ctx, c.stable(before), c.stable(after))
+	change := driver.Change{Checkpoint: c.Encode(before), Intended: c.Encode(after), Diff: xmldiff.Format(changes) + Unshown(unread.Unverified)}
 	change.Intended.Unverified, change.Intended.Irreversible = unread.Unverified, unread.Irreversible
 	return change, err
 }
@@ -89,7 +116,7 @@ func UnverifyText(unread *driver.State, text string, before, after *node) {
 	for line := range strings.Lines(text) {
 		if line = strings.TrimSpace(line); strings.HasPrefix(line, "no ") {
 			removed += min(len(secretsIn(line+" value")), 1)
-		} else if slices.ContainsFunc(secretsIn(line), func(secret string) bool { return !shows(after, secret) }) {
+		} else if slices.ContainsFunc(secretsIn(line), func(secret string) bool { return !after.Says(secret) }) {
 			set++
 		}
 	}
@@ -97,10 +124,6 @@ func UnverifyText(unread *driver.State, text string, before, after *node) {
 	if set > secretsOnlyIn(after, before) || removed > secretsOnlyIn(before, after) {
 		UnverifyPath(unread, "/(a secret in the text)", true)
 	}
-}
-
-func shows(n *node, value string) bool {
-	return strings.Contains(n.Text, value) || slices.ContainsFunc(n.Children, func(c *node) bool { return shows(c, value) })
 }
 
 func secretsOnlyIn(config, other *node) int {

@@ -4,6 +4,7 @@ package states
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
@@ -11,11 +12,29 @@ import (
 )
 
 // Encode returns the state of a configuration that counts as a whole.
-func Encode(config *xmltree.Node) driver.State { return EncodeAs(config, config) }
+func Encode(config *xmltree.Node) driver.State { return new(Comparer).Encode(config) }
 
-// EncodeAs returns the state of a configuration of which only meaning counts.
-func EncodeAs(config, meaning *xmltree.Node) driver.State {
-	return driver.State{Digest: xmldiff.Digest(meaning), Data: config.Bytes()}
+// Encode returns the state of a configuration of which only the stable part counts.
+func (c *Comparer) Encode(config *xmltree.Node) driver.State {
+	return driver.State{Digest: xmldiff.Digest(c.stable(config)), Data: config.Bytes()}
+}
+
+// Warnings are a session's, until the transaction takes them.
+type Warnings []string
+
+// Add leaves out those that are there already.
+func (w *Warnings) Add(warnings ...string) {
+	for _, warning := range warnings {
+		if !slices.Contains(*w, warning) {
+			*w = append(*w, warning)
+		}
+	}
+}
+
+// Take is driver.Session.Warnings.
+func (w *Warnings) Take() (all []string) {
+	all, *w = *w, nil
+	return all
 }
 
 // Decode returns the configuration of each state.

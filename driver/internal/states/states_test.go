@@ -148,7 +148,7 @@ func TestJudge(t *testing.T) {
 	} {
 		c, _ := device(served)
 		rules := Rules{Edits: []xmledit.Edit{{Config: box(t, tc.intended).Children}}, Accept: Written}
-		v, err := c.Judge(rules, driver.Change{Checkpoint: Encode(box(t, old)), Intended: Encode(box(t, tc.intended))}, Encode(box(t, tc.seen)), new([]string))
+		v, err := c.Judge(rules, driver.Change{Checkpoint: Encode(box(t, old)), Intended: Encode(box(t, tc.intended))}, Encode(box(t, tc.seen)), new(Warnings))
 		if err != nil || v.Holds != tc.holds || v.Ours != tc.ours {
 			t.Errorf("%s: %+v, %v", name, v, err)
 		}

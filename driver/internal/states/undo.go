@@ -60,7 +60,7 @@ func (c *Comparer) Undo(ctx context.Context, t Target, have, want *node) (*node,
 		if (!again || round == maxRounds) && refusal != nil {
 			return nil, refusal
 		} else if !again || round == maxRounds {
-			return nil, fmt.Errorf("the device does not load the checkpoint as it was, at %s", xmldiff.NameSome(xmldiff.Places(wrong), maxNamed))
+			return nil, fmt.Errorf("the device does not load the checkpoint as it was, at %s", xmldiff.NameChanges(wrong))
 		}
 		have = got
 		u.From(have)

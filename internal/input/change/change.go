@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"math"
 	"net/url"
-	"path/filepath"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/input/check"
@@ -37,16 +36,7 @@ type Change struct {
 // BestEffort reports whether each device is a transaction of its own.
 func (c *Change) BestEffort() bool { return c.Mode == "best-effort" }
 
-// Load reads the change at path. Its errors are *textfile.Error.
-func Load(path string) (*Change, error) {
-	root, err := yamlfile.Load(path)
-	if err != nil {
-		return nil, err
-	}
-	return decode(root, local(filepath.Dir(path)))
-}
-
-// Parse is Load for the content of a file. Payload files are relative to dir.
+// Parse reads the content of a change file. Payload files are relative to dir.
 func Parse(name string, data []byte, dir string) (*Change, error) {
 	root, err := yamlfile.Parse(name, data)
 	if err != nil {

@@ -385,3 +385,11 @@ func TestValuesStayValuesInEveryFormat(t *testing.T) {
 		}
 	}
 }
+
+func Load(path string) (*Change, error) {
+	r, err := LoadRequest(path)
+	if err != nil {
+		return nil, err
+	}
+	return r.File, nil
+}

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
@@ -85,7 +86,7 @@ const (
 func (c Check) poll(ctx context.Context, in input) Result {
 	deadline := time.Now().Add(c.within)
 	last := failed("stopped before there was a result")
-	for pause := firstPause; ctx.Err() == nil; pause = min(2*pause, longestPause) {
+	for delay := firstPause; ctx.Err() == nil; delay = min(2*delay, longestPause) {
 		result := c.probe.try(ctx, in)
 		if ctx.Err() != nil {
 			break // a try that was cut short saw nothing, and a late pass does not count
@@ -95,10 +96,7 @@ func (c Check) poll(ctx context.Context, in input) Result {
 		if last.Passed || left <= 0 {
 			break
 		}
-		select {
-		case <-ctx.Done():
-		case <-time.After(min(pause, left)):
-		}
+		_ = pause.For(ctx, min(delay, left)) // the loop looks at ctx
 	}
 	return last
 }

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
-	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -137,4 +137,4 @@ type wallClock struct{}
 
 func (wallClock) Now() time.Time { return time.Now() }
 
-func (wallClock) Sleep(ctx context.Context, d time.Duration) error { return fleet.Sleep(ctx, d) }
+func (wallClock) Sleep(ctx context.Context, d time.Duration) error { return pause.For(ctx, d) }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -107,7 +107,7 @@ func (r *Runner) Inherit(ctx context.Context, record *txn.Record, start time.Tim
 		if lease == 0 || time.Since(start) > lease+lapseMargin {
 			return nil, nil, ErrLive
 		}
-		if err := fleet.Sleep(ctx, lease/100); err != nil {
+		if err := pause.For(ctx, lease/100); err != nil {
 			return nil, nil, err
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -119,7 +120,7 @@ func read(ctx context.Context, r *transact.Runner, s *Subject) (now Reading, err
 	}
 	for giveUp := time.Now().Add(r.RetryFor); ; {
 		now, err = readOnce(ctx, s.Device, driver.Request{Like: s.Request.Like, Probe: true})
-		if !fleet.Transient(err) || time.Until(giveUp) < readPause || fleet.Sleep(ctx, readPause) != nil {
+		if !fleet.Transient(err) || time.Until(giveUp) < readPause || pause.For(ctx, readPause) != nil {
 			return now, err
 		}
 	}

@@ -31,13 +31,13 @@ func TestTheServiceSeesWhatALocalRunDoes(t *testing.T) {
 			}
 			inv, err := fleet.LoadInventory("inventory.yaml")
 			must(t, err)
-			own, err := change.Load("change.yaml")
+			own, err := change.LoadRequest("change.yaml")
 			must(t, err)
 			sent, err := LoadChange("change.yaml")
 			must(t, err)
 			taken, err := new(change.Policy).Parse(sent.Name, sent.body)
 			must(t, err)
-			want, wantErr := own.Render(inv, change.Overrides{})
+			want, wantErr := own.Render(inv)
 			got, err := taken.Render(inv, change.Overrides{})
 			fault, faulty := errors.AsType[*textfile.Error](err)
 			if c.place == "" {

@@ -25,14 +25,14 @@ func newSchema(versions map[string]string) *node {
 }
 
 func version(n *node) (major, minor int, stated bool) {
-	major, err := strconv.Atoi(attr(n, "MajorVersion"))
-	minor, _ = strconv.Atoi(attr(n, "MinorVersion"))
+	major, err := strconv.Atoi(n.Plain("MajorVersion"))
+	minor, _ = strconv.Atoi(n.Plain("MinorVersion"))
 	return major, minor, err == nil
 }
 
 func withVersion(n, known *node) *node {
 	if _, _, ok := version(known); ok {
-		with(n, "MajorVersion", attr(known, "MajorVersion"), "MinorVersion", attr(known, "MinorVersion"))
+		with(n, "MajorVersion", known.Plain("MajorVersion"), "MinorVersion", known.Plain("MinorVersion"))
 	}
 	return n
 }
@@ -60,7 +60,7 @@ func (v *vetting) remarks(asked, schema *node, top bool) (remarks []*node) {
 		hasMajor, hasMinor, versioned := version(known)
 		_, badAddress := netip.ParseAddr(c.Text)
 		switch {
-		case top && known == nil, attr(known, "Setable") == "false", attr(known, "Supported") == "false", c.Space != "":
+		case top && known == nil, known.Plain("Setable") == "false", known.Plain("Supported") == "false", c.Space != "":
 			fail(remark, "0x4368a400", "An unknown child element was found")
 		case versioned && v.strict && (!stated || major != hasMajor || minor > hasMinor):
 			fail(remark, codeMismatch, "The version in the request is not compatible with the router")
@@ -74,10 +74,10 @@ func (v *vetting) remarks(asked, schema *node, top bool) (remarks []*node) {
 			v.mismatched = true
 			with(remark, "VersionMismatchExists", "true")
 		}
-		failed := attr(remark, "ErrorCode") != ""
+		failed := remark.Plain("ErrorCode") != ""
 		v.failed = v.failed || failed
 		below := v.remarks(c, known, false)
-		if remark.Children = append(remark.Children, below...); failed || len(below) > 0 || attr(remark, "VersionMismatchExists") != "" {
+		if remark.Children = append(remark.Children, below...); failed || len(below) > 0 || remark.Plain("VersionMismatchExists") != "" {
 			remarks = append(remarks, remark)
 		}
 	}

@@ -44,8 +44,8 @@ func (s *session) run(op, response *node) *node {
 		s.get(op, reply)
 		return s.iterate(cut(reply, s.config.BlockSize), response)
 	case "GetNext":
-		blocks := s.iterators[attr(op, "IteratorID")]
-		if delete(s.iterators, attr(op, "IteratorID")); blocks == nil {
+		blocks := s.iterators[op.Plain("IteratorID")]
+		if delete(s.iterators, op.Plain("IteratorID")); blocks == nil {
 			return fail(reply, "0xa367a800", "The iterator is unknown")
 		}
 		return s.iterate(blocks, response)
@@ -101,7 +101,7 @@ func (s *session) get(op, reply *node) {
 		data := operational(s.running)
 		if root.Local == "Configuration" {
 			config := s.running
-			if attr(root, "Source") != "CurrentConfig" {
+			if root.Plain("Source") != "CurrentConfig" {
 				config = s.merged()
 			}
 			data = edit{element("Configuration", element(cliOnly)), true}.applyTo(config)
@@ -121,7 +121,7 @@ func (s *session) edit(op, reply *node) {
 		fail(reply, "0x4368a400", "An unknown child element was found")
 		return
 	}
-	v := vetting{strict: attr(op, "AllowVersionMismatch") == "false", sets: op.Local == "Set", parts: s.config.ResetsParts}
+	v := vetting{strict: op.Plain("AllowVersionMismatch") == "false", sets: op.Local == "Set", parts: s.config.ResetsParts}
 	reply.Children = []*node{element("Configuration", v.remarks(config, s.schema, true)...)}
 	if v.failed {
 		fail(reply, codeBelow, "An error was found beneath this operation")
@@ -142,9 +142,9 @@ func (s *session) edit(op, reply *node) {
 }
 
 func (s *session) commit(op, reply *node) {
-	label, next := attr(op, "Label"), s.merged()
-	seconds, _ := strconv.Atoi(attr(op, "Confirmed"))
-	timed, empty := attr(op, "Confirmed") != "", len(s.buffer) == 0
+	label, next := op.Plain("Label"), s.merged()
+	seconds, _ := strconv.Atoi(op.Plain("Confirmed"))
+	timed, empty := op.Plain("Confirmed") != "", len(s.buffer) == 0
 	confirms := !timed && s.trial != nil && (s.trial.owner == s || s.config.AnySessionConfirms)
 	switch bad := verify(next); {
 	case s.holder != nil && s.holder != s:
@@ -155,7 +155,7 @@ func (s *session) commit(op, reply *node) {
 		fail(reply, "0x41864e00", "The target configuration buffer is empty")
 	case !empty && s.seen != len(s.history):
 		fail(reply, "0x41866c00", "Another session has committed since this one began")
-	case bad != nil && attr(op, "Mode") == "Atomic":
+	case bad != nil && op.Plain("Mode") == "Atomic":
 		fail(reply, codeBelow, "An error was found beneath this operation").Children = []*node{bad}
 	default:
 		if confirms {

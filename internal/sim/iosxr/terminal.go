@@ -129,7 +129,7 @@ func (r *Router) answer(s *session, text string) (said string, alive bool) {
 	request, err := xmltree.Parse([]byte(text))
 	if err != nil || request.Local != "Request" || !strings.HasPrefix(text, "<?xml ") {
 		request = fail(response, "0xa240da00", "The request is not well-formed").Clone()
-	} else if id := attr(request, "ClientID"); id != "" {
+	} else if id := request.Plain("ClientID"); id != "" {
 		with(response, "ClientID", id)
 	}
 	failures := 0
@@ -151,12 +151,12 @@ func (r *Router) answer(s *session, text string) (said string, alive bool) {
 			return "", false
 		}
 		// A router's count leaves out a mismatch of versions.
-		if attr(reply, "ErrorCode") != "" && !strings.Contains(string(reply.Bytes()), codeMismatch) {
+		if reply.Plain("ErrorCode") != "" && !strings.Contains(string(reply.Bytes()), codeMismatch) {
 			failures++
 		}
 		response.Children = append(response.Children, reply)
 	}
-	if len(response.Children) > 0 && attr(response, "IteratorID") == "" {
+	if len(response.Children) > 0 && response.Plain("IteratorID") == "" {
 		response.Children = append(response.Children, with(element("ResultSummary"), "ErrorCount", fmt.Sprint(failures)))
 	}
 	return "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n" + string(response.Bytes()) + "\n", true
@@ -164,7 +164,7 @@ func (r *Router) answer(s *session, text string) (said string, alive bool) {
 
 func (r *Router) admit(op *node) Fault {
 	request := Request{op.Local, string(op.Bytes())}
-	if op.Local == "Commit" && attr(op, "Confirmed") != "" {
+	if op.Local == "Commit" && op.Plain("Confirmed") != "" {
 		request.Op = "Trial"
 	}
 	return r.Admit(request)

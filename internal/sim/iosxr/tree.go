@@ -25,11 +25,6 @@ func with(n *node, pairs ...string) *node {
 	return n
 }
 
-func attr(n *node, name string) string {
-	value, _ := n.Attr("", name)
-	return value
-}
-
 func fail(n *node, code, condition string) *node {
 	return with(n, "ErrorCode", code, "ErrorMsg", "'XML Service Library' detected the 'warning' condition '"+condition+"'")
 }

@@ -32,7 +32,7 @@ func (m Message) Expect(name string) (*xmltree.Node, error) {
 	case err != nil:
 		return nil, violation("want <%s>, but the message is not XML", name)
 	case root.Local == "error":
-		return nil, &Error{attr(root, "code"), root.Value()}
+		return nil, &Error{root.Plain("code"), root.Value()}
 	case root.Local != name:
 		return nil, violation("want <%s>, not <%.40s>", name, root.Local)
 	}
@@ -42,11 +42,6 @@ func (m Message) Expect(name string) (*xmltree.Node, error) {
 // XML parses the body, without any NULs that pad it.
 func (m Message) XML() (*xmltree.Node, error) {
 	return xmltree.ParseLenient(bytes.Trim(m.Body, "\x00\t\n\r "))
-}
-
-func attr(n *xmltree.Node, name string) string {
-	value, _ := n.Attr("", name)
-	return value
 }
 
 func profile(uri, content string) string {
@@ -68,7 +63,7 @@ func start(number uint32, uri, content string) []byte {
 func profilesIn(greeting Message) (uris []string, err error) {
 	root, err := greeting.Expect("greeting")
 	for _, p := range root.All("profile") {
-		uris = append(uris, attr(p, "uri"))
+		uris = append(uris, p.Plain("uri"))
 	}
 	return uris, err
 }
@@ -137,7 +132,7 @@ func (s *Session) manage(m Message) {
 		m.Refuse(500, "not well-formed XML")
 		return
 	}
-	text := attr(request, "number")
+	text := request.Plain("number")
 	if text == "" {
 		text = "0"
 	}
@@ -152,11 +147,11 @@ func (s *Session) manage(m Message) {
 }
 
 func (s *Session) accept(m Message, number uint32, wanted []*xmltree.Node) {
-	at := slices.IndexFunc(wanted, func(p *xmltree.Node) bool { return s.config.Profiles[attr(p, "uri")] != nil })
+	at := slices.IndexFunc(wanted, func(p *xmltree.Node) bool { return s.config.Profiles[p.Plain("uri")] != nil })
 	var c *Channel
 	s.mu.Lock()
 	if at >= 0 && s.channels[number] == nil && len(s.channels) < maxChannels && number%2 != firstChannel(s.config.Initiator)%2 {
-		c = s.add(number, attr(wanted[at], "uri"), nil)
+		c = s.add(number, wanted[at].Plain("uri"), nil)
 		c.unannounced = true
 	}
 	s.mu.Unlock()

@@ -93,11 +93,11 @@ func (t *tuner) run(initiator bool) error {
 
 // carries checks the element within a TLS <profile>.
 func carries(p *xmltree.Node, name string) (err error) {
-	if attr(p, "uri") != tlsProfile {
+	if p.Plain("uri") != tlsProfile {
 		return violation("want the TLS profile")
 	}
 	content := []byte(p.Value())
-	if attr(p, "encoding") == "base64" {
+	if p.Plain("encoding") == "base64" {
 		if content, err = base64.StdEncoding.DecodeString(p.Value()); err != nil {
 			return violation("the TLS profile's content is not base64")
 		}
@@ -151,7 +151,7 @@ func (s *Session) Login(ctx context.Context, user, password string) error {
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		return fmt.Errorf("%w with code %.3s", ErrLogin, refusal.Code) // its text could quote the blob
 	}
-	if attr(blob, "status") != "complete" {
+	if blob.Plain("status") != "complete" {
 		return ErrLogin
 	}
 	return c.Close(ctx)

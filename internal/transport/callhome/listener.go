@@ -18,6 +18,8 @@ import (
 	"time"
 
 	"github.com/rs/zerolog"
+
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 )
 
 const (
@@ -104,10 +106,7 @@ func (l *listener) accept() {
 	for l.ctx.Err() == nil {
 		conn, err := l.ln.Accept()
 		if err != nil { // closed, or out of descriptors for now
-			select {
-			case <-l.ctx.Done():
-			case <-time.After(50 * time.Millisecond):
-			}
+			_ = pause.For(l.ctx, 50*time.Millisecond) // the loop looks at ctx
 			continue
 		}
 		ctx, drop := context.WithCancel(l.ctx)

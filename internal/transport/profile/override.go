@@ -82,10 +82,8 @@ func (p Profile) With(overrides map[string][]string) (*Profile, error) {
 func Root(text string) (name xmltree.Name, ok bool) {
 	rest, opened := strings.CutPrefix(text, "{")
 	name.Space, name.Local, _ = strings.Cut(rest, "}")
-	return name, opened && isName(name.Local)
+	return name, opened && xmltree.IsName(name.Local)
 }
-
-func isName(text string) bool { return text != "" && xmltree.NameLen(text) == len(text) }
 
 // choice decodes one of the values, or the name of the zero value.
 func choice[T ~string](to *T, zero string, values ...T) yamlfile.Field {
@@ -165,7 +163,7 @@ func root(n *yamlfile.Node) error {
 }
 
 func localName(n *yamlfile.Node) error {
-	if !isName(n.Text) {
+	if !xmltree.IsName(n.Text) {
 		return n.Errorf("%.80q is not an XML name; write it without a prefix or a path", n.Text)
 	}
 	return nil

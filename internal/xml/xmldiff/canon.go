@@ -92,7 +92,7 @@ func (b *builder) children(n *xmltree.Node) []item {
 // enclosing element. Its one purpose is then to qualify an identity (RFC 7950,
 // section 9.10.3); otherwise the name may be any string.
 func (b *builder) leafText(n *xmltree.Node) string {
-	if n.Prefix != "" && isName(n.Value()) {
+	if n.Prefix != "" && xmltree.IsName(n.Value()) {
 		if uri, _ := n.Scope.Lookup(""); uri != n.Space && !slices.Contains(b.spaces, uri) {
 			return string(appendFields([]byte(markIdentity), shorten(uri), n.Text))
 		}

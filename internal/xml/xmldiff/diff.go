@@ -36,12 +36,7 @@ func Diff(before, after *xmltree.Node) []Change { return diffAt(shape.Place{}, b
 
 // Holds returns the changes from before to intended that seen lacks. Seen may
 // differ in other ways, even by extra nodes inside an added subtree, but an
-// added or moved entry must be in its intended place.
-func Holds(before, intended, seen *xmltree.Node) (missing []Change) {
-	return Ignore{}.Holds(before, intended, seen)
-}
-
-// Holds is the package's Holds under the model. It leaves out no ignored path.
+// added or moved entry must be in its intended place. No ignored path is left out.
 func (ig Ignore) Holds(before, intended, seen *xmltree.Node) (missing []Change) {
 	w := walker{skipHeld: true, at: ig.top}
 	w.children(canonical(before), canonical(intended), canonical(seen))

@@ -126,7 +126,7 @@ func TestHolds(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			var paths []string
-			for _, c := range Holds(config(t, tc.before), config(t, tc.intended), config(t, tc.seen)) {
+			for _, c := range (Ignore{}).Holds(config(t, tc.before), config(t, tc.intended), config(t, tc.seen)) {
 				paths = append(paths, c.Path.String())
 			}
 			if got := strings.Join(paths, " "); got != tc.missing {

@@ -264,3 +264,8 @@ func (ig Ignore) filter(above []hop, changes []Change, parents map[*xmltree.Node
 	}
 	return kept
 }
+
+// Covers reports whether a change to the node at a path would be ignored.
+func (ig Ignore) Covers(path Path, n *xmltree.Node) bool {
+	return len(ig.Filter([]Change{{Kind: Modified, Path: path, After: n}})) == 0
+}

@@ -18,10 +18,8 @@ func Places(changes []Change) []Path {
 func NameChanges(changes []Change) string { return NamePaths(Places(changes)) }
 
 // NamePaths names the first few places for a message, and counts the rest. It is empty for none.
-func NamePaths(places []Path) string { return NameSome(places, 5) }
-
-// NameSome is NamePaths for another number of places.
-func NameSome(places []Path, most int) string {
+func NamePaths(places []Path) string {
+	const most = 5
 	var named []string
 	for _, p := range places[:min(len(places), most)] {
 		named = append(named, p.String())

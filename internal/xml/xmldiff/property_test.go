@@ -92,10 +92,10 @@ func TestDiffAndDigestAgreeWithModel(t *testing.T) {
 				t.Fatalf("formatted as %q", out)
 			}
 		}
-		if missing := Holds(a, b, b); len(missing) > 0 {
+		if missing := (Ignore{}).Holds(a, b, b); len(missing) > 0 {
 			t.Fatalf("the intended state lacks\n%s", Format(missing))
 		}
-		if missing := Holds(a, b, a); (len(missing) == 0) != same {
+		if missing := (Ignore{}).Holds(a, b, a); (len(missing) == 0) != same {
 			t.Fatalf("the old state passes for the new\n%s\n%s", a.Bytes(), b.Bytes())
 		}
 	})

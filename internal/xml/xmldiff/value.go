@@ -53,10 +53,8 @@ func canonicalValue(text string, scope *xmltree.Scope) string {
 
 func isQName(s string) bool {
 	prefix, local, _ := strings.Cut(s, ":")
-	return isName(prefix) && isName(local)
+	return xmltree.IsName(prefix) && xmltree.IsName(local)
 }
-
-func isName(s string) bool { return s != "" && xmltree.NameLen(s) == len(s) }
 
 // shorten keeps a long namespace from multiplying the size of the values that use it.
 func shorten(uri string) string {

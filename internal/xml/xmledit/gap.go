@@ -50,6 +50,9 @@ func Places(gaps []Gap) []xmldiff.Path {
 	return paths
 }
 
+// Name is xmldiff.NamePaths for where gaps are.
+func Name(gaps []Gap) string { return xmldiff.NamePaths(Places(gaps)) }
+
 // ID is equal for two gaps of one change exactly when they are at one place. It may hold secrets.
 func (g Gap) ID() string {
 	var id strings.Builder

@@ -25,7 +25,7 @@ func EachIgnored(config *xmltree.Node, ignore xmldiff.Ignore, visit func(xmldiff
 			below := append(slices.Clip(path), step)
 			if len(c.Children) > 0 {
 				walk(c, below)
-			} else if len(ignore.Filter([]xmldiff.Change{{Kind: xmldiff.Modified, Path: below, After: c}})) == 0 {
+			} else if ignore.Covers(below, c) {
 				visit(below, c)
 			}
 		}
@@ -91,7 +91,8 @@ func Unrewrite(checkpoint, intended, seen *xmltree.Node, ignore xmldiff.Ignore, 
 }
 
 // RewriteWarnings tell people what a verdict that rests on Unrewrite is worth.
-func RewriteWarnings(rewrites []Rewrite, most int) (warnings []string) {
+func RewriteWarnings(rewrites []Rewrite) (warnings []string) {
+	const most = 5
 	var opaque []xmldiff.Path
 	for _, r := range rewrites {
 		if !r.Padded {
@@ -102,7 +103,7 @@ func RewriteWarnings(rewrites []Rewrite, most int) (warnings []string) {
 		}
 	}
 	if len(opaque) > 0 {
-		warnings = append(warnings, "the device rewrote the value at "+xmldiff.NameSome(opaque, most)+", so it is only known to have changed")
+		warnings = append(warnings, "the device rewrote the value at "+xmldiff.NamePaths(opaque)+", so it is only known to have changed")
 	}
 	return warnings
 }

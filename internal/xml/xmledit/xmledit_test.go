@@ -153,7 +153,7 @@ func TestAgainstADatastore(t *testing.T) {
 				t.Fatalf("state %d is not explained", i)
 			}
 			if len(Missing(before, state, edits)) == 0 {
-				if lacking := xmldiff.Holds(sorted(before), sorted(after), sorted(state)); len(lacking) > 0 {
+				if lacking := (xmldiff.Ignore{}).Holds(sorted(before), sorted(after), sorted(state)); len(lacking) > 0 {
 					t.Fatalf("state %d holds, but lacks %s", i, xmldiff.Format(lacking))
 				}
 			}

@@ -57,3 +57,6 @@ func NameLen(s string) int {
 	}
 	return i
 }
+
+// IsName reports whether all of s is one name.
+func IsName(s string) bool { return s != "" && NameLen(s) == len(s) }

@@ -115,6 +115,33 @@ func (n *Node) Value() string {
 	return strings.Trim(n.Text, " \t\r\n")
 }
 
+// Values returns the Value of each child with the local name. n may be nil.
+func (n *Node) Values(local string) (all []string) {
+	for _, c := range n.All(local) {
+		all = append(all, c.Value())
+	}
+	return all
+}
+
+// Walk visits n and all below it, parents first.
+func (n *Node) Walk(visit func(*Node)) {
+	visit(n)
+	for _, c := range n.Children {
+		c.Walk(visit)
+	}
+}
+
+// Says reports whether the text of n, or of anything below it, contains part.
+func (n *Node) Says(part string) bool {
+	return strings.Contains(n.Text, part) || slices.ContainsFunc(n.Children, func(c *Node) bool { return c.Says(part) })
+}
+
+// Plain returns the value of an attribute without a namespace, or "". n may be nil.
+func (n *Node) Plain(local string) string {
+	value, _ := n.Attr("", local)
+	return value
+}
+
 // Attr returns the value of an attribute. n may be nil.
 func (n *Node) Attr(space, local string) (string, bool) {
 	if n == nil {

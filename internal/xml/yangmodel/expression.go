@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
 )
 
@@ -111,7 +112,7 @@ func (c *compiler) expression(s *stmt, n *Node, named map[string][]*Node) *Expr 
 	}
 	for i := range solid {
 		token := at(i)
-		if local := token[strings.LastIndex(token, ":")+1:]; isName(local) && !operators[token] && at(i+1) != "(" && at(i+1) != "::" {
+		if local := token[strings.LastIndex(token, ":")+1:]; xmltree.IsName(local) && !operators[token] && at(i+1) != "(" && at(i+1) != "::" {
 			e.names = append(e.names, local)
 		}
 	}

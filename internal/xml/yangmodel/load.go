@@ -11,6 +11,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 func (c *compiler) load(files []string) {
@@ -145,7 +146,7 @@ func (c *compiler) module(at *stmt) *Module {
 		return nil
 	}
 	m := &Module{Name: at.arg, Namespace: argOf(src.top.subs, "namespace"), prefix: argOf(src.top.subs, "prefix"), defs: map[definition]*stmt{}}
-	if m.Namespace == "" || !isName(m.prefix) || c.Modules[m.Namespace] != nil {
+	if m.Namespace == "" || !xmltree.IsName(m.prefix) || c.Modules[m.Namespace] != nil {
 		c.fail(src.top, "module %s needs a prefix, and a namespace that no other module has", m.Name)
 		data, _ := c.text(src.file) // it was read a moment ago
 		c.lose(src.file, data)

@@ -176,7 +176,7 @@ func CompileTexts(implemented []string, texts map[string]string) *Model {
 	c.text = func(file string) ([]byte, error) { return []byte(texts[strings.TrimSuffix(file, ".yang")]), nil }
 	files := func(names []string) (files []string) {
 		for _, name := range names {
-			if isName(name) {
+			if xmltree.IsName(name) {
 				files = append(files, name+".yang")
 			}
 		}

@@ -127,7 +127,7 @@ func (src *source) convert(from *goyang.Statement, parent *stmt) (*stmt, *textfi
 		return s, nil // an extension's content is its own affair
 	case !named && !others[s.keyword]:
 		return nil, &textfile.Error{Line: s.line, Msg: fmt.Sprintf("YANG has no statement %.60q", s.keyword)}
-	case form != nil && !form.MatchString(s.arg), named && !isName(s.arg):
+	case form != nil && !form.MatchString(s.arg), named && !xmltree.IsName(s.arg):
 		return nil, &textfile.Error{Line: s.line, Msg: fmt.Sprintf("%s cannot have the argument %.60q", s.keyword, s.arg)}
 	}
 	for _, child := range from.SubStatements() {
@@ -152,8 +152,6 @@ func (src *source) convert(from *goyang.Statement, parent *stmt) (*stmt, *textfi
 	}
 	return s, nil
 }
-
-func isName(s string) bool { return s != "" && xmltree.NameLen(s) == len(s) }
 
 // prepare holds text to the limits that goyang lacks. It also doubles the backslash
 // of an unknown escape, which YANG 1.0 modules use and goyang refuses.

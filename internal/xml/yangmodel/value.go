@@ -213,7 +213,7 @@ func (in Context) qualify(name string) (xmltree.Name, bool) {
 		prefix, local = "", name
 	}
 	uri, ok := in.Scope.Lookup(prefix)
-	return xmltree.Name{Space: uri, Local: local}, ok && isName(local) && (prefix != "") == prefixed
+	return xmltree.Name{Space: uri, Local: local}, ok && xmltree.IsName(local) && (prefix != "") == prefixed
 }
 
 func (m *Model) parseIdentity(v *Value, in Context) *Fault {

@@ -76,7 +76,7 @@ func (c *compiler) schema(file string, pieces []Piece) (*Schema, error) {
 		return nil, err
 	}
 	for _, p := range c.patterns {
-		if all || active[attr(p.Node, "id")] {
+		if all || active[p.Node.Plain("id")] {
 			compiled, err := c.pattern(p, sc)
 			if err != nil {
 				return nil, err
@@ -87,7 +87,7 @@ func (c *compiler) schema(file string, pieces []Piece) (*Schema, error) {
 	return s, nil
 }
 
-func isAbstract(p Piece) bool { return attr(p.Node, "abstract") == "true" }
+func isAbstract(p Piece) bool { return p.Node.Plain("abstract") == "true" }
 
 // declare notes what other parts of the schema can refer to.
 func (c *compiler) declare(p Piece) error {
@@ -95,7 +95,7 @@ func (c *compiler) declare(p Piece) error {
 	case "title", "p", "let":
 		return nil
 	case "ns":
-		prefix, uri := attr(p.Node, "prefix"), attr(p.Node, "uri")
+		prefix, uri := p.Node.Plain("prefix"), p.Node.Plain("uri")
 		if old, ok := c.namespaces[prefix]; prefix == "" || ok && old != uri {
 			return p.errorf("<ns> needs a prefix that no other namespace has")
 		}
@@ -128,7 +128,7 @@ func (p Piece) misplaced() error {
 }
 
 func (c *compiler) name(p Piece) error {
-	key := [2]string{p.Node.Local, attr(p.Node, "id")}
+	key := [2]string{p.Node.Local, p.Node.Plain("id")}
 	// A module that is included twice repeats its own ids.
 	if old, ok := c.named[key]; ok && (old.File != p.File || old.Node.Line != p.Node.Line) {
 		return p.errorf("another %s has the id %.40q", key[0], key[1])
@@ -163,7 +163,7 @@ func (c *compiler) phase(file string, active map[string]bool) ([]Piece, error) {
 	}
 	inside, err := c.children(p)
 	for _, child := range inside {
-		switch id := attr(child.Node, "pattern"); child.Node.Local {
+		switch id := child.Node.Plain("pattern"); child.Node.Local {
 		case "active":
 			_, missing := c.lookUp(child, "pattern", id)
 			active[id], err = true, cmp.Or(err, missing)
@@ -181,7 +181,7 @@ func (c *compiler) lets(pieces []Piece, sc *scope) (all []let, _ error) {
 		if p.Node.Local != "let" {
 			continue
 		}
-		name := attr(p.Node, "name")
+		name := p.Node.Plain("name")
 		if name == "" || len(sc.variables) > maxVariables {
 			return nil, p.errorf("<let> needs a name, and at most %d may be in scope", maxVariables)
 		}
@@ -238,7 +238,7 @@ func (c *compiler) instantiate(p Piece, sc scope) ([]Piece, scope, error) {
 			if param.Node.Local != "param" {
 				return nil, sc, param.misplaced()
 			}
-			sc.params[strings.TrimSpace(attr(param.Node, "name"))] = attr(param.Node, "value")
+			sc.params[strings.TrimSpace(param.Node.Plain("name"))] = param.Node.Plain("value")
 		}
 		abstract, missing := c.lookUp(p, "pattern", id)
 		if missing != nil || !isAbstract(abstract) {

@@ -67,7 +67,7 @@ func (c *compiler) resolve(p Piece) (_ Piece, err error) {
 
 // fetch returns the element that p's href names: a file's root, or with #id an element in it.
 func (c *compiler) fetch(p Piece) (Piece, error) {
-	href, id, _ := strings.Cut(attr(p.Node, "href"), "#")
+	href, id, _ := strings.Cut(p.Node.Plain("href"), "#")
 	if href == "" || strings.Contains(href, "://") {
 		return p, p.errorf("href must name a local file")
 	}
@@ -89,14 +89,14 @@ func (c *compiler) fetch(p Piece) (Piece, error) {
 		n = findID(n, id)
 	}
 	if n == nil || !Is(n) {
-		return p, p.errorf("%.200q names no Schematron element", attr(p.Node, "href"))
+		return p, p.errorf("%.200q names no Schematron element", p.Node.Plain("href"))
 	}
 	p.Node, p.File = n, file
 	return p, nil
 }
 
 func findID(n *xmltree.Node, id string) *xmltree.Node {
-	if attr(n, "id") == id {
+	if n.Plain("id") == id {
 		return n
 	}
 	for _, c := range n.Children {

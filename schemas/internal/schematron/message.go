@@ -24,7 +24,7 @@ func (c *compiler) message(p Piece, sc scope) ([]part, error) {
 	language, _ := p.Node.Attr(xmlSpace, "lang")
 	language = cmp.Or(language, c.language)
 	var translated []part
-	for id := range strings.FieldsSeq(attr(p.Node, "diagnostics")) {
+	for id := range strings.FieldsSeq(p.Node.Plain("diagnostics")) {
 		d, err := c.lookUp(p, "diagnostic", id)
 		if err != nil {
 			return nil, err
@@ -59,7 +59,7 @@ func (c *compiler) text(p Piece, sc scope) ([]part, error) {
 		case Is(p.Node) && p.Node.Local == "value-of":
 			inner[0].value, err = c.expr(p, "select", sc, xpath.Compile)
 		case Is(p.Node) && p.Node.Local == "name":
-			inner[0].value, err = c.compile(p, "name("+substitute(attr(p.Node, "path"), sc.params)+")", sc, xpath.Compile)
+			inner[0].value, err = c.compile(p, "name("+substitute(p.Node.Plain("path"), sc.params)+")", sc, xpath.Compile)
 		default:
 			inner, err = c.text(p, sc)
 		}

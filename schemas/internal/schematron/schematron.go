@@ -124,11 +124,11 @@ func Parse(file string, data []byte, o Options) (*Schema, error) {
 	if !Is(root) || root.Local != "schema" {
 		return nil, top.errorf("the root must be <schema> in the namespace %s", isoSpace)
 	}
-	if binding := attr(root, "queryBinding"); !slices.Contains([]string{"", "xslt", "xslt1", "xpath", "exslt"}, binding) {
+	if binding := root.Plain("queryBinding"); !slices.Contains([]string{"", "xslt", "xslt1", "xpath", "exslt"}, binding) {
 		return nil, top.errorf("the query binding %.40q is not supported; write the tests in XPath 1.0", binding)
 	}
 	if o.Phase == "" || o.Phase == "#DEFAULT" {
-		o.Phase = attr(root, "defaultPhase")
+		o.Phase = root.Plain("defaultPhase")
 	}
 	c := newCompiler(o)
 	c.language, _ = root.Attr(xmlSpace, "lang")
@@ -174,9 +174,4 @@ func (s *Schema) StartsAt(name xmltree.Name) bool {
 
 func (p Piece) errorf(format string, args ...any) error {
 	return &textfile.Error{File: p.File, Line: p.Node.Line, Msg: fmt.Sprintf(format, args...)}
-}
-
-func attr(n *xmltree.Node, name string) string {
-	v, _ := n.Attr("", name)
-	return v
 }
