@@ -3,6 +3,7 @@ package netconf
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/transport/ncrpc"
@@ -64,6 +65,9 @@ func (s *session) load(ctx context.Context) (driver.Change, error) {
 	st, err := s.loadCandidate(ctx, loads)
 	if err == nil {
 		err = s.vet(ctx, st.running, st.candidate)
+	}
+	if err == nil && s.profile.InsertReplaces && slices.ContainsFunc(st.edits(), func(c xmldiff.Change) bool { return c.Kind == xmldiff.Removed }) {
+		s.warnOfStripping(st.running, abstract(edits))
 	}
 	var unread driver.State
 	if err == nil && !s.bound.opaque() {

@@ -91,6 +91,22 @@ func (s *session) warnOfReferences(ctx context.Context, changes []xmldiff.Change
 	}
 }
 
+// asTaken returns what the edits mean to the device.
+func (s *session) asTaken(edits []xmledit.Edit) []xmledit.Edit {
+	if s.profile.InsertReplaces {
+		return xmledit.InsertsAsReplaces(edits)
+	}
+	return edits
+}
+
+// warnOfStripping speaks up where a move takes leaves from an entry that the edits would keep.
+func (s *session) warnOfStripping(running *xmltree.Node, edits []xmledit.Edit) {
+	edits = xmledit.Under(s.compare.Bound, edits)
+	if lost := xmldiff.Diff(xmledit.Predict(running, edits), xmledit.Predict(running, s.asTaken(edits))); len(lost) > 0 {
+		s.warnings.Add("the device replaces an entry that yang:insert moves, so the change erases " + xmldiff.NameChanges(lost) + "; put all of the entry in the payload to keep that")
+	}
+}
+
 // dropImplied spares the device a delete of one case beside a write of another.
 func (s *session) dropImplied(ctx context.Context, edits []ncrpc.EditConfig) error {
 	own := xmledit.Under(s.compare.Model(ctx), abstract(edits))

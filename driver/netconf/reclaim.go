@@ -38,7 +38,7 @@ func (s *session) Reclaim(ctx context.Context, claim driver.Claim) error {
 	if !slices.Contains(claim.Digests, xmldiff.Digest(s.stable(st.candidate))) {
 		// We may have died while loading, before there was a digest to journal.
 		edits, err := s.edits()
-		if err != nil || len(ours) == 0 || !xmledit.Explains(st.running, st.candidate, xmledit.Under(s.compare.Model(ctx), abstract(edits))) {
+		if err != nil || len(ours) == 0 || !xmledit.Explains(st.running, st.candidate, xmledit.Under(s.compare.Model(ctx), s.asTaken(abstract(edits)))) {
 			return cmp.Or(err, doubt)
 		}
 	}

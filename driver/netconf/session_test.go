@@ -117,6 +117,21 @@ func TestDirtyCandidateIsDiscardedOnlyIfOurs(t *testing.T) {
 	}
 }
 
+func TestAMoveThatStripsItsEntryIsWarnedOfAndKnownAsOurs(t *testing.T) {
+	b := start(t, sim.Candidate, sim.Clixon())
+	b.ok(b.SetRunning(`<lab xmlns="urn:lockstep:test"><rule><name>a</name><action>deny</action></rule><rule><name>b</name></rule></lab>`))
+	move := driver.Request{Edits: []driver.Edit{{Variants: []driver.Variant{{Payload: []byte(
+		`<lab xmlns="urn:lockstep:test"><rule xmlns:y="urn:ietf:params:xml:ns:yang:1" y:insert="last"><name>a</name></rule></lab>`)}}}}}
+	claim := b.abandon(move)
+	s := b.open(move)
+	b.is(s.Lock(b.Context()), driver.ErrDirty)
+	b.ok(s.Reclaim(b.Context(), claim))
+	b.ok(s.Lock(b.Context()))
+	_, err := s.Load(b.Context())
+	b.ok(err)
+	b.warned(s, "erases /lab/rule[name='a']/action")
+}
+
 func TestPendingTrialRefusesTheLock(t *testing.T) {
 	b := start(t, sim.Candidate, sim.Netconfd())
 	first, _ := b.load(request(newName))

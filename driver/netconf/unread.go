@@ -93,10 +93,7 @@ func removesMany(c xmldiff.Change) bool {
 // lossesAtRisk returns what the edits take away without naming it, if Lockstep might
 // have to write that back. Shrinks says that a container or an entry was seen to go.
 func (s *session) lossesAtRisk(ctx context.Context, running *xmltree.Node, edits []xmledit.Edit, shrinks bool) losses {
-	if s.profile.InsertReplaces {
-		edits = xmledit.InsertsAsReplaces(edits)
-	}
-	edits = xmledit.Under(s.compare.Bound, edits)
+	edits = xmledit.Under(s.compare.Bound, s.asTaken(edits))
 	wipes := xmledit.Wipes(running, edits)
 	restricted := s.mayBeRestricted(running)
 	again := s.bound.Undo && slices.ContainsFunc(wipes, func(w xmledit.Wipe) bool { return w.Again })

@@ -65,7 +65,7 @@ func (p *peer) editConfig(op *xmltree.Node) []*xmltree.Node {
 
 	next, errs := datastore.Edit(p.store(target), config, datastore.Options{
 		Default: def, Continue: onError == "continue-on-error",
-		KeepAbsent: spare, NoRemove: !p.chunked, IgnoreInsert: q.IgnoresInsert,
+		KeepAbsent: spare, NoRemove: !p.chunked, IgnoreInsert: q.IgnoresInsert, InsertReplaces: q.InsertReplaces,
 	})
 	for _, n := range p.store(target).Children {
 		// A replace reaches no further than the session's schema.

@@ -88,6 +88,8 @@ type Quirks struct {
 	NoTestOptions bool
 	// IgnoresInsert accepts yang:insert on a system-ordered list, to no effect.
 	IgnoresInsert bool
+	// InsertReplaces replaces the entry that yang:insert moves.
+	InsertReplaces bool
 	// ChoiceSwapCrashes restarts the server on an edit that removes a node of one
 	// case and then adds one of another. See Device.Crashes.
 	ChoiceSwapCrashes bool
@@ -218,6 +220,7 @@ func Clixon() Quirks {
 		ValidatesLate:            true,
 		NoTestOptions:            true,
 		IgnoresInsert:            true,
+		InsertReplaces:           true,
 		ChoiceSwapCrashes:        true,
 		MarksNoOps:               true,
 		SaysLockDenied:           true,

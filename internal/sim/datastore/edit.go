@@ -20,11 +20,12 @@ const (
 
 // Options steer an edit. The zero value merges and stops at the first error.
 type Options struct {
-	Default      string // Merge, Replace or None
-	Continue     bool   // skip a refused node and go on
-	KeepAbsent   bool   // a default of Replace spares top-level nodes that the edit does not name
-	IgnoreInsert bool   // in a system-ordered list, where RFC 7950 section 8.3.1 refuses it
-	NoRemove     bool   // RFC 4741 has no Remove
+	Default        string // Merge, Replace or None
+	Continue       bool   // skip a refused node and go on
+	KeepAbsent     bool   // a default of Replace spares top-level nodes that the edit does not name
+	InsertReplaces bool   // an entry that moves keeps only what the edit gives it
+	IgnoreInsert   bool   // in a system-ordered list, where RFC 7950 section 8.3.1 refuses it
+	NoRemove       bool   // RFC 4741 has no Remove
 }
 
 // Edit applies the children of config to store. On an error the result holds
@@ -166,7 +167,9 @@ func (e *editor) children(old []*xmltree.Node, edit *xmltree.Node, s *schema, op
 			err = refuse("bad-attribute", here, "there is no %s to insert %s", c.Local, at.insert).app("missing-instance")
 		}
 		var n *xmltree.Node
-		if err == nil {
+		if err == nil && e.InsertReplaces && at.insert != "" {
+			n, err = e.node(l.nodes[i], c, cs, "replace", here)
+		} else if err == nil {
 			n, err = e.node(l.nodes[i], c, cs, op, here)
 		}
 		if err == nil && n != nil && !found && cs != nil && s.caseOf(c.Local) >= 0 {
