@@ -69,14 +69,10 @@ func sharingCalls(d *inventory.Device, device driver.Device) driver.Device {
 	if d.CallHome == "" {
 		return device
 	}
-	return caller{device}
-}
-
-type caller struct{ driver.Device }
-
-func (c caller) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
-	if !req.Probe {
-		ctx = context.WithValue(ctx, mayShare{}, true)
-	}
-	return c.Device.Open(ctx, req)
+	return DeviceFunc(func(ctx context.Context, req driver.Request) (driver.Session, error) {
+		if !req.Probe {
+			ctx = context.WithValue(ctx, mayShare{}, true)
+		}
+		return device.Open(ctx, req)
+	})
 }

@@ -18,19 +18,13 @@ func (f *Fleet) withModels(d *inventory.Device, device driver.Device) driver.Dev
 	if !ok {
 		return device
 	}
-	return offeringDevice{device, func(schemaSet string) shape.Model {
+	shapes := func(schemaSet string) shape.Model {
 		set, _ := bound.Session(strings.Split(schemaSet, ","), false) // a change and an undo report it
 		return set.Shapes()
-	}}
-}
-
-type offeringDevice struct {
-	driver.Device
-	bound shape.Bound
-}
-
-func (d offeringDevice) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
-	return d.Device.Open(shape.WithBound(ctx, d.bound), req)
+	}
+	return DeviceFunc(func(ctx context.Context, req driver.Request) (driver.Session, error) {
+		return device.Open(shape.WithBound(ctx, shapes), req)
+	})
 }
 
 // A Ruler is the comparison of a built-in driver's session.

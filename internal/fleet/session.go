@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 )
@@ -49,4 +51,44 @@ func Transient(err error) bool {
 // BackOff sleeps for up to longest, so that a fleet does not log in all at once.
 func BackOff(ctx context.Context, longest time.Duration) error {
 	return pause.For(ctx, longest/2+rand.N(longest/2)) //nolint:gosec // jitter is no secret
+}
+
+// A LoadHook stands in for a session's Load, which it calls.
+type LoadHook func(context.Context, driver.Session) (driver.Change, error)
+
+// OnLoad returns a device whose sessions load through hook. Probes load nothing, and are
+// left as they are, with their optional interfaces.
+func OnLoad(device driver.Device, hook LoadHook) driver.Device {
+	return DeviceFunc(func(ctx context.Context, req driver.Request) (driver.Session, error) {
+		session, err := device.Open(ctx, req)
+		if err != nil || req.Probe {
+			return session, err
+		}
+		return hooked{session, hook}, nil
+	})
+}
+
+type hooked struct {
+	driver.Session
+	hook LoadHook
+}
+
+func (s hooked) Load(ctx context.Context) (driver.Change, error) { return s.hook(ctx, s.Session) }
+
+// A DeviceFunc is a device's Open.
+type DeviceFunc func(context.Context, driver.Request) (driver.Session, error)
+
+// Open implements driver.Device.
+func (f DeviceFunc) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
+	return f(ctx, req)
+}
+
+// Each calls do for each item, for at most limit at once.
+func Each[T any](items []T, limit int, do func(int, T)) {
+	var all errgroup.Group
+	all.SetLimit(limit)
+	for i, item := range items {
+		all.Go(func() error { do(i, item); return nil })
+	}
+	_ = all.Wait() // none fails
 }

@@ -70,7 +70,7 @@ func (d tracedDevice) Open(ctx context.Context, req driver.Request) (driver.Sess
 	if err != nil || req.Probe || len(req.Edits) == 0 && req.Bound == nil {
 		return session, err
 	}
-	return tracedSession{session, c}, nil
+	return hooked{session, c.load}, nil
 }
 
 // A tracedConnection writes each message at once, except after a complaint during
@@ -116,15 +116,10 @@ func (c *tracedConnection) setLoading(loading bool) {
 	c.loading, c.waiting = loading, nil
 }
 
-type tracedSession struct {
-	driver.Session
-	connection *tracedConnection
-}
-
-func (s tracedSession) Load(ctx context.Context) (driver.Change, error) {
-	s.connection.setLoading(true)
-	defer s.connection.setLoading(false)
-	return s.Session.Load(ctx)
+func (c *tracedConnection) load(ctx context.Context, s driver.Session) (driver.Change, error) {
+	c.setLoading(true)
+	defer c.setLoading(false)
+	return s.Load(ctx)
 }
 
 func (t *Trace) write(line traceLine) {

@@ -61,20 +61,16 @@ func (k *variantKeys) fields() yamlfile.Fields {
 
 func (k *variantKeys) wanted(to *[]string) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
-		var items []*yamlfile.Node
-		if err := yamlfile.Scalars(&items)(n); err != nil {
-			return err
-		}
-		if len(items) == 0 {
-			return n.Errorf("this is empty, so every device would match; name something or leave the key out")
-		}
-		for _, item := range items {
-			*to = append(*to, item.Text)
+		err := yamlfile.Strings(to, func(item *yamlfile.Node) error {
 			if err := k.want.Check(); err != nil {
 				return item.Errorf("%v", err)
 			}
+			return nil
+		})(n)
+		if err == nil && len(*to) == 0 {
+			return n.Errorf("this is empty, so every device would match; name something or leave the key out")
 		}
-		return nil
+		return err
 	}
 }
 

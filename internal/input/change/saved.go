@@ -59,16 +59,7 @@ func WritePlan(path string, saved json.RawMessage) error {
 	if len(data) >= textfile.MaxSize {
 		return fmt.Errorf("the plan is over %d MiB, and could not be read again; split the change", textfile.MaxSize>>20)
 	}
-	f, err := os.CreateTemp(filepath.Dir(path), ".plan-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(append(data, '\n'))
-	if err = errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), path)
+	return textfile.Replace(path, append(data, '\n'), 0o600)
 }
 
 // relative lets a plan move between checkouts together with its change.

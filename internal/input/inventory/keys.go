@@ -1,6 +1,7 @@
 package inventory
 
 import (
+	"cmp"
 	"maps"
 	"net/netip"
 	"slices"
@@ -79,26 +80,16 @@ func (l *loader) apply(d *Device, keys *yamlfile.Node) error {
 
 func (l *loader) groupNames(to *[]string) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
-		var names []*yamlfile.Node
-		if err := yamlfile.Scalars(&names)(n); err != nil {
-			return err
-		}
-		*to = nil
-		for _, name := range names {
+		return yamlfile.Strings(to, func(name *yamlfile.Node) error {
 			if err := checkName(name); err != nil {
 				return err
 			}
 			if n.Kind == yamlfile.Scalar && strings.Contains(name.Text, ",") {
 				return n.Errorf("put a list of groups in brackets: [%.80s]", name.Text)
 			}
-			*to = append(*to, name.Text)
-		}
-		for _, name := range names {
-			if l.groups[name.Text] == nil {
-				l.groups[name.Text] = name
-			}
-		}
-		return nil
+			l.groups[name.Text] = cmp.Or(l.groups[name.Text], name)
+			return nil
+		})(n)
 	}
 }
 
@@ -178,16 +169,12 @@ func replacing(other *string, field yamlfile.Field) yamlfile.Field {
 // adding reads a list that adds to the inherited one.
 func adding(to *[]string) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
-		var items []*yamlfile.Node
-		if err := yamlfile.Scalars(&items)(n); err != nil {
-			return err
-		}
 		*to = slices.Clip(*to) // other devices share the array
-		for _, item := range items {
+		return yamlfile.Strings(new([]string), func(item *yamlfile.Node) error {
 			if !slices.Contains(*to, item.Text) {
 				*to = append(*to, item.Text)
 			}
-		}
-		return nil
+			return nil
+		})(n)
 	}
 }

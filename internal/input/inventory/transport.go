@@ -107,12 +107,8 @@ func listenAddress(to *string) yamlfile.Field {
 // jumps reads a list, or one text with commas.
 func jumps(to *string) yamlfile.Field {
 	return func(n *node) error {
-		var items []*node
-		err := yamlfile.Scalars(&items)(n)
 		var hops []string
-		for _, item := range items {
-			hops = append(hops, item.Text)
-		}
+		err := yamlfile.Strings(&hops, nil)(n)
 		*to = strings.Join(hops, ",")
 		return err
 	}

@@ -5,10 +5,9 @@ import (
 	"context"
 	"errors"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 )
 
@@ -36,18 +35,13 @@ func Devices(ctx context.Context, f *fleet.Fleet, targets []string, detail bool)
 		}
 	}
 	infos := make([]result.DeviceInfo, len(entries))
-	var group errgroup.Group
-	group.SetLimit(maxSurveyed)
-	for i, entry := range entries {
-		group.Go(func() error {
-			infos[i] = result.DeviceInfo{Name: entry.Name, Address: entry.Address()}
-			if err := describe(ctx, &infos[i], devices[i], detail); err != nil {
-				infos[i].Error = f.Said(err.Error())
-			}
-			return nil
-		})
-	}
-	return infos, group.Wait()
+	fleet.Each(entries, maxSurveyed, func(i int, entry *inventory.Device) {
+		infos[i] = result.DeviceInfo{Name: entry.Name, Address: entry.Address()}
+		if err := describe(ctx, &infos[i], devices[i], detail); err != nil {
+			infos[i].Error = f.Said(err.Error())
+		}
+	})
+	return infos, nil
 }
 
 func describe(ctx context.Context, d *result.DeviceInfo, device driver.Device, detail bool) error {

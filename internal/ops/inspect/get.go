@@ -7,12 +7,11 @@ import (
 	"fmt"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/check"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // maxReads bounds the replies that are being parsed at once.
@@ -53,18 +52,13 @@ func Get(ctx context.Context, f *fleet.Fleet, targets []string, o GetOptions) (_
 		return nil, err
 	}
 	readings := make([]Reading, len(devices))
-	var all errgroup.Group
-	all.SetLimit(maxReads)
-	for i, d := range devices {
-		all.Go(func() error {
-			document, err := readDevice(ctx, f, d.Device, o)
-			if readings[i] = (Reading{Name: d.Name, XML: document}); err != nil {
-				readings[i].Error = f.Said(err.Error())
-			}
-			return nil
-		})
-	}
-	return readings, all.Wait()
+	fleet.Each(devices, maxReads, func(i int, d txn.Participant) {
+		document, err := readDevice(ctx, f, d.Device, o)
+		if readings[i] = (Reading{Name: d.Name, XML: document}); err != nil {
+			readings[i].Error = f.Said(err.Error())
+		}
+	})
+	return readings, nil
 }
 
 func readDevice(ctx context.Context, f *fleet.Fleet, device driver.Device, o GetOptions) (string, error) {

@@ -8,12 +8,11 @@ import (
 	"os"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
 	"github.com/lockstep-netconf/lockstep/schemas"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 const (
@@ -69,22 +68,17 @@ func PullSchemas(ctx context.Context, f *fleet.Fleet, targets []string, o PullOp
 		return nil, err
 	}
 	results := make([]Pulled, len(devices))
-	var all errgroup.Group
-	all.SetLimit(maxPulls)
-	for i, d := range devices {
-		all.Go(func() error {
-			p := puller{Pulled: Pulled{Name: d.Name}, dir: o.Dir, asked: map[string]bool{}}
-			if err := p.pull(ctx, d.Device, req); err != nil {
-				p.Manifest, p.Error = "", f.Said(err.Error())
-			}
-			for i, warning := range p.Warnings {
-				p.Warnings[i] = f.Secrets.Scrub(warning)
-			}
-			results[i] = p.Pulled
-			return nil
-		})
-	}
-	return results, all.Wait()
+	fleet.Each(devices, maxPulls, func(i int, d txn.Participant) {
+		p := puller{Pulled: Pulled{Name: d.Name}, dir: o.Dir, asked: map[string]bool{}}
+		if err := p.pull(ctx, d.Device, req); err != nil {
+			p.Manifest, p.Error = "", f.Said(err.Error())
+		}
+		for i, warning := range p.Warnings {
+			p.Warnings[i] = f.Secrets.Scrub(warning)
+		}
+		results[i] = p.Pulled
+	})
+	return results, nil
 }
 
 // A puller fetches the modules of one device.

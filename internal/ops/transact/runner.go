@@ -160,7 +160,7 @@ func (r *Runner) execute(ctx context.Context, journal txn.Journal, plan txn.Plan
 	env.Window = 2 * max(r.Fleet.Inventory.MaxLogins, sshdial.DefaultMaxLogins)
 	plan.Participants = slices.Clone(plan.Participants)
 	for i, p := range plan.Participants {
-		plan.Participants[i].Device = heededDevice{r.guard(p.Device), scrub.held}
+		plan.Participants[i].Device = scrub.heeded(r.guard(p.Device))
 	}
 	return scrub.record(txn.Run(ctx, env, plan))
 }

@@ -112,33 +112,17 @@ func (scrub scrubFunc) all(texts []string) []string {
 	return texts
 }
 
-// A heededDevice reads running when a load is refused: there is no checkpoint yet
-// in which to find a secret that the refusal quotes.
-type heededDevice struct {
-	driver.Device
-	held *fleet.HeldSecrets
-}
-
-func (d heededDevice) Open(ctx context.Context, req driver.Request) (driver.Session, error) {
-	session, err := d.Device.Open(ctx, req)
-	if err != nil || req.Probe {
-		return session, err
-	}
-	return heededSession{session, d.held}, nil
-}
-
-type heededSession struct {
-	driver.Session
-	held *fleet.HeldSecrets
-}
-
-func (s heededSession) Load(ctx context.Context) (driver.Change, error) {
-	change, err := s.Session.Load(ctx)
-	if refusal, ok := errors.AsType[*driver.Error](err); ok && refusal.Kind == nil {
-		// A session that is lost here shows so again when it is released.
-		if running, failed := s.Read(ctx); failed == nil {
-			s.held.AddPayload(running.Data)
+// heeded returns a device that reads running when a load is refused: there is no
+// checkpoint yet in which to find a secret that the refusal quotes.
+func (s *scrubbed) heeded(device driver.Device) driver.Device {
+	return fleet.OnLoad(device, func(ctx context.Context, session driver.Session) (driver.Change, error) {
+		change, err := session.Load(ctx)
+		if refusal, ok := errors.AsType[*driver.Error](err); ok && refusal.Kind == nil {
+			// A session that is lost here shows so again when it is released.
+			if running, failed := session.Read(ctx); failed == nil {
+				s.held.AddPayload(running.Data)
+			}
 		}
-	}
-	return change, err
+		return change, err
+	})
 }

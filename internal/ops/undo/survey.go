@@ -9,8 +9,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
@@ -86,30 +84,24 @@ type Reading struct {
 // Survey reads each settled subject and hands it to use, in parallel. A failure
 // is left in the subject.
 func Survey(ctx context.Context, r *transact.Runner, subjects []*Subject, use func(*Subject, Reading) error) {
-	var all errgroup.Group
-	all.SetLimit(maxReaders)
-	for _, s := range subjects {
+	fleet.Each(subjects, maxReaders, func(_ int, s *Subject) {
 		if s.Doubt != "" {
-			continue
+			return
 		}
-		all.Go(func() error {
-			scrub := r.Fleet.SaidBy(ctx, r.Store, s.Earlier, s.Later)
-			now, err := read(ctx, r, s)
-			if err == nil {
-				s.compareAs(ctx, r.Fleet, now.Info)
-				err = use(s, now)
-				err = cmp.Or(now.close(), err)
-			}
-			if err != nil {
-				s.Failure = &txn.Failure{Phase: result.PhaseRead, Message: scrub(err.Error())}
-			}
-			if said, ok := errors.AsType[*driver.Error](err); ok {
-				s.Failure.Tag, s.Failure.Path = said.Tag, scrub(said.Path)
-			}
-			return nil
-		})
-	}
-	_ = all.Wait() // each failure is in its subject
+		scrub := r.Fleet.SaidBy(ctx, r.Store, s.Earlier, s.Later)
+		now, err := read(ctx, r, s)
+		if err == nil {
+			s.compareAs(ctx, r.Fleet, now.Info)
+			err = use(s, now)
+			err = cmp.Or(now.close(), err)
+		}
+		if err != nil {
+			s.Failure = &txn.Failure{Phase: result.PhaseRead, Message: scrub(err.Error())}
+		}
+		if said, ok := errors.AsType[*driver.Error](err); ok {
+			s.Failure.Tag, s.Failure.Path = said.Tag, scrub(said.Path)
+		}
+	})
 }
 
 func read(ctx context.Context, r *transact.Runner, s *Subject) (now Reading, err error) {

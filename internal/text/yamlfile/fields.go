@@ -150,6 +150,22 @@ func Scalars(to *[]*Node) Field {
 	}
 }
 
+// Strings decodes a list as Scalars does, and shows each item to check once it is in to.
+// check may be nil.
+func Strings(to *[]string, check Field) Field {
+	return func(n *Node) error {
+		var items []*Node
+		err := Scalars(&items)(n)
+		*to = nil
+		for i := 0; err == nil && i < len(items); i++ {
+			if *to = append(*to, items[i].Text); check != nil {
+				err = check(items[i])
+			}
+		}
+		return err
+	}
+}
+
 // Keep stores the node, to be decoded later.
 func Keep(to **Node) Field {
 	return func(n *Node) error {

@@ -29,7 +29,7 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"auto_unlock":       yamlfile.Bool(&p.AutoUnlock),
 		"busy_for":          duration(&p.BusyFor),
 
-		"formats":      list(&p.Formats, yamlfile.OneOf(new(string), "text", "set")),
+		"formats":      yamlfile.Strings(&p.Formats, yamlfile.OneOf(new(string), "text", "set")),
 		"remove_first": yamlfile.Bool(&p.RemoveFirst),
 		"validate":     choice(&p.Validate, "plain", ValidateReload, ValidateEdit, ValidateNever),
 
@@ -42,10 +42,10 @@ func (p *Profile) Fields() yamlfile.Fields {
 		"commit_history":     yamlfile.Bool(&p.CommitHistory),
 		"timer_revokes_lock": yamlfile.Bool(&p.TimerRevokesLock),
 
-		"checkpoint":           list(&p.Checkpoint, root),
-		"volatile_attributes":  list(&p.Volatile, localName),
-		"masks":                list(&p.Masks, mask),
-		"wrappers":             list(&p.Wrappers, localName),
+		"checkpoint":           yamlfile.Strings(&p.Checkpoint, root),
+		"volatile_attributes":  yamlfile.Strings(&p.Volatile, localName),
+		"masks":                yamlfile.Strings(&p.Masks, mask),
+		"wrappers":             yamlfile.Strings(&p.Wrappers, localName),
 		"bare_delete":          yamlfile.Bool(&p.BareDelete),
 		"remove_creates":       yamlfile.Bool(&p.RemoveCreates),
 		"insert_replaces":      yamlfile.Bool(&p.InsertReplaces),
@@ -135,23 +135,6 @@ func seconds(to *time.Duration) yamlfile.Field {
 			return err
 		}
 		return n.Errorf("%.80s is not a whole number of seconds", n.Text)
-	}
-}
-
-func list(to *[]string, check yamlfile.Field) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		var items []*yamlfile.Node
-		if err := yamlfile.Scalars(&items)(n); err != nil {
-			return err
-		}
-		*to = nil
-		for _, item := range items {
-			if err := check(item); err != nil {
-				return err
-			}
-			*to = append(*to, item.Text)
-		}
-		return nil
 	}
 }
 
