@@ -1,0 +1,8 @@
+module github.com/lockstep-netconf/lockstep/ci/api
+
+go 1.26.0
+
+require (
+	golang.org/x/exp v0.0.0-20261121134650-e1094eeca1b5
+	golang.org/x/tools v0.53.0
+)
