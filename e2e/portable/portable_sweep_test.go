@@ -3,7 +3,6 @@ package portable
 import (
 	"hash/fnv"
 	"math/rand/v2"
-	"net/http"
 	"os"
 	"slices"
 	"testing"
@@ -18,8 +17,6 @@ const sampled = 2
 // distinct asks for every fault but those that repeat another: before a read, where
 // after it is the same to both sides, and on a rollback's way to its check.
 var distinct = os.Getenv("LOCKSTEP_SWEEP") == "distinct"
-
-var reads = []string{"get", "get-config", "get-data", "get-schema", http.MethodGet, http.MethodHead, http.MethodOptions}
 
 // A breakage is a fault at a point.
 type breakage struct {
@@ -86,7 +83,7 @@ func learnBreakages(t *testing.T, kind changeKind, s *subject, r route, n *tally
 		shared = len(harness.PointsOf(rpcs[:a.checkedAt.Load()]))
 	}
 	for i, at := range harness.PointsOf(rpcs) {
-		if !harness.Full && (i < shared || at.Side == rig.CutBefore && slices.Contains(reads, at.Op)) {
+		if !harness.Full && (i < shared || at.Repeats()) {
 			continue
 		}
 		breakages = append(breakages, breakage{at, false})

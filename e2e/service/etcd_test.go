@@ -20,8 +20,8 @@ import (
 // shortLease can be waited out, yet outlasts an election on a loaded machine.
 const shortLease = "--etcd-lease=5s"
 
-// queued is how many changes a team is given.
-const queued = 12
+// queued is how many changes a team is given. Six cover every set of marked devices.
+var queued = harness.Scale(6, 12)
 
 // A team is three replicas on one store, and the IDs of the marking changes that they have accepted.
 type team struct {

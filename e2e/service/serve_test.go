@@ -17,7 +17,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/e2e/internal/rig"
 )
 
-const submissions = 200
+var submissions = harness.Scale(48, 200)
 
 type queuedReport struct {
 	harness.Report
@@ -147,7 +147,7 @@ func TestServiceKilledUnderLoad(t *testing.T) {
 		// It dies with a trial live on r2, and with submissions still coming if the disk is slow.
 		var accepted atomic.Int32
 		b.Devices[1].Proxy.Intercept(func(rpc rig.RPC) (fault rig.Fault) {
-			if rpc.Op == rig.Trial && accepted.Load() >= submissions/4 {
+			if rpc.Op == rig.Trial && int(accepted.Load()) >= submissions/4 {
 				fault.After = s.Kill
 			}
 			return fault

@@ -67,7 +67,7 @@ func (s sweep) run(t *testing.T) {
 
 	for _, c := range []course{commit, abort} {
 		for i, at := range c.points {
-			if at.Side == rig.CutBefore && !s.thorough || s.fromTrial && c.outcome == "committed" && i < c.firstWrite() {
+			if at.Side == rig.CutBefore && !s.thorough || at.Repeats() && !harness.Full || s.fromTrial && c.outcome == "committed" && i < c.firstWrite() {
 				continue
 			}
 			c.try(t, "cut", at, c.cut)

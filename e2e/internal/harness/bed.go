@@ -36,6 +36,14 @@ type Device struct {
 // Full asks for every combination, where the default picks those that differ most.
 var Full = os.Getenv("LOCKSTEP_SWEEP") == "full"
 
+// Scale is how often to repeat something: a few times, or many in full.
+func Scale(few, many int) int {
+	if Full {
+		return many
+	}
+	return few
+}
+
 // Backends behave differently from each other. The simulator's other
 // personalities are covered by netconfd itself and by the tests of one backend.
 func Backends() []rig.Backend {

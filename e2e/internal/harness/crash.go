@@ -3,6 +3,7 @@ package harness
 import (
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"slices"
 	"testing"
 
@@ -144,3 +145,8 @@ func PointsOf(rpcs []rig.RPC) (points []Point) {
 	}
 	return points
 }
+
+var reads = []string{"get", "get-config", "get-data", "get-schema", http.MethodGet, http.MethodHead, http.MethodOptions}
+
+// Repeats reports whether the point is before a read. To both sides a fault there is the same as after it.
+func (at Point) Repeats() bool { return at.Side == rig.CutBefore && slices.Contains(reads, at.Op) }

@@ -18,9 +18,10 @@ func Main(m *testing.M) {
 }
 
 func run(m *testing.M) (err error) {
-	// The tests mostly wait for devices, so more can run than there are cores.
+	// The tests mostly wait for devices, so more can run than there are cores,
+	// though go test runs other packages beside this one.
 	// The command line is parsed later and still wins.
-	if err := flag.Set("test.parallel", "12"); err != nil {
+	if err := flag.Set("test.parallel", "8"); err != nil {
 		return err
 	}
 	if binary, err = build(); err != nil {

@@ -142,6 +142,8 @@ Subsystem netconf %[2]s --ncxserver-sockname=%[3]d@%[1]s/sock
 		os.WriteFile(n.path("sshd_config"), []byte(config), 0o600),
 		os.WriteFile(n.path("authorized_keys"), ssh.MarshalAuthorizedKey(e.key.PublicKey()), 0o600),
 		os.WriteFile(n.path("startup-cfg.xml"), []byte(`<config xmlns="`+baseNS+`"/>`), 0o600),
+		// Without this file every daemon of a user rewrites the one in ~/.yuma, whatever HOME is.
+		os.WriteFile(n.path("startup-cfg-txid.txt"), []byte("1\n"), 0o600),
 	)
 }
 
