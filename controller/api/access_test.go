@@ -137,7 +137,7 @@ func TestRequestsReachOnlyWhatIsConfigured(t *testing.T) {
 	b.wantIn(b.call(422, "admin", "POST /v1/transactions?name=my.yaml", "edits: []\nmdoe: atomic"), `"file":"my.yaml","line":2`)
 	b.call(422, "admin", "POST /v1/transactions?limt=r1", naming("all", "x"))
 	b.call(422, "admin", "POST /v1/transactions?start_at=soon", naming("all", "x"))
-	b.call(422, "admin", "POST /v1/transactions", naming("all", "{{range 99999999}}{{end}}"))
+	b.call(422, "admin", "POST /v1/transactions", naming("r1", "{{range 99999999}}{{end}}"))
 	b.call(422, "admin", "GET /v1/transactions?cursor=zz", "")
 	b.call(400, "admin", "POST /v1/transactions", "")
 	b.call(413, "admin", "POST /v1/transactions", strings.Repeat("#", maxBody+1))
