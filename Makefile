@@ -8,27 +8,48 @@ LINT := bin/golangci-lint
 VERSION ?= $(shell git describe --tags --always --dirty)
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 
-.PHONY: bench dist test build lint fuzz packages linter
+.PHONY: api api-release bench dist test quick build lint fuzz packages linter
 
-test: packages lint
-	CGO_ENABLED=0 $(GO) build ./...
-	$(GO) test -race -timeout $(TEST_TIMEOUT) ./...
-	$(GO) -C e2e/bench test -race ./...
+# All but the race detector runs without cgo, and so shares one compilation.
+PURE := CGO_ENABLED=0
+# The linter has vetted already. Each test binary would otherwise sleep a second as it exits.
+RACE := GORACE="atexit_sleep_ms=0 $$GORACE" $(GO) test -race -vet=off -timeout $(TEST_TIMEOUT)
+
+test: packages lint api
+	$(PURE) $(GO) build ./...
+	$(RACE) ./...
+	cd e2e/bench && $(RACE) ./...
+	$(PURE) $(GO) -C .ci/api test ./...
+
+# These tests start a server, a reference implementation or the compiler.
+SLOW := ^Test(AgreesWith|Ncclient|Tshark|OnACluster|AProgramOutside)
+
+quick:
+	$(PURE) $(GO) build ./...
+	$(PURE) $(GO) vet ./...
+	$(PURE) CI= $(GO) test -short -vet=off -skip '$(SLOW)' $$($(GO) list ./... | grep -v /e2e/)
+
+api:
+	$(PURE) $(GO) -C .ci/api run . ../.. released.txt
+
+api-release:
+	$(PURE) $(GO) -C .ci/api run . -write ../.. released.txt
 
 build:
-	CGO_ENABLED=0 $(GO) build -o bin/lockstep ./cmd/lockstep
+	$(PURE) $(GO) build -o bin/lockstep ./cmd/lockstep
 
 dist:
 	@GO=$(GO) .ci/dist "$(VERSION)" dist $(PLATFORMS)
 
 lint: linter
-	$(LINT) run --allow-serial-runners ./...
-	cd e2e/bench && $(CURDIR)/$(LINT) run --allow-serial-runners ./...
+	$(PURE) $(LINT) run --allow-serial-runners ./...
+	cd e2e/bench && $(PURE) $(CURDIR)/$(LINT) run --allow-serial-runners ./...
+	cd .ci/api && $(PURE) $(CURDIR)/$(LINT) run --allow-serial-runners ./...
 
 # make bench CASES=oneshot20,diff RUNS=3; see docs/performance.md.
 bench: packages
-	@CGO_ENABLED=0 $(GO) build -o bin/bench/ ./cmd/lockstep
-	@CGO_ENABLED=0 $(GO) -C e2e/bench build -o $(CURDIR)/bin/bench/ ./...
+	@$(PURE) $(GO) build -o bin/bench/ ./cmd/lockstep
+	@$(PURE) $(GO) -C e2e/bench build -o $(CURDIR)/bin/bench/ ./...
 	@bin/bench/bench -bin $(CURDIR)/bin/bench -cases "$(CASES)" -runs $(or $(RUNS),0)
 
 # go test fuzzes one target at a time.
@@ -48,5 +69,5 @@ packages:
 linter:
 	@$(LINT) version 2>/dev/null | grep -Eq 'version v?$(LINT_VERSION) ' || { \
 		echo "Installing golangci-lint $(LINT_VERSION) into bin/"; \
-		GOBIN="$(CURDIR)/bin" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION); \
+		$(PURE) GOBIN="$(CURDIR)/bin" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v$(LINT_VERSION); \
 	}
