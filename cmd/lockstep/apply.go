@@ -13,8 +13,9 @@ device's revert timer, and confirms it only when all of them have taken it.
 An interrupt before the decision to commit rolls every device back. After the
 decision, the commit is finished.`,
 		Example: "  lockstep apply change.yaml --inventory inventory.yaml",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return a.transact(cmd.Context(), j, a.printReport)
+		RunE: func(cmd *cobra.Command, args []string) error {
+			j.file = args[0]
+			return a.transact(cmd.Context(), j)
 		},
 	}
 	j.declare(cmd)

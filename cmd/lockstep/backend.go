@@ -27,23 +27,31 @@ type backend interface {
 	transact(context.Context, job) (*wire.Report, error)
 	undo(context.Context, undoJob) (*wire.Report, error)
 	drift(context.Context, drift.Scope, drift.Options) (*result.DriftReport, error)
-	recover(context.Context, recovery.Options) ([]*result.Report, error)
-	closeDevice(context.Context, recovery.Closure) ([]*result.Report, error)
+	// recover only closes a device, if the closure names one.
+	recover(context.Context, recovery.Options, recovery.Closure) ([]*result.Report, error)
 
 	// These only read.
-	devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error)
-	history(context.Context, store.Query) (store.Page, error)
-	show(ctx context.Context, ref string, reveal bool) (*wire.Report, error)
-	checkpoint(ctx context.Context, ref, device string, reveal bool) (*result.Checkpoint, error)
-	// ids is for completion, and does not wait.
-	ids(ctx context.Context, prefix string) []string
+	Devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error)
+	History(context.Context, store.Query) (*store.Page, error)
+	Show(ctx context.Context, ref string, reveal bool) (*wire.Report, error)
+	Checkpoint(ctx context.Context, ref, device string, reveal bool) (*result.Checkpoint, error)
+	// IDs is for completion, and does not wait.
+	IDs(ctx context.Context, prefix string) []string
 }
 
 func (a *app) backend() backend {
 	if a.client != nil {
-		return remote{a}
+		return remote{a.client, a}
 	}
 	return local{a}
+}
+
+// unqueued gives a report that no queue has seen the form that a backend returns.
+func unqueued(r *result.Report, err error) (*wire.Report, error) {
+	if err != nil {
+		return nil, err
+	}
+	return &wire.Report{Report: *r}, nil
 }
 
 // serverSettings say how to reach a service.
@@ -82,10 +90,11 @@ func (a *app) prepare(cmd *cobra.Command, _ []string) error {
 	if err := a.resolve(global); err != nil {
 		return err
 	}
+	a.store.Default, a.store.StateHome = a.store.Path == "", a.getenv("XDG_STATE_HOME")
 	name, _, _ := strings.Cut(strings.TrimPrefix(cmd.CommandPath(), cmd.Root().Name()+" "), " ")
 	switch {
-	case (a.output == "markdown" || a.output == "junit") && global.Changed("output") && !slices.Contains(reporting, name):
-		return fmt.Errorf("%s prints text or json, not %s", name, a.output)
+	case (a.print.Format == "markdown" || a.print.Format == "junit") && global.Changed("output") && !slices.Contains(reporting, name):
+		return fmt.Errorf("%s prints text or json, not %s", name, a.print.Format)
 	case slices.Contains(standalone, name) && !global.Changed("server"):
 		return nil
 	case a.server.URL == "" && slices.Contains(needService, name):

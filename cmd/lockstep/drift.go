@@ -1,23 +1,16 @@
 package main
 
 import (
-	"context"
 	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
-	"github.com/lockstep-netconf/lockstep/internal/ops/result"
-	"github.com/lockstep-netconf/lockstep/internal/report"
 )
 
 func (a *app) driftCommand() *cobra.Command {
-	var (
-		scope   drift.Scope
-		options drift.Options
-		j       undoJob
-		restore bool
-	)
+	var options drift.Options
+	var j undoJob
 	cmd := &cobra.Command{
 		Use:   "drift [TARGET...]",
 		Short: "Compare devices with the state last committed",
@@ -28,9 +21,7 @@ does, and 3 if one could not be read or is unsettled.`,
   lockstep drift r2 --adopt
   lockstep drift --restore --dry-run`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			scope.Targets = args
-			if restore {
-				j.restore = &scope
+			if j.scope.Targets = args; j.restore {
 				return a.undo(cmd.Context(), j)
 			}
 			for _, name := range undoFlags {
@@ -38,33 +29,23 @@ does, and 3 if one could not be read or is unsettled.`,
 					return usageError(cmd, fmt.Errorf("--%s goes with --restore", name))
 				}
 			}
-			if a.output != "text" && a.output != "json" {
-				return usageError(cmd, fmt.Errorf("drift prints text or json, not %s", a.output))
+			if a.print.Format != "text" && a.print.Format != "json" {
+				return usageError(cmd, fmt.Errorf("drift prints text or json, not %s", a.print.Format))
 			}
-			return a.drift(cmd.Context(), scope, options, j.full)
+			found, err := a.backend().drift(cmd.Context(), j.scope, options)
+			if err == nil {
+				a.print.Drift(found, j.full)
+			}
+			return err
 		},
 	}
 	j.declare(cmd)
 	flags := cmd.Flags()
-	flags.StringArrayVar(&scope.Ignore, "ignore", nil, "leave out this `path`, as the diff writes it, with * and //; repeatable")
+	flags.StringArrayVar(&j.scope.Ignore, "ignore", nil, "leave out this `path`, as the diff writes it, with * and //; repeatable")
 	flags.BoolVar(&options.Adopt, "adopt", false, "record each device's state as its baseline")
-	flags.BoolVar(&restore, "restore", false, "put the baselines back, as a transaction")
+	flags.BoolVar(&j.restore, "restore", false, "put the baselines back, as a transaction")
 	flags.BoolVar(&options.Reveal, "reveal", false, "show passwords, keys and communities in the diff")
 	cmd.MarkFlagsMutuallyExclusive("restore", "adopt")
 	cmd.MarkFlagsMutuallyExclusive("restore", "reveal")
 	return cmd
-}
-
-var driftCodes = map[result.DriftStatus]int{result.Drifted: exitDiffers, result.Unknown: exitInDoubt}
-
-func (a *app) drift(ctx context.Context, scope drift.Scope, options drift.Options, full bool) error {
-	done, err := a.backend().drift(ctx, scope, options)
-	switch {
-	case err != nil:
-	case a.output == "json":
-		a.printed(report.JSON(a.stdout, done))
-	default:
-		a.printed(report.Drift(a.stdout, done, report.Options{Style: a.style(a.stdout), Full: full}))
-	}
-	return err
 }

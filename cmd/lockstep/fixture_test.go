@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 	"github.com/lockstep-netconf/lockstep/internal/storage/storetest"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -32,7 +33,7 @@ func TestRecoveryFromFormat1(t *testing.T) {
 		t.Run(c.Protocol, func(t *testing.T) {
 			dir := t.TempDir()
 			path := filepath.Join(dir, "store.db")
-			b := &bench{t: t, change: filepath.Join(dir, changeFile), env: map[string]string{
+			b := &bench{t: t, change: filepath.Join(dir, lab.ChangeFile), env: map[string]string{
 				"LOCKSTEP_INVENTORY": filepath.Join(dir, "inventory.yaml"), "LOCKSTEP_STORE": path,
 			}}
 			running, change, err := fleet.ProtocolNamed(c.Protocol).Lab(dir, 1)
@@ -67,7 +68,7 @@ func TestSavedPlanOfFormat1(t *testing.T) {
 		data, err := os.ReadFile(plan)
 		b.must(err)
 		data = regexp.MustCompile(`"actor": ".*"`).ReplaceAll(data, []byte(`"actor": "operator"`))
-		return []byte(strings.NewReplacer(b.address("r2"), address, b.change, changeFile).Replace(string(data)))
+		return []byte(strings.NewReplacer(b.address("r2"), address, b.change, lab.ChangeFile).Replace(string(data)))
 	})
 	write(t, plan, strings.Replace(string(saved), address, b.address("r2"), 1))
 	b.expect(0, "apply", plan)

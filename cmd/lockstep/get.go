@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/rs/zerolog"
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
@@ -13,9 +12,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
-
-// exitDeviceFailed is for the commands that change no configuration.
-const exitDeviceFailed = 1
 
 func (a *app) getCommand() *cobra.Command {
 	var options inspect.GetOptions
@@ -33,16 +29,13 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 			if options.Filter, err = filterFlag(cmd); err != nil {
 				return err
 			}
-			c, err := a.observer()
-			if err != nil {
+			return a.withFleet(func(f *fleet.Fleet) error {
+				readings, err := inspect.Get(cmd.Context(), f, targets, options)
+				if err == nil {
+					a.printReadings(readings)
+				}
 				return err
-			}
-			defer c.Close()
-			readings, err := inspect.Get(cmd.Context(), c, targets, options)
-			if err == nil {
-				a.printReadings(readings)
-			}
-			return err
+			})
 		},
 	}
 	flags := cmd.Flags()
@@ -56,28 +49,17 @@ device, a group, a glob or all. It exits with 1 if a device could not be read.`,
 func (a *app) printReadings(readings []inspect.Reading) {
 	var err error
 	for _, r := range readings {
-		if r.Error != "" {
-			a.code = exitDeviceFailed
-			a.complain(errors.New(report.Line(r.Name + ": " + r.Error)))
-		} else if a.output != "json" && err == nil {
+		if !a.deviceFailed(r.Name, r.Error) && a.print.Format != "json" && err == nil {
 			if len(readings) > 1 {
 				r.XML = fmt.Sprintf("<!-- %s -->\n%s", report.Line(r.Name), r.XML)
 			}
-			err = report.XML(a.stdout, r.XML)
+			err = report.XML(a.print.Stdout, r.XML)
 		}
 	}
-	if a.output == "json" {
-		err = report.JSON(a.stdout, map[string]any{"devices": readings})
+	if a.print.Format == "json" {
+		err = report.JSON(a.print.Stdout, map[string]any{"devices": readings})
 	}
 	a.delivered(err)
-}
-
-// delivered fails a command whose output is its whole purpose, if that was lost.
-func (a *app) delivered(err error) {
-	if err != nil {
-		a.code = exitDeviceFailed
-		a.complain(fmt.Errorf("the result could not be printed: %w", err))
-	}
 }
 
 // filterFlag returns --filter, or nil if it is not given.
@@ -92,14 +74,4 @@ func filterFlag(cmd *cobra.Command) ([]byte, error) {
 	}
 	filter, err := textfile.Read(path)
 	return append([]byte{}, filter...), err // an empty file is not the lack of a filter
-}
-
-// observer returns a controller for a command that needs no store and shows no progress.
-func (a *app) observer() (*fleet.Fleet, error) {
-	inventory, err := fleet.LoadInventory(a.inventory)
-	if err != nil {
-		return nil, err
-	}
-	log := zerolog.New(zerolog.SyncWriter(a.stderr)).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
-	return fleet.New(inventory, fleet.Config{Log: log}), nil
 }

@@ -33,16 +33,11 @@ a date (its local midnight), or an age such as 2h or 7d.`,
 			if err := checkQuery(q); err != nil {
 				return err
 			}
-			page, err := a.backend().history(cmd.Context(), q)
-			if err != nil {
-				return err
+			page, err := a.backend().History(cmd.Context(), q)
+			if err == nil {
+				a.print.Text(page, report.History(*page))
 			}
-			if a.output == "json" || len(page.Transactions) == 0 {
-				a.printResult(page, "No transactions.")
-			} else {
-				a.printed(report.History(a.stdout, page))
-			}
-			return nil
+			return err
 		},
 	}
 	flags := cmd.Flags()

@@ -4,14 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
 	"path/filepath"
 	"strings"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/interrupt"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
@@ -55,30 +53,15 @@ overwrites no file there but its own.`,
 }
 
 func (a *app) lab(ctx context.Context, dir string, devices int, start lab.Starter) error {
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+	ctx, stop := interrupt.Context(ctx)
 	defer stop()
-	staging, err := os.MkdirTemp("", "lockstep-lab-")
-	if err != nil {
-		return err
-	}
-	defer os.RemoveAll(staging)
-	running, sample, err := start(staging, devices)
+	running, err := start.Start(dir, devices)
 	if err != nil {
 		return err
 	}
 	defer running.Close()
-	if err := os.WriteFile(filepath.Join(staging, changeFile), []byte(sample), 0o600); err != nil {
-		return err
-	}
-	if err := installLab(staging, dir); err != nil {
-		return err
-	}
-	if err := os.RemoveAll(staging); err != nil { // now, since a lab is often killed
-		return err
-	}
-
-	inventory, change := filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, changeFile)
-	a.printResult(
+	inventory, change := filepath.Join(dir, "inventory.yaml"), filepath.Join(dir, lab.ChangeFile)
+	a.print.Result(
 		map[string]any{"status": "ready", "devices": devices, "inventory": inventory, "change": change},
 		fmt.Sprintf("Lab ready with %s. Try: lockstep apply %s --inventory %s", report.Count(devices, "device"), change, inventory))
 	<-ctx.Done()

@@ -36,7 +36,7 @@ func (b *bench) startLab(dir string) (stop func()) {
 func TestLabRunsAgainAndKeepsEdits(t *testing.T) {
 	b := newBench(t)
 	dir := filepath.Join(b.dir, "new", "lab")
-	change, inventory := filepath.Join(dir, changeFile), filepath.Join(dir, "inventory.yaml")
+	change, inventory := filepath.Join(dir, lab.ChangeFile), filepath.Join(dir, "inventory.yaml")
 	for _, want := range []string{"192.0.2.123", "192.0.2.99", "192.0.2.99"} {
 		stop := b.startLab(dir)
 		out, _ := b.expect(0, "apply", change, "--inventory", inventory)
@@ -55,7 +55,7 @@ func TestLabRunsAgainAndKeepsEdits(t *testing.T) {
 
 func TestLabWritesNothingBesideAFileInItsWay(t *testing.T) {
 	b := newBench(t)
-	for _, name := range []string{changeFile, "inventory.yaml", "id_ed25519", "known_hosts", labManifest} {
+	for _, name := range []string{lab.ChangeFile, "inventory.yaml", "id_ed25519", "known_hosts", lab.Manifest} {
 		dir := t.TempDir()
 		write(t, filepath.Join(dir, name), "mine")
 		b.expect(2, "lab", "--dir", dir)

@@ -3,9 +3,9 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"fmt"
-	"strings"
+	"errors"
 
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/stores"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
@@ -18,7 +18,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/ops/revert"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
-	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
@@ -28,183 +27,136 @@ import (
 type local struct{ *app }
 
 func (l local) transact(ctx context.Context, j job) (*wire.Report, error) {
-	inventory, err := fleet.LoadInventory(l.inventory)
+	inv, err := fleet.LoadInventory(l.inventory)
 	if err != nil {
 		return nil, err
 	}
-	ch, err := j.load(inventory)
-	if err != nil {
-		return nil, err
-	}
-	var report *result.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: !j.plan, plan: j.plan, reveal: j.reveal}, func(ctx context.Context, c *transact.Runner) (int, error) {
-		if report, err = j.run(ctx, c, ch); err != nil {
-			return 0, err
-		}
-		return j.exitCode(report.Status), nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	l.savePlan(j, report.Status, func() (json.RawMessage, error) { return apply.Saved(ch, report, j.out) })
-	return &wire.Report{Report: *report}, nil
-}
-
-// load reads the change, and finds all that is wrong with it offline.
-func (j *job) load(inventory *inventory.Inventory) (*change.Request, error) {
 	ch, err := change.LoadRequest(j.file)
 	if err == nil && j.limit != nil {
-		ch, err = ch.Limit(inventory, j.limit)
+		ch, err = ch.Limit(inv, j.limit)
+	}
+	if err == nil {
+		ch, err = apply.WithVars(ch, j.vars)
+	}
+	if err == nil {
+		err = apply.Check(inv, ch)
 	}
 	if err != nil {
 		return nil, err
 	}
-	for _, v := range j.vars {
-		name, value, _ := strings.Cut(v, "=")
-		if ch, err = ch.WithVar(name, value); err != nil {
-			return nil, fmt.Errorf("--var: %w", err)
+	o := operation{inventory: inv, noStore: j.plan, plan: j.plan, differs: j.differs, reveal: j.reveal}
+	r, err := operate(ctx, l.app, o, func(ctx context.Context, runner *transact.Runner) (_ *result.Report, err error) {
+		if j.plan {
+			return apply.Plan(ctx, runner, ch)
 		}
-	}
-	return ch, apply.Check(inventory, ch)
-}
-
-func (j *job) run(ctx context.Context, c *transact.Runner, ch *change.Request) (_ *result.Report, err error) {
-	if j.plan {
-		return apply.Plan(ctx, c, ch)
-	}
-	if j.onlyFailed != "" {
-		if ch, err = apply.OnlyFailed(ctx, c.Store, ch, j.onlyFailed); err != nil {
-			return nil, err
+		if j.onlyFailed != "" {
+			if ch, err = apply.OnlyFailed(ctx, runner.Store, ch, j.onlyFailed); err != nil {
+				return nil, err
+			}
 		}
+		return apply.Apply(ctx, runner, ch)
+	})
+	if err == nil {
+		l.savePlan(j, r.Status, func() (json.RawMessage, error) { return apply.Saved(ch, r, j.out) })
 	}
-	return apply.Apply(ctx, c, ch)
+	return unqueued(r, err)
 }
 
 func (l local) undo(ctx context.Context, j undoJob) (*wire.Report, error) {
-	inventory, err := fleet.LoadInventory(l.inventory)
-	if err != nil {
-		return nil, err
-	}
-	var report wire.Report
-	err = l.operate(ctx, operation{inventory: inventory, store: true, plan: j.DryRun}, func(ctx context.Context, c *transact.Runner) (int, error) {
+	return unqueued(operate(ctx, l.app, operation{plan: j.dryRun}, func(ctx context.Context, runner *transact.Runner) (_ *result.Report, err error) {
 		var u *undo.Undo
-		if j.restore != nil {
-			u, err = drift.Restore(ctx, c, *j.restore, j.Options)
+		if j.restore {
+			u, err = drift.Restore(ctx, runner, j.scope, j.Options)
 		} else {
-			u, err = revert.Prepare(ctx, c, j.id, j.Options)
+			u, err = revert.Prepare(ctx, runner, j.id, j.Options)
 		}
 		if err != nil {
-			return 0, err
+			return nil, err
 		}
-		done, err := u.Run(ctx, c, transact.Options{DryRun: j.DryRun})
-		if err != nil {
-			return 0, err
-		}
-		report.Report = *done
-		return exitCode(report.Status), nil
-	})
-	return &report, err
+		return u.Run(ctx, runner, transact.Options{DryRun: j.dryRun})
+	}))
 }
 
-func (l local) drift(ctx context.Context, scope drift.Scope, options drift.Options) (report *result.DriftReport, err error) {
-	inventory, err := fleet.LoadInventory(l.inventory)
-	if err != nil {
-		return nil, err
+func (l local) drift(ctx context.Context, scope drift.Scope, options drift.Options) (*result.DriftReport, error) {
+	return operate(ctx, l.app, operation{recovery: true}, func(ctx context.Context, runner *transact.Runner) (*result.DriftReport, error) {
+		return drift.Scan(ctx, runner, scope, options)
+	})
+}
+
+func (l local) recover(ctx context.Context, options recovery.Options, closure recovery.Closure) (_ []*result.Report, err error) {
+	o := operation{recovery: true, noInventory: closure.Device != ""}
+	if o.noInventory {
+		return operate(ctx, l.app, o, func(ctx context.Context, runner *transact.Runner) ([]*result.Report, error) {
+			r, err := recovery.CloseDevice(ctx, runner, closure)
+			return []*result.Report{r}, err
+		})
 	}
-	err = l.operate(ctx, operation{inventory: inventory, store: true, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
-		if report, err = drift.Scan(ctx, c, scope, options); err != nil {
-			return 0, err
-		}
-		return driftCodes[report.Status], nil
-	})
-	return report, err
-}
-
-func (l local) recover(ctx context.Context, options recovery.Options) (reports []*result.Report, err error) {
-	inventory, err := fleet.LoadInventory(l.inventory)
-	if err != nil {
+	if o.inventory, err = fleet.LoadInventory(l.inventory); err != nil {
 		return nil, err
 	}
 	// A job that has lost its store must not be told quietly that all is well.
-	stored := true
-	if path, err := l.storePath(); err == nil {
-		err = l.wantStore(path)
-		if stored = err == nil; l.orEmpty(err) != nil {
-			return nil, err
-		}
-	}
-	err = l.operate(ctx, operation{inventory: inventory, store: stored, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
-		defer c.TidyPlans(ctx)
-		if !stored {
-			return exitOK, nil
-		}
-		reports, err = recovery.Recover(ctx, c, options)
-		return recoveryCode(reports), err
-	})
-	return reports, err
-}
-
-func (l local) closeDevice(ctx context.Context, closure recovery.Closure) (reports []*result.Report, err error) {
-	err = l.operate(ctx, operation{store: true, recovery: true}, func(ctx context.Context, c *transact.Runner) (int, error) {
-		report, err := recovery.CloseDevice(ctx, c, closure)
-		if err == nil {
-			reports = append(reports, report)
-		}
-		return recoveryCode(reports), err
-	})
-	return reports, err
-}
-
-func (l local) devices(ctx context.Context, targets []string) ([]result.DeviceInfo, error) {
-	inventory, err := fleet.LoadInventory(l.inventory)
-	if err != nil {
+	err = l.store.Check()
+	if o.noStore = err != nil; l.orEmpty(err) != nil {
 		return nil, err
 	}
-	progress := report.NewProgress(l.stderr, l.style(l.stderr))
-	defer progress.Close()
-	f := fleet.New(inventory, fleet.Config{Log: l.logger(progress)})
-	defer f.Close()
-	return inspect.Devices(ctx, f, targets, len(targets) > 0)
+	return operate(ctx, l.app, o, func(ctx context.Context, runner *transact.Runner) ([]*result.Report, error) {
+		defer runner.TidyPlans(ctx)
+		if o.noStore {
+			return nil, nil
+		}
+		return recovery.Recover(ctx, runner, options)
+	})
 }
 
-func (l local) history(ctx context.Context, q store.Query) (store.Page, error) {
-	page := store.Page{Transactions: []store.Summary{}}
-	err := l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		page, err = s.List(ctx, q)
+func (l local) Devices(ctx context.Context, targets []string) (infos []result.DeviceInfo, _ error) {
+	progress, log := l.print.Progress()
+	defer progress.Close()
+	err := l.withFleet(func(f *fleet.Fleet) (err error) {
+		f.Log = l.logger(log)
+		infos, err = inspect.Devices(ctx, f, targets, len(targets) > 0)
 		return err
 	})
-	return page, l.orEmpty(err)
+	return infos, err
 }
 
-func (l local) show(ctx context.Context, ref string, reveal bool) (shown *wire.Report, err error) {
-	var inventory *inventory.Inventory
+var readOnly = bolt.Options{ReadOnly: true}
+
+func (l local) History(ctx context.Context, q store.Query) (*store.Page, error) {
+	page, err := stores.With(&l.store, readOnly, func(s store.Store) (store.Page, error) { return s.List(ctx, q) })
+	if errors.Is(err, stores.ErrMissing) {
+		page.Transactions = []store.Summary{}
+	}
+	return &page, l.orEmpty(err)
+}
+
+func (l local) Show(ctx context.Context, ref string, reveal bool) (*wire.Report, error) {
+	var inv *inventory.Inventory
 	if reveal {
 		// It only lends its models to the diffs: history is readable without one.
-		inventory, _ = fleet.LoadInventory(l.inventory)
+		inv, _ = fleet.LoadInventory(l.inventory)
 	}
-	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) error {
-		report, err := history.Show(ctx, fleet.New(inventory, fleet.Config{}), s, ref, reveal)
-		if err == nil {
-			shown = &wire.Report{Report: *report}
-		}
-		return err
-	})
-	return shown, err
+	return unqueued(stores.With(&l.store, readOnly, func(s store.Store) (*result.Report, error) {
+		return history.Show(ctx, fleet.New(inv, fleet.Config{}), s, ref, reveal)
+	}))
 }
 
-func (l local) checkpoint(ctx context.Context, ref, device string, reveal bool) (checkpoint *result.Checkpoint, err error) {
-	err = l.withStore(bolt.Options{ReadOnly: true}, func(s store.Store) (err error) {
-		checkpoint, err = history.Checkpoint(ctx, s, ref, device, reveal)
-		return err
+func (l local) Checkpoint(ctx context.Context, ref, device string, reveal bool) (*result.Checkpoint, error) {
+	return stores.With(&l.store, readOnly, func(s store.Store) (*result.Checkpoint, error) {
+		return history.Checkpoint(ctx, s, ref, device, reveal)
 	})
-	return checkpoint, err
 }
 
-func (l local) ids(ctx context.Context, prefix string) (ids []string) {
+func (l local) IDs(ctx context.Context, prefix string) []string {
 	// A shell has nowhere to show an error.
-	_ = l.withStore(bolt.Options{ReadOnly: true, Wait: -1}, func(s store.Store) (err error) {
-		ids, err = s.IDs(ctx, prefix, store.DefaultLimit)
-		return err
-	})
+	ids, _ := stores.With(&l.store, bolt.Options{ReadOnly: true, Wait: -1}, func(s store.Store) ([]string, error) { return s.IDs(ctx, prefix, store.DefaultLimit) })
 	return ids
+}
+
+// orEmpty takes a missing store for an empty one, and says so.
+func (a *app) orEmpty(err error) error {
+	if errors.Is(err, stores.ErrMissing) {
+		a.print.Complain(err)
+		return nil
+	}
+	return err
 }

@@ -4,9 +4,7 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"runtime/debug"
@@ -15,32 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/process/gcpace"
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/service/client"
-	"github.com/lockstep-netconf/lockstep/txn"
 )
-
-const (
-	exitOK         = 0
-	exitRolledBack = 1
-	exitBadInput   = 2 // promises that no device was contacted
-	exitInDoubt    = 3
-	exitPartial    = 4
-	exitDiffers    = 5
-
-	exitDemoFailed = 1
-)
-
-func exitCode(status txn.Status) int {
-	switch status {
-	case txn.Committed, txn.Unchanged, txn.Planned:
-		return exitOK
-	case txn.RolledBack:
-		return exitRolledBack
-	case txn.Partial:
-		return exitPartial
-	}
-	return exitInDoubt
-}
 
 func main() {
 	abortOnCrash()
@@ -49,14 +24,14 @@ func main() {
 	// ignored signal, a caught one is not passed on to the commands we start.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 
-	a := &app{stdout: os.Stdout, stderr: os.Stderr, getenv: os.Getenv}
+	a := &app{print: report.Printer{Stdout: os.Stdout, Stderr: os.Stderr, Getenv: os.Getenv}, getenv: os.Getenv}
 	os.Exit(a.run(context.Background(), a.root(), os.Args[1:]))
 }
 
 // An app is one run of the program.
 type app struct {
-	stdout, stderr io.Writer
-	getenv         func(string) string
+	print  report.Printer
+	getenv func(string) string
 	settings
 	// client is set if the command works through a service.
 	client *client.Client
@@ -89,6 +64,7 @@ Exit codes:
 	}
 	root.SetFlagErrorFunc(usageError)
 	a.declare(root.PersistentFlags())
+	root.PersistentFlags().StringVar(&a.print.Format, "output", "text", "the `format` of results: text, json, markdown or junit")
 	_ = root.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(outputFormats, cobra.ShellCompDirectiveNoFileComp))
 	root.AddCommand(a.applyCommand(), a.planCommand(), a.recoverCommand(), a.revertCommand(), a.driftCommand(), a.historyCommand(), a.showCommand(), a.pruneCommand(), a.keygenCommand(), a.devicesCommand(), a.labCommand(), a.demoCommand(), a.versionCommand())
 	root.AddCommand(a.getCommand(), a.watchCommand(), a.unlockCommand(), a.validateCommand(), a.schemasCommand())
@@ -103,32 +79,20 @@ Exit codes:
 func (a *app) run(ctx context.Context, root *cobra.Command, args []string) (code int) {
 	defer func() {
 		if v := recover(); v != nil {
-			a.complain(fmt.Errorf("internal error: %v\n%s\nThe devices' state is unknown: run `lockstep recover`", v, debug.Stack()))
+			a.print.Complain(fmt.Errorf("internal error: %v\n%s\nThe devices' state is unknown: run `lockstep recover`", v, debug.Stack()))
 			code = exitInDoubt
 		}
 	}()
 	defer a.unguard()
 	root.SetArgs(append([]string{}, args...)) // nil would mean os.Args
-	root.SetOut(a.stdout)
-	root.SetErr(a.stderr)
+	root.SetOut(a.print.Stdout)
+	root.SetErr(a.print.Stderr)
 	err := root.ExecuteContext(ctx)
 	if err == nil {
 		return a.code
 	}
-	a.complain(err)
-	if a.wantsJSON(args) {
-		a.printError(err)
-	} else {
-		a.printErrorForCI(err)
-	}
+	a.print.Error(err, a.wantsJSON(args), failureCode(err) == exitInDoubt)
 	return failureCode(err)
-}
-
-func failureCode(err error) int {
-	if errors.Is(err, client.ErrUnknown) {
-		return exitInDoubt
-	}
-	return exitBadInput
 }
 
 func usageError(cmd *cobra.Command, err error) error {
@@ -140,4 +104,14 @@ func noArguments(cmd *cobra.Command, args []string) error {
 		return usageError(cmd, fmt.Errorf("unexpected argument %q", args[0]))
 	}
 	return nil
+}
+
+// takes refuses any other number of arguments than n, and then runs next.
+func takes(n int, what string, next cobra.PositionalArgs) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) != n {
+			return usageError(cmd, fmt.Errorf("%s takes %s, not %d", cmd.Name(), what, len(args)))
+		}
+		return next(cmd, args)
+	}
 }

@@ -11,7 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
+	"github.com/lockstep-netconf/lockstep/internal/sim/demo"
 	"github.com/lockstep-netconf/lockstep/internal/sim/lab"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
@@ -31,7 +33,7 @@ func newBench(t *testing.T) *bench {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { fleet.Close() })
-	b := &bench{Fleet: fleet, t: t, dir: dir, change: filepath.Join(dir, changeFile), env: map[string]string{
+	b := &bench{Fleet: fleet, t: t, dir: dir, change: filepath.Join(dir, lab.ChangeFile), env: map[string]string{
 		"LOCKSTEP_INVENTORY": filepath.Join(dir, "inventory.yaml"), "XDG_STATE_HOME": filepath.Join(dir, "state"),
 	}}
 	write(t, b.change, lab.Change)
@@ -46,7 +48,8 @@ func write(t *testing.T, path, content string) {
 }
 
 func (b *bench) app(stdout, stderr io.Writer) *app {
-	return &app{stdout: stdout, stderr: stderr, getenv: func(name string) string { return b.env[name] }}
+	getenv := func(name string) string { return b.env[name] }
+	return &app{print: report.Printer{Stdout: stdout, Stderr: stderr, Getenv: getenv}, getenv: getenv}
 }
 
 // expect runs a command that must exit with the code.
@@ -188,7 +191,7 @@ func TestDemo(t *testing.T) {
 	b := newBench(t)
 	out, _ := b.expect(0, "demo")
 	contains(t, out, "\nCommitted: 3 devices", "r1, r2", "\nRolled back: r3 failed")
-	if n := strings.Count(out, "time server "+newServer+"\n"); n != 6 || b.hasStore() {
+	if n := strings.Count(out, "time server "+demo.NewServer+"\n"); n != 6 || b.hasStore() {
 		t.Errorf("the committed server is shown %d times, or the user's store was used:\n%s", n, out)
 	}
 	if out, _ = b.expect(0, "demo", "--output", "json"); !json.Valid([]byte(out)) {
@@ -198,7 +201,7 @@ func TestDemo(t *testing.T) {
 
 func TestDemoChecksTheDevices(t *testing.T) {
 	a := newBench(t).app(io.Discard, io.Discard)
-	_, err := a.demo(t.Context(), []scene{{description: "x", server: newServer, want: txn.RolledBack}})
+	_, err := a.demo(t.Context(), []demo.Scene{{Description: "x", Server: demo.NewServer, Want: txn.RolledBack}})
 	if err == nil {
 		t.Fatal("a commit passed for a rollback")
 	}

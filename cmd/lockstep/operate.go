@@ -2,7 +2,14 @@ package main
 
 import (
 	"context"
+	"errors"
+	"io"
+	"os"
+	"time"
 
+	"github.com/rs/zerolog"
+
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/interrupt"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
@@ -10,70 +17,100 @@ import (
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
-// An operation is what a command needs of a controller.
+// An operation is what a command needs of a transact.Runner, and how its result is judged.
 type operation struct {
-	inventory *inventory.Inventory
-	store     bool
-	reveal    bool
+	inventory                    *inventory.Inventory // if it is loaded already
+	noInventory, noStore, reveal bool
 	// plan and recovery choose what an interrupt is said to do.
 	plan, recovery bool
+	// differs makes a plan with differences exit with exitDiffers. For cancel, a rollback is success.
+	differs, cancel bool
 }
 
-// operate runs do with progress and under a guard, and sets the exit code that
-// it returns. Print results afterwards: that can wait on a pager for ever, and
-// must not hold the store.
-func (a *app) operate(ctx context.Context, o operation, do func(context.Context, *transact.Runner) (int, error)) error {
-	config := transact.Config{PlanNotes: a.planNotes(), RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
-	if o.store {
-		var err error
-		if config.Store, err = a.openStore(); err != nil {
-			return err
-		}
+// operate is supervise with a runner. Print results afterwards: that can wait on
+// a pager for ever, and must not hold the store.
+func operate[T any](ctx context.Context, a *app, o operation, do func(context.Context, *transact.Runner) (T, error)) (value T, err error) {
+	config := transact.Config{PlanNotes: a.store.PlanNotes(), RetryFor: a.retryFor, Actor: a.actor(), Reveal: o.reveal}
+	if o.inventory == nil && !o.noInventory {
+		o.inventory, err = fleet.LoadInventory(a.inventory)
 	}
-	return a.supervise(ctx, o, func(ctx context.Context, m monitor) (int, error) {
-		config.Fleet, config.Observe = fleet.New(o.inventory, fleet.Config{Log: a.logger(m.progress)}), m.observe
+	if err == nil && !o.noStore {
+		config.Store, err = a.store.Open()
+	}
+	if err != nil {
+		return value, err
+	}
+	return supervise(ctx, a, o, func(ctx context.Context, m monitor) (T, error) {
+		config.Fleet, config.Observe = fleet.New(o.inventory, fleet.Config{Log: m.log}), m.observe
 		defer config.Fleet.Close()
-		code, err := do(ctx, transact.New(config))
-		m.finish(code, err)
+		value, err := do(ctx, transact.New(config))
+		m.guard.Finish(o.exitCode(value, err))
 		if config.Store != nil {
-			if err := a.closeStore(config.Store); err != nil {
-				config.Fleet.Log.Warn().Err(err).Msg("the store did not close cleanly")
+			if err := a.store.Close(config.Store); err != nil {
+				m.log.Warn().Err(err).Msg("the store did not close cleanly")
 			}
 		}
-		return code, err
+		return value, err
 	})
 }
 
 // A monitor is the user's side of an operation.
 type monitor struct {
 	progress *report.Progress
-	guard    *guard
+	log      zerolog.Logger
+	guard    *interrupt.Guard
 }
 
 func (m monitor) observe(e txn.Event) {
-	m.guard.observe(e)
+	m.guard.Observe(e)
 	m.progress.Observe(e)
 }
 
-// finish fixes the exit code, which no later signal can change.
-func (m monitor) finish(code int, err error) int {
-	if err != nil {
-		code = failureCode(err)
-	}
-	m.guard.finish(code)
-	return code
-}
-
-// supervise is operate without a controller. An interrupt cancels do's context.
-func (a *app) supervise(ctx context.Context, o operation, do func(context.Context, monitor) (int, error)) error {
+// supervise runs do with progress and under a guard, and sets the exit code by
+// what it returns. An interrupt cancels do's context.
+func supervise[T any](ctx context.Context, a *app, o operation, do func(context.Context, monitor) (T, error)) (T, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	progress := report.NewProgress(a.stderr, a.style(a.stderr))
+	progress, log := a.print.Progress()
 	defer progress.Close()
-	m := monitor{progress, &guard{plan: o.plan, recovery: o.recovery, cancel: cancel, say: progress.Say, quit: a.quit}}
+	m := monitor{progress, a.logger(log), &interrupt.Guard{Plan: o.plan, Recovery: o.recovery, Cancel: cancel, Say: progress.Say, Quit: a.quit, InDoubt: exitInDoubt}}
 	a.unguard()
-	a.stopGuard = m.guard.watch()
-	code, err := do(ctx, m)
-	a.code = m.finish(code, err)
-	return err
+	a.stopGuard = m.guard.Watch()
+	value, err := do(ctx, m)
+	a.code = o.exitCode(value, err)
+	m.guard.Finish(a.code)
+	return value, err
+}
+
+// lastWords is how long a forced exit waits for a stalled standard error.
+const lastWords = 200 * time.Millisecond
+
+func (a *app) quit(code int, why string) {
+	time.AfterFunc(lastWords, func() { os.Exit(code) })
+	a.print.Complain(errors.New(why))
+	os.Exit(code)
+}
+
+// unguard is left until the command ends, so that a signal during the printing
+// of a result cannot change the exit code.
+func (a *app) unguard() {
+	if a.stopGuard != nil {
+		a.stopGuard()
+		a.stopGuard = nil
+	}
+}
+
+// withFleet is for a command that needs no store and shows no progress.
+func (a *app) withFleet(do func(*fleet.Fleet) error) error {
+	inv, err := fleet.LoadInventory(a.inventory)
+	if err != nil {
+		return err
+	}
+	f := fleet.New(inv, fleet.Config{Log: a.logger(zerolog.SyncWriter(a.print.Stderr))})
+	defer f.Close()
+	return do(f)
+}
+
+func (a *app) logger(w io.Writer) zerolog.Logger {
+	return zerolog.New(w).Level(logLevels[a.logLevel]).With().Timestamp().Logger()
 }

@@ -10,8 +10,9 @@ func (a *app) planCommand() *cobra.Command {
 		Long: `Plan loads the change into each device's candidate, has the device validate it,
 shows the difference from the running configuration, and discards it.`,
 		Example: "  lockstep plan change.yaml --exit-code",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			return a.transact(cmd.Context(), j, a.printReport)
+		RunE: func(cmd *cobra.Command, args []string) error {
+			j.file = args[0]
+			return a.transact(cmd.Context(), j)
 		},
 	}
 	j.declare(cmd)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/stores"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
@@ -21,13 +22,9 @@ transaction. It never drops an unsettled one, or a device's last committed state
 		Example: "  lockstep prune --keep-for 90d --keep-last 100 --dry-run",
 		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			keep := a.retention()
+			keep := a.store.Keep
 			keep.DryRun = dryRun
-			var done store.Pruned
-			err := a.withStore(bolt.Options{ReadOnly: dryRun}, func(s store.Store) (err error) {
-				done, err = s.Prune(cmd.Context(), keep)
-				return err
-			})
+			pruned, err := stores.With(&a.store, bolt.Options{ReadOnly: dryRun}, func(s store.Store) (store.Pruned, error) { return s.Prune(cmd.Context(), keep) })
 			if err := a.orEmpty(err); err != nil {
 				return err
 			}
@@ -35,14 +32,14 @@ transaction. It never drops an unsettled one, or a device's last committed state
 			if dryRun {
 				verb = "Would drop"
 			}
-			line := fmt.Sprintf("%s %s and %s (%d bytes).", verb, report.Count(done.Transactions, "transaction"), report.Count(done.Blobs, "blob"), done.Bytes)
+			line := fmt.Sprintf("%s %s and %s (%d bytes).", verb, report.Count(pruned.Transactions, "transaction"), report.Count(pruned.Blobs, "blob"), pruned.Bytes)
 			if keep.Age == 0 && keep.Count == 0 {
 				line += " Without --keep-for or --keep-last, every transaction is kept."
 			}
-			a.printResult(struct {
+			a.print.Result(struct {
 				store.Pruned
 				DryRun bool `json:"dry_run"`
-			}{done, dryRun}, line)
+			}{pruned, dryRun}, line)
 			return nil
 		},
 	}

@@ -2,21 +2,15 @@ package main
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
-	"github.com/lockstep-netconf/lockstep/internal/ops/result"
-	"github.com/lockstep-netconf/lockstep/internal/report"
-	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 func (a *app) recoverCommand() *cobra.Command {
-	var (
-		options recovery.Options
-		closure recovery.Closure
-	)
+	var options recovery.Options
+	var closure recovery.Closure
 	cmd := &cobra.Command{
 		Use:   "recover",
 		Short: "Settle the transactions that a crash or an absent device left open",
@@ -28,18 +22,13 @@ changed it since, can be closed by hand once you have looked at it.`,
 		Example: `  lockstep recover
   lockstep recover --close r2 --as rolled-back --reason "restored from the console"`,
 		Args: noArguments,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			var reports []*result.Report
-			switch {
-			case closure.Device != "":
-				reports, err = a.backend().closeDevice(cmd.Context(), closure)
-			case closure.ID != "":
-				err = usageError(cmd, errors.New("--id goes with --close"))
-			default:
-				reports, err = a.backend().recover(cmd.Context(), options)
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if closure.Device == "" && closure.ID != "" {
+				return usageError(cmd, errors.New("--id goes with --close"))
 			}
+			reports, err := a.backend().recover(cmd.Context(), options, closure)
 			if err == nil {
-				a.printRecovery(reports)
+				a.print.Recovery(reports)
 			}
 			return err
 		},
@@ -53,43 +42,4 @@ changed it since, can be closed by hand once you have looked at it.`,
 	cmd.MarkFlagsRequiredTogether("close", "as", "reason")
 	cmd.MarkFlagsMutuallyExclusive("close", "wait")
 	return cmd
-}
-
-const settled = "settled"
-
-func recoveryCode(reports []*result.Report) int {
-	if inDoubt(reports) > 0 {
-		return exitInDoubt
-	}
-	return exitOK
-}
-
-func inDoubt(reports []*result.Report) (n int) {
-	for _, r := range reports {
-		if r.Next != "" {
-			n++
-		}
-	}
-	return n
-}
-
-func (a *app) printRecovery(reports []*result.Report) {
-	status, line := settled, "Settled: no transaction was left open."
-	if n := inDoubt(reports); n > 0 {
-		status = string(txn.InDoubt)
-		line = fmt.Sprintf("Unsettled: %s. Run `lockstep recover` again when the devices are back, or close one by hand with --close.", report.Count(n, "transaction"))
-	} else if len(reports) > 0 {
-		line = fmt.Sprintf("Settled: %s recovered; nothing is in doubt.", report.Count(len(reports), "transaction"))
-	}
-	if a.output == "junit" {
-		a.printed(report.JUnit(a.stdout, false, reports...))
-		return
-	}
-	if a.output != "json" {
-		for _, done := range reports {
-			a.printReport(done, report.Options{})
-			fmt.Fprintln(a.stdout)
-		}
-	}
-	a.printResult(map[string]any{"status": status, "transactions": append([]*result.Report{}, reports...)}, line)
 }

@@ -10,18 +10,16 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/ops/drift"
 	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
 	"github.com/lockstep-netconf/lockstep/internal/report"
-	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
 // An undoJob is a revert or a restore.
 type undoJob struct {
 	undo.Options
-	DryRun bool
 	schedule
-	full bool
-	// id is the transaction to revert, unless there is a scope to restore.
-	id      string
-	restore *drift.Scope
+	dryRun, full, restore bool
+	// id is the transaction to revert, and scope what to restore.
+	id    string
+	scope drift.Scope
 }
 
 // undoFlags are those that only a revert or a restore has a use for.
@@ -29,7 +27,7 @@ var undoFlags = []string{"dry-run", "confirm-timeout", "allow-unprotected", "no-
 
 func (j *undoJob) declare(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.BoolVar(&j.DryRun, "dry-run", false, "show what would change, and commit nothing")
+	flags.BoolVar(&j.dryRun, "dry-run", false, "show what would change, and commit nothing")
 	flags.DurationVar(&j.ConfirmTimeout, "confirm-timeout", 5*time.Minute, "how long a device waits for the confirmation before it reverts by itself")
 	flags.BoolVar(&j.AllowUnprotected, "allow-unprotected", false, "admit devices that have no confirmed commit")
 	flags.BoolVar(&j.NoReconnectCheck, "no-reconnect-check", false, "skip the fresh login to each changed device")
@@ -62,13 +60,9 @@ func (a *app) undo(ctx context.Context, j undoJob) error {
 	if j.ConfirmTimeout == 0 {
 		return errors.New("--confirm-timeout takes whole seconds, from 1 up")
 	}
-	done, err := a.backend().undo(ctx, j)
-	switch {
-	case err != nil:
-	case !wire.Over(done.Status):
-		a.printPending(done)
-	default:
-		a.printReport(&done.Report, report.Options{Plan: j.DryRun, Full: j.full})
+	r, err := a.backend().undo(ctx, j)
+	if err == nil {
+		a.print.Submitted(r, report.Options{Plan: j.dryRun, Full: j.full})
 	}
 	return err
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
@@ -38,16 +39,13 @@ A module that cannot be fetched is a warning. It exits with 1 if a device gave n
 			if len(targets) == 0 || options.Dir == "" {
 				return usageError(cmd, errors.New("pull takes at least one target, and --dir"))
 			}
-			c, err := a.observer()
-			if err != nil {
+			return a.withFleet(func(f *fleet.Fleet) error {
+				pulled, err := inspect.PullSchemas(cmd.Context(), f, targets, options)
+				if err == nil {
+					a.printPulled(pulled)
+				}
 				return err
-			}
-			defer c.Close()
-			pulled, err := inspect.PullSchemas(cmd.Context(), c, targets, options)
-			if err == nil {
-				a.printPulled(pulled)
-			}
-			return err
+			})
 		},
 	}
 	cmd.Flags().StringVar(&options.Dir, "dir", "", "the `directory` to store them in")
@@ -59,17 +57,14 @@ func (a *app) printPulled(pulled []inspect.Pulled) {
 	var err error
 	for _, p := range pulled {
 		for _, warning := range p.Warnings {
-			a.complain(errors.New(report.Line(p.Name + ": warning: " + warning)))
+			a.print.Complain(errors.New(report.Line(p.Name + ": warning: " + warning)))
 		}
-		if p.Error != "" {
-			a.code = exitDeviceFailed
-			a.complain(errors.New(report.Line(p.Name + ": " + p.Error)))
-		} else if a.output != "json" && err == nil {
-			_, err = fmt.Fprintln(a.stdout, report.Line(fmt.Sprintf("%s: %s in %s", p.Name, report.Count(p.Modules, "module"), p.Manifest)))
+		if !a.deviceFailed(p.Name, p.Error) && a.print.Format != "json" && err == nil {
+			_, err = fmt.Fprintln(a.print.Stdout, report.Line(fmt.Sprintf("%s: %s in %s", p.Name, report.Count(p.Modules, "module"), p.Manifest)))
 		}
 	}
-	if a.output == "json" {
-		err = report.JSON(a.stdout, map[string]any{"devices": pulled})
+	if a.print.Format == "json" {
+		err = report.JSON(a.print.Stdout, map[string]any{"devices": pulled})
 	}
 	a.delivered(err)
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/user"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
@@ -14,22 +13,17 @@ import (
 	"github.com/rs/zerolog"
 	"github.com/spf13/pflag"
 
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/stores"
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
-	"github.com/lockstep-netconf/lockstep/store"
 )
 
 // settings are the flags that every command takes.
 type settings struct {
 	inventory string
-	store     string
-	output    string
+	store     stores.Settings
 	retryFor  time.Duration
 	logLevel  string
-	storeKey  string
-	keepFor   span
-	keepLast  int
 	server    serverSettings
-	etcd      etcdSettings
 }
 
 var outputFormats = []string{"text", "json", "markdown", "junit"}
@@ -41,19 +35,20 @@ var logLevels = map[string]zerolog.Level{
 
 func (s *settings) declare(flags *pflag.FlagSet) {
 	flags.StringVar(&s.inventory, "inventory", "inventory.yaml", "the `file` that lists the devices")
-	flags.StringVar(&s.store, "store", "", "the journal: a `file`, or etcd://HOST:PORT,... (default $XDG_STATE_HOME/lockstep/store.db)")
-	flags.StringVar(&s.storeKey, "store-key", "", "encrypt the store with this age identity `file`; lockstep keygen makes one")
-	flags.Var(&s.keepFor, "keep-for", "keep transactions this long, such as 90d, and prune older ones (default: keep all)")
-	flags.IntVar(&s.keepLast, "keep-last", 0, "keep this many transactions, and prune older ones (default: keep all)")
-	flags.StringVar(&s.output, "output", "text", "the `format` of results: text, json, markdown or junit")
+	flags.StringVar(&s.store.Path, "store", "", "the journal: a `file`, or etcd://HOST:PORT,... (default $XDG_STATE_HOME/lockstep/store.db)")
+	flags.StringVar(&s.store.KeyFile, "store-key", "", "encrypt the store with this age identity `file`; lockstep keygen makes one")
+	flags.Var((*span)(&s.store.Keep.Age), "keep-for", "keep transactions this long, such as 90d, and prune older ones (default: keep all)")
+	flags.IntVar(&s.store.Keep.Count, "keep-last", 0, "keep this many transactions, and prune older ones (default: keep all)")
 	flags.DurationVar(&s.retryFor, "retry-for", 10*time.Second, "how long to retry a held lock or a refused connection; 0 is no retry")
 	flags.StringVar(&s.logLevel, "log-level", "warn", "log from this `level` up: trace, debug, info, warn, error or off")
 	s.server.declare(flags)
-	s.etcd.declare(flags)
-}
-
-func (s *settings) retention() store.Retention {
-	return store.Retention{Age: time.Duration(s.keepFor), Count: s.keepLast}
+	flags.StringVar(&s.store.Etcd.CA, "etcd-ca", "", "trust this CA `file` for etcd, in place of the system's")
+	flags.StringVar(&s.store.Etcd.Cert, "etcd-cert", "", "the client certificate `file` for etcd")
+	flags.StringVar(&s.store.Etcd.Key, "etcd-key", "", "the key `file` of --etcd-cert")
+	flags.StringVar(&s.store.Etcd.User, "etcd-user", "", "log in to etcd with this `name`")
+	flags.StringVar(&s.store.Etcd.PasswordFile, "etcd-password-file", "", "the `file` with the password of --etcd-user")
+	flags.BoolVar(&s.store.Etcd.Plain, "etcd-allow-plain", false, "reach etcd beyond loopback without TLS")
+	flags.DurationVar(&s.store.Etcd.Lease, "etcd-lease", 10*time.Second, "how long after this process dies others take over its transactions")
 }
 
 // A span is a duration that is not negative, and may begin with days: 7d, 1d12h.
@@ -100,21 +95,21 @@ func (a *app) resolve(flags *pflag.FlagSet) error {
 	return errors.Join(errs...)
 }
 
-func (s *settings) check(f *pflag.Flag) error {
-	_, knownLevel := logLevels[s.logLevel]
+func (a *app) check(f *pflag.Flag) error {
+	_, knownLevel := logLevels[a.logLevel]
 	switch {
 	case f.Changed && f.Value.String() == "":
 		return errors.New("the value is empty")
-	case f.Name == "output" && !slices.Contains(outputFormats, s.output):
-		return fmt.Errorf("%q is not a format: use text, json, markdown or junit", s.output)
-	case f.Name == "retry-for" && s.retryFor < 0:
-		return fmt.Errorf("%s is negative: use 0 for no retry", s.retryFor)
-	case f.Name == "reconnect-for" && s.server.ReconnectFor < 0:
-		return fmt.Errorf("%s is negative: use 0 for no wait", s.server.ReconnectFor)
-	case f.Name == "keep-last" && s.keepLast < 0:
-		return fmt.Errorf("%d is negative: give a number of transactions", s.keepLast)
+	case f.Name == "output" && !slices.Contains(outputFormats, a.print.Format):
+		return fmt.Errorf("%q is not a format: use text, json, markdown or junit", a.print.Format)
+	case f.Name == "retry-for" && a.retryFor < 0:
+		return fmt.Errorf("%s is negative: use 0 for no retry", a.retryFor)
+	case f.Name == "reconnect-for" && a.server.ReconnectFor < 0:
+		return fmt.Errorf("%s is negative: use 0 for no wait", a.server.ReconnectFor)
+	case f.Name == "keep-last" && a.store.Keep.Count < 0:
+		return fmt.Errorf("%d is negative: give a number of transactions", a.store.Keep.Count)
 	case f.Name == "log-level" && !knownLevel:
-		return fmt.Errorf("%q is not a level: use trace, debug, info, warn, error or off", s.logLevel)
+		return fmt.Errorf("%q is not a level: use trace, debug, info, warn, error or off", a.logLevel)
 	}
 	return nil
 }
@@ -133,26 +128,6 @@ func (a *app) wantsJSON(args []string) bool {
 		}
 	}
 	return format == "json"
-}
-
-func (a *app) storePath() (string, error) {
-	if a.store != "" {
-		return a.store, nil
-	}
-	return a.defaultStorePath()
-}
-
-func (a *app) defaultStorePath() (string, error) {
-	// The XDG specification says to ignore a relative path.
-	state := a.getenv("XDG_STATE_HOME")
-	if !filepath.IsAbs(state) {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", fmt.Errorf("no place for the journal (%w): give --store FILE", err)
-		}
-		state = filepath.Join(home, ".local", "state")
-	}
-	return filepath.Join(state, "lockstep", "store.db"), nil
 }
 
 // actor is user@host, for the journal.

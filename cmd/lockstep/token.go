@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
@@ -18,15 +18,12 @@ func (a *app) tokenCommand() *cobra.Command {
 		Long: `Token prints a new bearer token, and the entry that admits it, to put under tokens
 in the file of serve --config. The entry holds only a hash, and nothing is stored.`,
 		Example: "  lockstep token ci --role operator --groups edge",
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return usageError(cmd, fmt.Errorf("token takes one name, not %d", len(args)))
-			}
+		RunE: takes(1, "one name", func(cmd *cobra.Command, args []string) error {
 			if cmd.Flags().Changed("groups") && len(who.Groups) == 0 {
 				return usageError(cmd, fmt.Errorf("--groups is empty; name a group, or leave it out to give %s every device", args[0]))
 			}
 			who.Name = args[0]
-			token, hash, err := service.NewToken(who)
+			token, hash, err := access.NewToken(who)
 			if err != nil {
 				return err
 			}
@@ -35,15 +32,15 @@ in the file of serve --config. The entry holds only a hash, and nothing is store
 				groups, _ := json.Marshal(who.Groups) // strings cannot fail
 				result["groups"], limit = who.Groups, ", groups: "+string(groups)
 			}
-			a.printResult(result, "Token, shown only now: "+token)
-			if a.output != "json" {
-				_, err = fmt.Fprintf(a.stdout, "\ntokens:\n  %s: {role: %s%s, hash: %q}\n", who.Name, who.Role, limit, hash)
+			a.print.Result(result, "Token, shown only now: "+token)
+			if a.print.Format != "json" {
+				_, err = fmt.Fprintf(a.print.Stdout, "\ntokens:\n  %s: {role: %s%s, hash: %q}\n", who.Name, who.Role, limit, hash)
 			}
 			return err
-		},
+		}),
 	}
-	cmd.Flags().StringVar(&who.Role, "role", service.Viewer, "the `role`: viewer, operator, approver or admin")
+	cmd.Flags().StringVar(&who.Role, "role", access.Viewer, "the `role`: viewer, operator, approver or admin")
 	cmd.Flags().StringSliceVar(&who.Groups, "groups", nil, "limit it to the devices of these `groups`")
-	_ = cmd.RegisterFlagCompletionFunc("role", cobra.FixedCompletions(service.Roles, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
+	_ = cmd.RegisterFlagCompletionFunc("role", cobra.FixedCompletions(access.Roles, cobra.ShellCompDirectiveNoFileComp)) // the flag exists
 	return cmd
 }

@@ -18,13 +18,13 @@ func (a *app) declareTrace(root *cobra.Command) {
 		if err := resolve(cmd, args); err != nil || *path == "" {
 			return err
 		}
-		out := a.stderr
+		out := a.print.Stderr
 		if *path != "-" {
 			file, err := openTrace(*path)
 			if err != nil {
 				return fmt.Errorf("--trace: %w", err)
 			}
-			out = &traceFile{file: file, complain: a.complain}
+			out = &traceFile{file: file, complain: a.print.Complain}
 		}
 		cmd.SetContext(fleet.WithTrace(cmd.Context(), out))
 		return nil

@@ -11,9 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
-	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/report"
-	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -36,25 +34,11 @@ func (j *job) declare(cmd *cobra.Command) {
 	cmd.Flags().StringSliceVar(&j.limit, "limit", nil, "only these `targets` of the change: devices, groups or globs")
 	cmd.Flags().StringArrayVar(&j.vars, "var", nil, "set a variable on every device, as `name=value`")
 	cmd.Flags().BoolVar(&j.reveal, "reveal", false, "show passwords, keys and communities in the diff")
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if len(args) != 1 {
-			return usageError(cmd, fmt.Errorf("%s takes one change file, not %d", cmd.Name(), len(args)))
-		}
-		j.file = args[0]
-		return nil
-	}
+	cmd.Args = takes(1, "one change file", cobra.ArbitraryArgs)
 }
 
-func (j *job) exitCode(status txn.Status) int {
-	if j.differs && status == txn.Planned {
-		return exitDiffers
-	}
-	return exitCode(status)
-}
-
-// transact runs the job with progress, hands its report to show and sets the
-// exit code.
-func (a *app) transact(ctx context.Context, j job, show func(*result.Report, report.Options)) error {
+// transact runs the job with progress, prints its report and sets the exit code.
+func (a *app) transact(ctx context.Context, j job) error {
 	if slices.ContainsFunc(j.vars, func(v string) bool { return !strings.Contains(v, "=") }) {
 		return errors.New("--var takes name=value")
 	}
@@ -63,18 +47,15 @@ func (a *app) transact(ctx context.Context, j job, show func(*result.Report, rep
 			return err
 		}
 	}
-	done, err := a.backend().transact(ctx, j)
-	switch {
-	case err != nil:
-	case !wire.Over(done.Status):
-		a.printPending(done)
-	default:
-		if !j.plan && done.Status == txn.Partial {
-			done.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, done.ID)
-		}
-		show(&done.Report, report.Options{Plan: j.plan, Full: j.full})
+	r, err := a.backend().transact(ctx, j)
+	if err != nil {
+		return err
 	}
-	return err
+	if !j.plan && r.Status == txn.Partial {
+		r.Next = fmt.Sprintf("lockstep apply %s --only-failed %s", j.file, r.ID)
+	}
+	a.print.Submitted(r, report.Options{Plan: j.plan, Full: j.full})
+	return nil
 }
 
 // savePlan writes what saved returns, if the job asks for that, and its plan has succeeded.
@@ -87,7 +68,6 @@ func (a *app) savePlan(j job, status txn.Status, saved func() (json.RawMessage, 
 		err = change.WritePlan(j.out, plan)
 	}
 	if err != nil {
-		a.complain(fmt.Errorf("the plan was not saved: %w", err))
-		a.code = exitRolledBack
+		a.fail(fmt.Errorf("the plan was not saved: %w", err))
 	}
 }

@@ -15,14 +15,12 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
+	"github.com/lockstep-netconf/lockstep/internal/ops/apply"
 	"github.com/lockstep-netconf/lockstep/internal/ops/validate"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
-	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
-
-const exitInvalid = 1
 
 // A validation is the flags of validate.
 type validation struct {
@@ -60,7 +58,7 @@ It exits with 0 if all is valid, 1 if not, and 2 if a schema or a file is unusab
 				verdicts, err = v.documents(cmd.Context(), files)
 			}
 			if err == nil {
-				a.printVerdicts(verdicts)
+				a.code = map[string]int{report.Invalid: exitFailed, report.Unusable: exitBadInput}[a.print.Verdicts(verdicts)]
 			}
 			return err
 		},
@@ -108,7 +106,7 @@ func (v *validation) documents(ctx context.Context, files []string) (verdicts []
 	if name := strings.Join(v.Schemas, ", "); v.lint {
 		verdicts = append(verdicts, report.Judge(name, set.Lint()))
 	} else {
-		verdicts = withProblems(name, set.Problems())
+		verdicts = report.WithProblems(name, set.Problems())
 	}
 	for _, file := range files {
 		var findings []schemas.Finding
@@ -117,7 +115,7 @@ func (v *validation) documents(ctx context.Context, files []string) (verdicts []
 			findings, err = set.Document(ctx, doc, cmp.Or(schemas.Phase(v.phase), schemas.Full))
 		}
 		if err != nil {
-			verdicts = append(verdicts, unusable(file, err))
+			verdicts = append(verdicts, report.Unreadable(file, err))
 			continue
 		}
 		for i, f := range findings {
@@ -128,37 +126,13 @@ func (v *validation) documents(ctx context.Context, files []string) (verdicts []
 	return verdicts, nil
 }
 
-// withProblems starts the verdicts with what is broken in the models, if anything is.
-func withProblems(name string, problems []schemas.Finding) []report.Verdict {
-	if len(problems) == 0 {
-		return nil
-	}
-	return []report.Verdict{{Name: "parts of " + name, Status: report.Unchecked, Findings: problems}}
-}
-
-func unusable(file string, err error) report.Verdict {
-	f := schemas.Finding{File: file, Message: err.Error()}
-	if at, ok := errors.AsType[*textfile.Error](err); ok {
-		f.File, f.Line, f.Message = cmp.Or(at.File, file), at.Line, at.Msg
-	} else if at, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
-		f.Line, f.Message = at.Line, "malformed XML: "+at.Msg
-	}
-	return report.Verdict{Name: file, Status: report.Unusable, Findings: []schemas.Finding{f}}
-}
-
 func (v *validation) change(ctx context.Context, inventoryFile, file string) (verdicts []report.Verdict, _ error) {
 	ch, err := change.LoadRequest(file)
+	if err == nil {
+		ch, err = apply.WithVars(ch, v.vars)
+	}
 	if err != nil {
 		return nil, err
-	}
-	for _, setting := range v.vars {
-		name, value, ok := strings.Cut(setting, "=")
-		if !ok {
-			return nil, errors.New("--var takes name=value")
-		}
-		if ch, err = ch.WithVar(name, value); err != nil {
-			return nil, fmt.Errorf("--var: %w", err)
-		}
 	}
 	inventory, err := fleet.LoadInventory(inventoryFile)
 	if err != nil {
@@ -180,26 +154,5 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 			}
 		}
 	}
-	return append(withProblems("the models", problems), verdicts...), err
-}
-
-func (a *app) printVerdicts(verdicts []report.Verdict) {
-	gravity, status := []string{report.Unchecked, report.Valid, report.Invalid, report.Unusable}, report.Unchecked
-	for _, v := range verdicts {
-		if slices.Index(gravity, v.Status) > slices.Index(gravity, status) {
-			status = v.Status
-		}
-	}
-	a.code = map[string]int{report.Invalid: exitInvalid, report.Unusable: exitBadInput}[status]
-	switch a.output {
-	case "json":
-		a.printed(report.JSON(a.stdout, map[string]any{"status": status, "results": verdicts}))
-	case "junit":
-		a.printed(report.JUnitVerdicts(a.stdout, verdicts))
-	case "markdown":
-		var text strings.Builder
-		a.printed(errors.Join(report.Verdicts(&text, verdicts), report.MarkdownText(a.stdout, status, text.String())))
-	default:
-		a.printed(report.Verdicts(a.stdout, verdicts))
-	}
+	return append(report.WithProblems("the models", problems), verdicts...), err
 }

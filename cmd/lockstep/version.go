@@ -40,7 +40,7 @@ func (a *app) versionCommand() *cobra.Command {
 		Args:  noArguments,
 		Run: func(*cobra.Command, []string) {
 			b := thisBuild()
-			a.printResult(b, fmt.Sprintf("lockstep %s %s %s", b.Version, b.Go, b.Platform))
+			a.print.Result(b, fmt.Sprintf("lockstep %s %s %s", b.Version, b.Go, b.Platform))
 		},
 	}
 }

@@ -1,20 +1,17 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"os"
-	"os/signal"
 	"strings"
-	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/lockstep-netconf/lockstep/cmd/lockstep/internal/interrupt"
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/ops/inspect"
 	"github.com/lockstep-netconf/lockstep/internal/report"
 )
@@ -46,7 +43,7 @@ It exits with 1 if a device could not be watched, or --count was not reached.`,
 			if len(targets) == 0 {
 				targets = []string{"all"}
 			}
-			return a.watch(cmd.Context(), targets, job)
+			return a.withFleet(func(f *fleet.Fleet) error { return a.watch(cmd.Context(), f, targets, job) })
 		},
 	}
 	flags := cmd.Flags()
@@ -57,20 +54,15 @@ It exits with 1 if a device could not be watched, or --count was not reached.`,
 	return cmd
 }
 
-func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
-	c, err := a.observer()
-	if err != nil {
-		return err
-	}
-	defer c.Close()
-	ctx, stop := signal.NotifyContext(ctx, os.Interrupt, syscall.SIGTERM)
+func (a *app) watch(ctx context.Context, f *fleet.Fleet, targets []string, job watchJob) error {
+	ctx, stop := interrupt.Context(ctx)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends a process that a full pipe holds up
 	if job.limit > 0 {
 		defer time.AfterFunc(time.Duration(job.limit), stop).Stop()
 	}
 	events, reached := 0, map[string]bool{}
-	err = inspect.Watch(ctx, c, targets, job.WatchOptions, func(n inspect.Notice) {
+	err := inspect.Watch(ctx, f, targets, job.WatchOptions, func(n inspect.Notice) {
 		reached[n.Device] = n.Kind != inspect.NoticeFailed && (reached[n.Device] || n.Kind == inspect.NoticeSubscribed)
 		if n.Kind == inspect.NoticeEvent {
 			events++
@@ -99,27 +91,18 @@ func (a *app) watch(ctx context.Context, targets []string, job watchJob) error {
 	default:
 		return nil
 	}
-	a.code = exitDeviceFailed
-	a.complain(err)
+	a.fail(err)
 	return nil
 }
 
 // printNotice puts gaps among the events in JSON, so that a program sees them in order.
 func (a *app) printNotice(n inspect.Notice) error {
-	if a.output == "json" {
-		var indented, line bytes.Buffer
-		if err := report.JSON(&indented, n); err != nil {
-			return err
-		}
-		if err := json.Compact(&line, indented.Bytes()); err != nil {
-			return err
-		}
-		_, err := fmt.Fprintln(a.stdout, line.String())
-		return err
+	if a.print.Format == "json" {
+		return report.JSONLine(a.print.Stdout, n)
 	}
 	if n.Kind == inspect.NoticeEvent {
-		return report.XML(a.stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
+		return report.XML(a.print.Stdout, strings.ReplaceAll(fmt.Sprintf("%s %s %s %s", cmp.Or(n.EventTime, "-"), n.Device, n.Name, n.XML), "\n", "&#xA;"))
 	}
-	fmt.Fprintln(a.stderr, report.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))
+	fmt.Fprintln(a.print.Stderr, report.Line(strings.TrimSuffix(fmt.Sprintf("%s: %s: %s", n.Device, n.Kind, n.Message), ": ")))
 	return nil
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
@@ -39,12 +40,8 @@ func init() {
 				msg += fmt.Sprintf("; %.200s: %.200s", detail.Location, detail.Message)
 			}
 		}
-		return problem(status, msg)
+		return wire.Problemf(status, "%s", msg)
 	}
-}
-
-func problem(status int, detail string) *wire.Problem {
-	return &wire.Problem{Title: http.StatusText(status), Status: status, Detail: detail}
 }
 
 type server struct {
@@ -77,7 +74,7 @@ func newHandler(s *service.Service, console http.Handler) http.Handler {
 		w.Header().Set("Cache-Control", "no-store")
 		w.Header().Set("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
 		if origins.Check(r) != nil {
-			refusal := problem(http.StatusForbidden, "a page of another origin cannot act here; use the console at this address")
+			refusal := wire.Problemf(http.StatusForbidden, "a page of another origin cannot act here; use the console at this address")
 			w.Header().Set("Content-Type", refusal.ContentType(""))
 			w.WriteHeader(refusal.Status)
 			_ = huma.DefaultJSONFormat.Marshal(w, refusal) // the client has gone
@@ -96,7 +93,7 @@ type unrouted struct{ http.ResponseWriter }
 func (u unrouted) WriteHeader(status int) {
 	u.Header().Set("Content-Type", "application/problem+json")
 	u.ResponseWriter.WriteHeader(status)
-	_ = huma.DefaultJSONFormat.Marshal(u.ResponseWriter, problem(status, "there is no such route; /openapi.json lists them")) // the client has gone
+	_ = huma.DefaultJSONFormat.Marshal(u.ResponseWriter, wire.Problemf(status, "there is no such route; /openapi.json lists them")) // the client has gone
 }
 
 func (unrouted) Write(p []byte) (int, error) { return len(p), nil }
@@ -137,7 +134,7 @@ func (v *server) guard(ctx huma.Context, next func(huma.Context)) {
 		status = http.StatusUnauthorized
 		ctx.SetHeader("WWW-Authenticate", `Bearer realm="lockstep"`)
 		_ = huma.WriteErr(v.api, ctx, status, "the token is missing or unknown; send Authorization: Bearer TOKEN") // the client has gone
-	case !service.Allows(who, role):
+	case !access.Allows(who, role):
 		status = http.StatusForbidden
 		_ = huma.WriteErr(v.api, ctx, status, fmt.Sprintf("this takes the role %s, and %s has the role %s", role, who.Name, who.Role))
 	default:
@@ -180,10 +177,10 @@ func route[I, O any](v *server, role, pattern, id, summary string, handle func(c
 		case ok:
 			return nil, p
 		case ctx.Err() != nil:
-			return nil, problem(http.StatusRequestTimeout, "the client has gone")
+			return nil, wire.Problemf(http.StatusRequestTimeout, "the client has gone")
 		}
 		v.Log.Error().Err(err).Str("operation", id).Msg("a request failed")
-		return nil, problem(http.StatusInternalServerError, "the service failed; its log says why")
+		return nil, wire.Problemf(http.StatusInternalServerError, "the service failed; its log says why")
 	})
 }
 

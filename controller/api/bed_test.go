@@ -21,6 +21,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/config"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
@@ -77,12 +78,12 @@ func (b *bed) write(name, content string) {
 	b.must(os.WriteFile(filepath.Join(b.dir, name), []byte(content), 0o600))
 }
 
-func (b *bed) load() (*service.Config, *inventory.Inventory) {
-	config, err := service.LoadConfig(filepath.Join(b.dir, "server.yaml"))
+func (b *bed) load() (*config.Config, *inventory.Inventory) {
+	loaded, err := config.Load(filepath.Join(b.dir, "server.yaml"))
 	b.must(err)
 	devices, err := fleet.LoadInventory(filepath.Join(b.dir, "inventory.yaml"))
 	b.must(err)
-	return config, devices
+	return loaded, devices
 }
 
 func (b *bed) start() {

@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/controller/web"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/config"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store/bolt"
 )
@@ -29,9 +30,9 @@ func Example() {
 	defer os.RemoveAll(dir)
 	store := must(bolt.Open(filepath.Join(dir, "store.db"), bolt.Options{}))
 	defer store.Close()
-	config := filepath.Join(dir, "server.yaml")
-	must(0, os.WriteFile(config, fmt.Appendf(nil, "tokens: {ops: {role: viewer, hash: 'sha256:%064d'}}", 0), 0o600))
-	s := must(service.Start(service.Options{Store: store.(queue.Store)}, must(service.LoadConfig(config)), &inventory.Inventory{}))
+	path := filepath.Join(dir, "server.yaml")
+	must(0, os.WriteFile(path, fmt.Appendf(nil, "tokens: {ops: {role: viewer, hash: 'sha256:%064d'}}", 0), 0o600))
+	s := must(service.Start(service.Options{Store: store.(queue.Store)}, must(config.Load(path)), &inventory.Inventory{}))
 	defer s.Stop(context.Background())
 
 	server := api.NewServer(s, web.Handler())

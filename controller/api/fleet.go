@@ -4,7 +4,8 @@ import (
 	"context"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/request"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
@@ -41,43 +42,43 @@ func (v *server) fleet() {
 		func(ctx context.Context, _ wire.Identity, _ *struct{}) (*body[health], error) {
 			return answer(health{"ready"}, v.Ready(ctx))
 		})
-	route(v, service.Viewer, "GET /v1/whoami", "whoami", "Say whom the token stands for",
+	route(v, access.Viewer, "GET /v1/whoami", "whoami", "Say whom the token stands for",
 		func(_ context.Context, who wire.Identity, _ *struct{}) (*body[wire.Identity], error) {
 			return answer(who, nil)
 		})
-	route(v, service.Viewer, "GET /v1/inventory", "inventory", "List devices without contacting them",
+	route(v, access.Viewer, "GET /v1/inventory", "inventory", "List devices without contacting them",
 		func(_ context.Context, who wire.Identity, _ *struct{}) (*body[wire.Inventory], error) {
 			return answer(v.Inventory(who), nil)
 		})
-	route(v, service.Viewer, "GET /v1/devices", "devices", "Ask devices what they speak",
+	route(v, access.Viewer, "GET /v1/devices", "devices", "Ask devices what they speak",
 		func(ctx context.Context, who wire.Identity, in *devicesInput) (*body[wire.Devices], error) {
 			return answer(v.Devices(ctx, who, in.Targets, in.Detail))
 		})
-	route(v, service.Viewer, "GET /v1/schema-sets", "schema-sets", "List the devices that offer each schema-set",
+	route(v, access.Viewer, "GET /v1/schema-sets", "schema-sets", "List the devices that offer each schema-set",
 		func(ctx context.Context, who wire.Identity, in *schemaSetsInput) (*body[wire.SchemaSets], error) {
 			return answer(v.SchemaSets(ctx, who, in.Targets))
 		})
-	route(v, service.Viewer, "GET /v1/drift", "drift", "Get each device's last drift scan",
+	route(v, access.Viewer, "GET /v1/drift", "drift", "Get each device's last drift scan",
 		func(_ context.Context, who wire.Identity, _ *struct{}) (*body[wire.Drift], error) {
 			return answer(v.Drift(who), nil)
 		})
-	route(v, service.Operator, "POST /v1/drift/scan", "scan", "Compare devices with their baselines",
+	route(v, access.Operator, "POST /v1/drift/scan", "scan", "Compare devices with their baselines",
 		func(ctx context.Context, who wire.Identity, in *body[*wire.Scan]) (*body[wire.Drift], error) {
 			return answer(v.Scan(ctx, who, orZero(in.Body), false))
 		})
-	route(v, service.Operator, "POST /v1/drift/adopt", "adopt", "Make each device's state its baseline",
+	route(v, access.Operator, "POST /v1/drift/adopt", "adopt", "Make each device's state its baseline",
 		func(ctx context.Context, who wire.Identity, in *body[*wire.Scan]) (*body[wire.Drift], error) {
 			return answer(v.Scan(ctx, who, orZero(in.Body), true))
 		})
-	route(v, service.Operator, "POST /v1/drift/restore", "restore", "Put baselines back, as a transaction",
+	route(v, access.Operator, "POST /v1/drift/restore", "restore", "Put baselines back, as a transaction",
 		func(ctx context.Context, who wire.Identity, in *restoreInput) (*accepted, error) {
-			return v.submit(ctx, who, in.Key, in.Wait, service.Request{Undo: new(orZero(in.Body)), StartAt: in.StartAt})
+			return v.submit(ctx, who, in.Key, in.Wait, request.Request{Undo: new(orZero(in.Body)), StartAt: in.StartAt})
 		}, v.queues)
-	route(v, service.Operator, "POST /v1/recover", "recover", "Settle what is unsettled, now",
+	route(v, access.Operator, "POST /v1/recover", "recover", "Settle what is unsettled, now",
 		func(ctx context.Context, who wire.Identity, in *recoverInput) (*body[wire.Recovery], error) {
 			return answer(v.Recover(ctx, who, in.Wait))
 		})
-	route(v, service.Admin, "POST /v1/recover/close", "close", "Close a device that is in doubt, by hand",
+	route(v, access.Admin, "POST /v1/recover/close", "close", "Close a device that is in doubt, by hand",
 		func(ctx context.Context, who wire.Identity, in *body[wire.Closure]) (*body[wire.Recovery], error) {
 			return answer(v.CloseDevice(ctx, who, in.Body))
 		})

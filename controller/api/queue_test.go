@@ -15,22 +15,22 @@ import (
 	"testing"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/events"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/sim"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // readEvents reads up to the first "done".
-func readEvents(b *bed, from io.Reader) (events []service.Numbered) {
+func readEvents(b *bed, from io.Reader) (all []events.Numbered) {
 	id := ""
 	for lines := bufio.NewScanner(from); lines.Scan(); {
 		switch field, value, _ := strings.Cut(lines.Text(), ": "); field {
 		case "id":
 			id = value
 		case "data":
-			if events = append(events, service.Numbered{ID: id, Event: as[wire.Event](b, value)}); events[len(events)-1].Kind == wire.KindDone {
-				return events
+			if all = append(all, events.Numbered{ID: id, Event: as[wire.Event](b, value)}); all[len(all)-1].Kind == wire.KindDone {
+				return all
 			}
 		}
 	}
@@ -205,7 +205,7 @@ func TestDoubtHoldsUpOnlyItsDevice(t *testing.T) {
 func TestEventsResume(t *testing.T) {
 	b := newBed(t, "")
 	route := "GET /v1/transactions/" + b.submit("", naming("all", "x")) + "/events"
-	read := func(after string) []service.Numbered {
+	read := func(after string) []events.Numbered {
 		return readEvents(b, strings.NewReader(b.call(200, "viewer", route, "", "Last-Event-ID", after)))
 	}
 	all := read("")

@@ -13,7 +13,8 @@ import (
 	"github.com/danielgtaylor/huma/v2/adapters/humago"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/events"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 )
 
@@ -31,15 +32,15 @@ type allEventsInput struct {
 
 func (v *server) streams() {
 	events := responds("text/event-stream", v.api.OpenAPI().Components.Schemas.Schema(reflect.TypeFor[wire.Event](), true, ""))
-	route(v, service.Viewer, "GET /v1/transactions/{id}/events", "events", "Follow one transaction, as server-sent events",
+	route(v, access.Viewer, "GET /v1/transactions/{id}/events", "events", "Follow one transaction, as server-sent events",
 		func(ctx context.Context, who wire.Identity, in *eventsInput) (*huma.StreamResponse, error) {
 			return v.follow(ctx, who, in.ID, in.LastID)
 		}, events)
-	route(v, service.Viewer, "GET /v1/events", "all-events", "Follow the states of all transactions, as server-sent events",
+	route(v, access.Viewer, "GET /v1/events", "all-events", "Follow the states of all transactions, as server-sent events",
 		func(ctx context.Context, who wire.Identity, in *allEventsInput) (*huma.StreamResponse, error) {
 			return v.follow(ctx, who, "", in.LastID)
 		}, events)
-	route(v, service.Viewer, "GET /metrics", "metrics", "Get Prometheus metrics",
+	route(v, access.Viewer, "GET /metrics", "metrics", "Get Prometheus metrics",
 		func(_ context.Context, who wire.Identity, _ *struct{}) (*huma.StreamResponse, error) {
 			metrics, err := v.Metrics(who)
 			return &huma.StreamResponse{Body: func(ctx huma.Context) {
@@ -62,29 +63,28 @@ func (v *server) follow(ctx context.Context, who wire.Identity, ref, lastID stri
 		_, w := humago.Unwrap(hctx)
 		w.Header().Set("Content-Type", "text/event-stream")
 		w.Header().Set("X-Accel-Buffering", "no")
-		send := func(events []service.Numbered) bool {
-			_, err := w.Write(frames(events))
+		send := func(batch []events.Numbered) bool {
+			_, err := w.Write(frames(batch))
 			return err == nil && http.NewResponseController(w).Flush() == nil
 		}
 		for more := send(nil); more && ctx.Err() == nil; {
 			beat, cancel := context.WithTimeout(ctx, heartbeat)
-			var events []service.Numbered
-			events, more = stream.Next(beat, who)
+			batch, open := v.Next(beat, who, stream)
 			cancel()
 			// A reload can take a token's rights away.
 			now, _ := v.Identify(from.token)
-			more = reflect.DeepEqual(now, who) && send(events) && more
+			more = reflect.DeepEqual(now, who) && send(batch) && open
 		}
 	}}, err
 }
 
 // frames gives a comment for no events. JSON has no line end to break a frame with.
-func frames(events []service.Numbered) []byte {
-	if len(events) == 0 {
+func frames(batch []events.Numbered) []byte {
+	if len(batch) == 0 {
 		return []byte(":\n\n")
 	}
 	var b bytes.Buffer
-	for _, e := range events {
+	for _, e := range batch {
 		data, _ := json.Marshal(e.Event) // it has only plain fields
 		fmt.Fprintf(&b, "id: %s\nevent: %s\ndata: %s\n\n", e.ID, e.Kind, data)
 	}

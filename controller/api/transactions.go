@@ -10,7 +10,8 @@ import (
 	"github.com/danielgtaylor/huma/v2"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
-	"github.com/lockstep-netconf/lockstep/internal/service"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/request"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -88,51 +89,51 @@ type accepted struct {
 const maxPage = 1000
 
 func (v *server) transactions() {
-	route(v, service.Operator, "POST /v1/transactions", "submit", "Apply a change or a saved plan, in JSON or YAML",
+	route(v, access.Operator, "POST /v1/transactions", "submit", "Apply a change or a saved plan, in JSON or YAML",
 		func(ctx context.Context, who wire.Identity, in *submitInput) (*accepted, error) {
-			return v.submit(ctx, who, in.Key, in.Wait, service.Request{
+			return v.submit(ctx, who, in.Key, in.Wait, request.Request{
 				Body: bytes.Clone(in.RawBody), // huma reuses it
 				Name: in.Name, Limit: in.Limit, Vars: in.Vars, OnlyFailed: in.OnlyFailed, StartAt: in.StartAt,
 			})
 		}, v.queues, takesChange)
-	route(v, service.Operator, "POST /v1/plans", "plan", "Show what a change would do",
+	route(v, access.Operator, "POST /v1/plans", "plan", "Show what a change would do",
 		func(ctx context.Context, who wire.Identity, in *planInput) (*body[wire.Plan], error) {
-			return answer(v.Plan(ctx, who, service.Request{Body: bytes.Clone(in.RawBody), Name: in.Name, Limit: in.Limit, Vars: in.Vars}, in.Save, in.Reveal))
+			return answer(v.Plan(ctx, who, request.Request{Body: bytes.Clone(in.RawBody), Name: in.Name, Limit: in.Limit, Vars: in.Vars}, in.Save, in.Reveal))
 		}, takesChange)
-	route(v, service.Operator, "POST /v1/transactions/{id}/revert", "revert", "Undo one transaction",
+	route(v, access.Operator, "POST /v1/transactions/{id}/revert", "revert", "Undo one transaction",
 		func(ctx context.Context, who wire.Identity, in *revertInput) (*accepted, error) {
-			return v.submit(ctx, who, in.Key, in.Wait, service.Request{Undo: &wire.Restore{Undo: orZero(in.Body)}, Revert: in.ID, StartAt: in.StartAt})
+			return v.submit(ctx, who, in.Key, in.Wait, request.Request{Undo: &wire.Restore{Undo: orZero(in.Body)}, Revert: in.ID, StartAt: in.StartAt})
 		}, v.queues)
-	route(v, service.Viewer, "GET /v1/transactions", "list", "List transactions, newest first",
+	route(v, access.Viewer, "GET /v1/transactions", "list", "List transactions, newest first",
 		func(ctx context.Context, who wire.Identity, in *listInput) (*body[wire.Page], error) {
 			return answer(v.List(ctx, who, store.Query{
 				Device: in.Device, Status: txn.Status(in.Status), Since: in.Since, Until: in.Until, Limit: min(in.Limit, maxPage), Cursor: in.Cursor,
 			}))
 		})
-	route(v, service.Viewer, "GET /v1/transactions/{id}", "get", "Get a transaction's report",
+	route(v, access.Viewer, "GET /v1/transactions/{id}", "get", "Get a transaction's report",
 		func(ctx context.Context, who wire.Identity, in *getInput) (*body[wire.Report], error) {
 			return answer(v.Get(ctx, who, in.ID, in.Wait, in.Reveal))
 		})
-	route(v, service.Operator, "GET /v1/transactions/{id}/checkpoints/{device}", "checkpoint", "Get a device's configuration from before a transaction",
+	route(v, access.Operator, "GET /v1/transactions/{id}/checkpoints/{device}", "checkpoint", "Get a device's configuration from before a transaction",
 		func(ctx context.Context, who wire.Identity, in *checkpointInput) (*body[*result.Checkpoint], error) {
 			return answer(v.Checkpoint(ctx, who, in.ID, in.Device, in.Reveal))
 		})
-	route(v, service.Operator, "POST /v1/transactions/{id}/cancel", "cancel", "Cancel a transaction that has not decided",
+	route(v, access.Operator, "POST /v1/transactions/{id}/cancel", "cancel", "Cancel a transaction that has not decided",
 		func(ctx context.Context, who wire.Identity, in *cancelInput) (*body[wire.Report], error) {
 			return answer(v.Cancel(ctx, who, in.ID))
 		})
-	route(v, service.Approver, "POST /v1/transactions/{id}/approve", "approve", "Approve the diffs that a digest names",
+	route(v, access.Approver, "POST /v1/transactions/{id}/approve", "approve", "Approve the diffs that a digest names",
 		func(ctx context.Context, who wire.Identity, in *approveInput) (*body[wire.Report], error) {
 			return answer(v.Approve(ctx, who, in.ID, in.Body.Digest))
 		})
-	route(v, service.Approver, "POST /v1/transactions/{id}/reject", "reject", "Reject a transaction that awaits approval",
+	route(v, access.Approver, "POST /v1/transactions/{id}/reject", "reject", "Reject a transaction that awaits approval",
 		func(ctx context.Context, who wire.Identity, in *rejectInput) (*body[wire.Report], error) {
 			return answer(v.Reject(ctx, who, in.ID, orZero(in.Body).Reason))
 		})
 }
 
 // submit waits apart from the transaction, so a client that hangs up changes nothing.
-func (v *server) submit(ctx context.Context, who wire.Identity, key string, wait bool, r service.Request) (*accepted, error) {
+func (v *server) submit(ctx context.Context, who wire.Identity, key string, wait bool, r request.Request) (*accepted, error) {
 	if r.Undo != nil && r.Undo.DryRun {
 		plan, err := v.Plan(ctx, who, r, false, false)
 		return &accepted{Status: http.StatusOK, Body: wire.Report{Report: plan.Report}}, err
@@ -143,7 +144,7 @@ func (v *server) submit(ctx context.Context, who wire.Identity, key string, wait
 	}
 	v.Log.Info().Str("actor", who.Name).Str("transaction", id).Msg("accepted")
 	out := &accepted{Status: http.StatusAccepted, Location: "/v1/transactions/" + id}
-	if out.Body, err = v.Await(ctx, id, wait); wait && wire.Over(out.Body.Status) {
+	if out.Body, err = v.Await(ctx, id, wait, false); wait && wire.Over(out.Body.Status) {
 		out.Status = http.StatusOK
 	}
 	return out, err

@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
@@ -20,10 +19,10 @@ var driftWords = []struct {
 	{result.NoBaseline, "with no baseline", Dim},
 }
 
-// Drift writes each device's diff from its baseline, then a last line that
+// Drift prints each device's diff from its baseline, then a last line that
 // counts the devices.
-func Drift(w io.Writer, r *result.DriftReport, o Options) error {
-	p := &page{Options: o}
+func (p *Printer) Drift(r *result.DriftReport, full bool) {
+	pg := &page{Options: Options{Style: p.style(p.Stdout), Full: full}}
 	var counts []string
 	var gravest Color
 	for _, kind := range driftWords {
@@ -39,17 +38,10 @@ func Drift(w io.Writer, r *result.DriftReport, o Options) error {
 				details.add(d.Diff, d.Name)
 			}
 		}
-		details.show(p, "result", func(detail, names string) {
-			p.line(p.Paint(names, Bold) + ": " + p.Paint(strings.TrimPrefix(kind.words, "with "), kind.color))
-			for line := range strings.Lines(Clean(detail)) {
-				line = strings.TrimSuffix(line, "\n")
-				if color, ok := diffColors[line[:min(2, len(line))]]; ok {
-					line = p.Paint(line, color)
-				}
-				p.line("  " + line)
-			}
-			if detail != "" {
-				p.gap()
+		details.show(pg, "result", func(detail, names string) {
+			pg.line(pg.Paint(names, Bold) + ": " + pg.Paint(strings.TrimPrefix(kind.words, "with "), kind.color))
+			if pg.diff(detail); detail != "" {
+				pg.gap()
 			}
 		})
 		if n > 0 {
@@ -68,8 +60,7 @@ func Drift(w io.Writer, r *result.DriftReport, o Options) error {
 	case r.Status == result.NoBaseline:
 		last += " Nothing was compared: check --store, or record baselines with --adopt."
 	}
-	p.gap()
-	p.line(p.Paint(last, Bold, gravest))
-	_, err := io.WriteString(w, p.text.String())
-	return err
+	pg.gap()
+	pg.line(pg.Paint(last, Bold, gravest))
+	p.Text(r, pg.text.String())
 }

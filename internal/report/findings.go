@@ -1,12 +1,16 @@
 package report
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
 )
 
@@ -34,6 +38,25 @@ func Judge(name string, findings []schemas.Finding) Verdict {
 	return v
 }
 
+// WithProblems starts the verdicts with what is broken in the models, if anything is.
+func WithProblems(name string, problems []schemas.Finding) []Verdict {
+	if len(problems) == 0 {
+		return nil
+	}
+	return []Verdict{{Name: "parts of " + name, Status: Unchecked, Findings: problems}}
+}
+
+// Unreadable is the verdict on a file that could not be checked.
+func Unreadable(file string, err error) Verdict {
+	f := schemas.Finding{File: file, Message: err.Error()}
+	if at, ok := errors.AsType[*textfile.Error](err); ok {
+		f.File, f.Line, f.Message = cmp.Or(at.File, file), at.Line, at.Msg
+	} else if at, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
+		f.Line, f.Message = at.Line, "malformed XML: "+at.Msg
+	}
+	return Verdict{Name: file, Status: Unusable, Findings: []schemas.Finding{f}}
+}
+
 // lines writes the findings as compilers do, for editors and CI to follow.
 func (v Verdict) lines() string {
 	var b strings.Builder
@@ -50,18 +73,29 @@ func (v Verdict) lines() string {
 	return b.String()
 }
 
-// Verdicts writes each verdict's findings, then its status.
-func Verdicts(w io.Writer, verdicts []Verdict) error {
-	var b strings.Builder
+// Verdicts prints each verdict's findings and status, and returns the gravest status.
+func (p *Printer) Verdicts(verdicts []Verdict) (status string) {
+	gravity, status := []string{Unchecked, Valid, Invalid, Unusable}, Unchecked
+	var text strings.Builder
 	for _, v := range verdicts {
-		b.WriteString(v.lines() + Line(v.Name+": "+v.Status) + "\n")
+		text.WriteString(v.lines() + Line(v.Name+": "+v.Status) + "\n")
+		if slices.Index(gravity, v.Status) > slices.Index(gravity, status) {
+			status = v.Status
+		}
 	}
-	_, err := io.WriteString(w, b.String())
-	return err
+	switch p.Format {
+	case "junit":
+		p.Printed(junitVerdicts(p.Stdout, verdicts))
+	case "markdown":
+		p.Printed(markdownText(p.Stdout, status, text.String()))
+	default:
+		p.Text(map[string]any{"status": status, "results": verdicts}, text.String())
+	}
+	return status
 }
 
-// JUnitVerdicts writes a case for each verdict.
-func JUnitVerdicts(w io.Writer, verdicts []Verdict) error {
+// junitVerdicts writes a case for each verdict.
+func junitVerdicts(w io.Writer, verdicts []Verdict) error {
 	suite := junitSuite{Name: "lockstep validate"}
 	for _, v := range verdicts {
 		c := junitCase{Class: "lockstep.validate", Name: Line(v.Name)}

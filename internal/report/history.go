@@ -12,8 +12,11 @@ import (
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
-// History writes a line for each transaction of the page.
-func History(w io.Writer, p store.Page) error {
+// History returns a line for each transaction of the page.
+func History(p store.Page) string {
+	if len(p.Transactions) == 0 {
+		return "No transactions.\n"
+	}
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tSTARTED\tSTATUS\tDEVICES\tBY\tDESCRIPTION")
@@ -25,22 +28,19 @@ func History(w io.Writer, p store.Page) error {
 		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%s\t%s\n",
 			Line(t.ID), moment(t.Started), Line(string(t.Status)), devices, Line(t.Actor), Line(t.Description))
 	}
-	if err := table.Flush(); err != nil {
-		return err
-	}
+	_ = table.Flush() // a Builder cannot fail
 	if p.Next != "" {
 		text.WriteString("There are older ones: raise --limit, or narrow the search.\n")
 	}
-	_, err := io.WriteString(w, text.String())
-	return err
+	return text.String()
 }
 
 // moment is in a form that --since and --until read.
 func moment(t time.Time) string { return t.Local().Format(time.RFC3339) }
 
-// Transaction writes a stored transaction: its report, with who ran it and
+// transaction returns a stored transaction: its report, with who ran it and
 // when, each check and the phases' timings.
-func Transaction(w io.Writer, r *result.Report, o Options) error {
+func transaction(r *result.Report, o Options) string {
 	p := &page{Options: o}
 	p.heading(r)
 	field := func(name, value string) { p.line(p.Paint(fmt.Sprintf("%-10s", name+":"), Dim) + Line(value)) }
@@ -60,14 +60,7 @@ func Transaction(w io.Writer, r *result.Report, o Options) error {
 	p.gap()
 	p.diffs(r)
 	p.passedChecks(r)
-	p.checks(r)
-	p.warnings(r)
-	p.failures(r)
-	p.doubts(r)
-	p.gap()
-	p.line(p.Paint(summary(r, false), Bold, statusColor(r.Status)))
-	_, err := io.WriteString(w, p.text.String())
-	return err
+	return p.conclude(r)
 }
 
 func (p *page) passedChecks(r *result.Report) {

@@ -106,8 +106,8 @@ func deviceCase(d result.DeviceReport) junitCase {
 	return c
 }
 
-// JUnitError writes bad input as one case in error, so that CI does not show an empty report.
-func JUnitError(w io.Writer, err error) error {
+// junitError writes bad input as one case in error, so that CI does not show an empty report.
+func junitError(w io.Writer, err error) error {
 	suite := junitSuite{Name: "lockstep"}
 	suite.add(junitCase{Class: "lockstep", Name: "input", Error: note(err.Error())})
 	return junitSuites{Suites: []junitSuite{suite}}.write(w)

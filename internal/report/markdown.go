@@ -33,8 +33,8 @@ func Markdown(w io.Writer, r *result.Report, o Options) error {
 	return err
 }
 
-// MarkdownText writes a title, and text that is shown as it is.
-func MarkdownText(w io.Writer, title, text string) error {
+// markdownText writes a title, and text that is shown as it is.
+func markdownText(w io.Writer, title, text string) error {
 	_, err := io.WriteString(w, "### Lockstep: "+title+"\n"+fence("text", Clean(text)+"\n", maxComment))
 	return err
 }

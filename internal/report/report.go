@@ -34,14 +34,19 @@ func Report(w io.Writer, r *result.Report, o Options) error {
 	p := &page{Options: o}
 	p.heading(r)
 	p.diffs(r)
+	_, err := io.WriteString(w, p.conclude(r))
+	return err
+}
+
+// conclude adds all that follows the diffs, and returns the page.
+func (p *page) conclude(r *result.Report) string {
 	p.checks(r)
 	p.warnings(r)
 	p.failures(r)
 	p.doubts(r)
 	p.gap()
-	p.line(p.Paint(summary(r, o.Plan), Bold, statusColor(r.Status)))
-	_, err := io.WriteString(w, p.text.String())
-	return err
+	p.line(p.Paint(summary(r, p.Plan), Bold, statusColor(r.Status)))
+	return p.text.String()
 }
 
 type page struct {
@@ -137,20 +142,24 @@ func (p *page) diffs(r *result.Report) {
 	}
 	changed.show(p, "diff", func(o outcome, names string) {
 		head(o, names)
-		for line := range strings.Lines(Clean(o.diff)) {
-			line = strings.TrimSuffix(line, "\n")
-			if color, ok := diffColors[line[:min(2, len(line))]]; ok {
-				line = p.Paint(line, color)
-			}
-			if !p.bare {
-				line = "  " + line
-			}
-			p.line(line)
-		}
+		p.diff(o.diff)
 		p.gap()
 	})
 	others.show(p, "state", head)
 	p.gap()
+}
+
+func (p *page) diff(text string) {
+	for line := range strings.Lines(Clean(text)) {
+		line = strings.TrimSuffix(line, "\n")
+		if color, ok := diffColors[line[:min(2, len(line))]]; ok {
+			line = p.Paint(line, color)
+		}
+		if !p.bare {
+			line = "  " + line
+		}
+		p.line(line)
+	}
 }
 
 // choices has a line for each variant that the device got.

@@ -70,10 +70,15 @@ func Line(s string) string {
 
 // JSON writes v indented. It loses nothing: the control characters that JSON
 // allows in a string are escaped too.
-func JSON(w io.Writer, v any) error {
+func JSON(w io.Writer, v any) error { return writeJSON(w, v, "  ") }
+
+// JSONLine is JSON on one line.
+func JSONLine(w io.Writer, v any) error { return writeJSON(w, v, "") }
+
+func writeJSON(w io.Writer, v any, indent string) error {
 	var raw, safe strings.Builder
 	enc := json.NewEncoder(&raw)
-	enc.SetIndent("", "  ")
+	enc.SetIndent("", indent)
 	enc.SetEscapeHTML(false)
 	if err := enc.Encode(v); err != nil {
 		return err

@@ -11,6 +11,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/submission"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -26,9 +28,9 @@ const (
 
 // sees reports whether a transaction exists, with all its devices in the identity's groups.
 func (s *Service) sees(ctx context.Context, who wire.Identity, id string) (bool, error) {
-	w := s.world.Load()
+	setup := s.setup.Load()
 	if e, _, err := s.entry(ctx, id); err == nil {
-		return w.covers(who.Groups, e.places()), nil
+		return setup.Covers(who.Groups, e.Reach()), nil
 	} else if !errors.Is(err, store.ErrNotFound) {
 		return false, err
 	}
@@ -36,21 +38,21 @@ func (s *Service) sees(ctx context.Context, who wire.Identity, id string) (bool,
 	if errors.Is(err, store.ErrNotFound) {
 		return false, nil
 	}
-	return err == nil && w.covers(who.Groups, placesIn(record)), err
+	return err == nil && setup.Covers(who.Groups, access.DevicesIn(record)), err
 }
 
 // entry returns store.ErrNotFound for a transaction that was not submitted here.
 // It returns the final report too if the job is still in memory.
-func (s *Service) entry(ctx context.Context, id string) (entry, *result.Report, error) {
+func (s *Service) entry(ctx context.Context, id string) (submission.Entry, *result.Report, error) {
 	if j := s.recent(id); j != nil {
 		e, result := j.snapshot()
 		return e, result, nil
 	}
 	saved, err := s.Store.Submission(ctx, id)
 	if err != nil {
-		return entry{}, nil, err
+		return submission.Entry{}, nil, err
 	}
-	e, err := decode(saved)
+	e, err := submission.Decode(saved)
 	return e, nil, err
 }
 
@@ -77,7 +79,7 @@ func (s *Service) resolve(ctx context.Context, who wire.Identity, ref string) (s
 			return "", err
 		}
 		if len(page.Transactions) == 0 {
-			return "", problem(http.StatusNotFound, "the history is empty, so a last transaction is %v", store.ErrNotFound)
+			return "", wire.Problemf(http.StatusNotFound, "the history is empty, so a last transaction is %v", store.ErrNotFound)
 		}
 		return page.Transactions[0].ID, nil
 	}
@@ -107,11 +109,11 @@ func (s *Service) resolve(ctx context.Context, who wire.Identity, ref string) (s
 	}
 	switch len(found) {
 	case 0:
-		return "", problem(http.StatusNotFound, "transaction %.80q is %v; `lockstep history` lists those that are", ref, store.ErrNotFound)
+		return "", wire.Problemf(http.StatusNotFound, "transaction %.80q is %v; `lockstep history` lists those that are", ref, store.ErrNotFound)
 	case 1:
 		return found[0], nil
 	}
-	return "", problem(http.StatusUnprocessableEntity, "%q begins several IDs (%s); give more of it", ref, strings.Join(found, ", "))
+	return "", wire.Problemf(http.StatusUnprocessableEntity, "%q begins several IDs (%s); give more of it", ref, strings.Join(found, ", "))
 }
 
 func (s *Service) record(ctx context.Context, who wire.Identity, ref string) (*txn.Record, error) {
@@ -121,30 +123,26 @@ func (s *Service) record(ctx context.Context, who wire.Identity, ref string) (*t
 	}
 	record, err := s.Store.Record(ctx, id)
 	if errors.Is(err, store.ErrNotFound) {
-		return nil, problem(http.StatusConflict, "transaction %s has not run yet", id)
+		return nil, wire.Problemf(http.StatusConflict, "transaction %s has not run yet", id)
 	}
 	return record, err
 }
 
 // Get returns a transaction's report, as Await does.
 func (s *Service) Get(ctx context.Context, who wire.Identity, ref string, wait, reveal bool) (wire.Report, error) {
-	if err := mayReveal(who, reveal); err != nil {
+	if err := access.MayReveal(who, reveal); err != nil {
 		return wire.Report{}, err
 	}
 	id, err := s.resolve(ctx, who, ref)
 	if err != nil {
 		return wire.Report{}, err
 	}
-	return s.await(ctx, id, wait, reveal)
+	return s.Await(ctx, id, wait, reveal)
 }
 
-// Await returns the report of a transaction that the caller has submitted. With
+// Await returns the report of a transaction that the caller may see. With
 // wait, it first waits until that is over or the service has stopped.
-func (s *Service) Await(ctx context.Context, id string, wait bool) (wire.Report, error) {
-	return s.await(ctx, id, wait, false)
-}
-
-func (s *Service) await(ctx context.Context, id string, wait, reveal bool) (wire.Report, error) {
+func (s *Service) Await(ctx context.Context, id string, wait, reveal bool) (wire.Report, error) {
 	if err := s.refresh(ctx, id); err != nil {
 		return wire.Report{}, err
 	}
@@ -166,14 +164,14 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
 		return wire.Report{}, err
 	}
-	report, err := history.Show(ctx, s.world.Load().fleet, s.Store, id, reveal)
+	report, err := s.recorded(ctx, id, reveal)
 	switch {
 	case e.Refusal != nil:
 		report = e.Refusal
 	case result != nil && s.cluster == nil && (err != nil || report.Status == txn.Running):
 		report = result // the journal failed before the end
 	case e.Status != "" && (e.Status != txn.Running || errors.Is(err, store.ErrNotFound)):
-		report = e.waiting(id)
+		report = e.Waiting(id)
 	case err != nil:
 		return wire.Report{}, err
 	case e.Status == txn.Running:
@@ -182,16 +180,12 @@ func (s *Service) report(ctx context.Context, id string, reveal bool) (wire.Repo
 		extra := slices.DeleteFunc(slices.Clone(e.Warnings), func(w string) bool { return slices.Contains(report.Warnings, w) })
 		report.Warnings = append(extra, report.Warnings...)
 	}
-	return e.show(report), nil
-}
-
-func (e entry) show(report *result.Report) wire.Report {
-	return wire.Report{Report: *report, StartAt: e.Request.StartAt, Digest: e.Digest, Actions: e.Actions}
+	return e.Show(report), nil
 }
 
 // Checkpoint returns a device's configuration from before a transaction.
 func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device string, reveal bool) (*result.Checkpoint, error) {
-	if err := mayReveal(who, reveal); err != nil {
+	if err := access.MayReveal(who, reveal); err != nil {
 		return nil, err
 	}
 	record, err := s.record(ctx, who, ref)
@@ -200,7 +194,7 @@ func (s *Service) Checkpoint(ctx context.Context, who wire.Identity, ref, device
 	}
 	checkpoint, err := history.Checkpoint(ctx, s.Store, record.ID, device, reveal)
 	if err != nil {
-		return nil, problem(http.StatusNotFound, "%v", err)
+		return nil, wire.Problemf(http.StatusNotFound, "%v", err)
 	}
 	if !reveal {
 		checkpoint.Config = s.scrub(checkpoint.Config)
@@ -242,7 +236,7 @@ func (s *Service) List(ctx context.Context, who wire.Identity, q store.Query) (w
 		q.Limit = limit - len(page.Transactions)
 		part, err := s.Store.List(ctx, q)
 		if err != nil && q.Cursor != "" && scanned == 0 {
-			err = problem(http.StatusUnprocessableEntity, "%v", errors.Unwrap(err))
+			err = wire.Problemf(http.StatusUnprocessableEntity, "%v", errors.Unwrap(err))
 		}
 		if err != nil {
 			return page, err
@@ -279,15 +273,15 @@ func position(s store.Summary) string {
 }
 
 func (s *Service) listOpen(who wire.Identity, q store.Query, jobs []*job) (open []store.Summary) {
-	w := s.world.Load()
+	setup := s.setup.Load()
 	inPeriod := func(t time.Time) bool { return !t.Before(q.Since) && (q.Until.IsZero() || t.Before(q.Until)) }
 	for _, j := range jobs {
 		e, report := j.snapshot()
 		if report == nil {
-			report = e.waiting(j.id)
+			report = e.Waiting(j.id)
 		}
-		if w.covers(who.Groups, e.places()) && inPeriod(report.Started) && (q.Status == "" || q.Status == report.Status) &&
-			(q.Device == "" || slices.Contains(names(e.Devices), q.Device)) {
+		if setup.Covers(who.Groups, e.Reach()) && inPeriod(report.Started) && (q.Status == "" || q.Status == report.Status) &&
+			(q.Device == "" || slices.Contains(access.Names(e.Devices), q.Device)) {
 			open = append(open, *summarize(report))
 		}
 	}

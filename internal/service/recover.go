@@ -8,9 +8,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -24,7 +25,7 @@ const (
 )
 
 // keepRecovering asks at once for the devices of what is unsettled, so that
-// outcomeOf goes ahead of the queue, and from then on whenever something is.
+// recovery goes ahead of the queue, and from then on whenever something is.
 func (s *Service) keepRecovering() {
 	var first sync.WaitGroup
 	var tended sync.Map
@@ -32,21 +33,21 @@ func (s *Service) keepRecovering() {
 		t := s.ask([]string{id})
 		tended.Store(id, true)
 		if !s.spawn(func() { s.settle(id, t, tried); tended.Delete(id) }) {
-			s.desk.release(t)
+			s.turns.Release(t)
 		}
 	}
-	for _, id := range s.desk.leftovers() {
+	for _, id := range s.turns.Unsettled() {
 		first.Add(1)
 		tend(id, sync.OnceFunc(first.Done))
 	}
-	s.recovered.Store(len(s.desk.leftovers()) == 0)
+	s.recovered.Store(len(s.turns.Unsettled()) == 0)
 	s.spawn(func() {
 		first.Wait()
 		s.recovered.Store(true)
 	})
 	s.spawn(func() {
 		for sleep(s.open, firstRecoveryPause) {
-			for _, id := range s.desk.leftovers() {
+			for _, id := range s.turns.Unsettled() {
 				if _, ok := tended.Load(id); !ok {
 					tend(id, func() {})
 				}
@@ -56,24 +57,24 @@ func (s *Service) keepRecovering() {
 }
 
 // settle recovers a transaction until it is settled. Between tries it holds no device.
-func (s *Service) settle(id string, t *ticket, tried func()) {
+func (s *Service) settle(id string, t *turns.Turn, tried func()) {
 	for pause := firstRecoveryPause; ; pause = min(2*pause, longestRecoveryPause) {
-		if err := s.recoverHeld(s.open, itself, t, false); err != nil && s.open.Err() == nil {
+		if err := s.recoverHeld(s.open, serviceActor, t, false); err != nil && s.open.Err() == nil {
 			s.Log.Error().Err(err).Str("transaction", id).Msg("recovery failed")
 		}
 		tried()
-		if !slices.Contains(s.desk.leftovers(), id) || !sleep(s.open, pause) {
+		if !slices.Contains(s.turns.Unsettled(), id) || !sleep(s.open, pause) {
 			return
 		}
 		t = s.ask([]string{id})
 	}
 }
 
-// recoverHeld recovers the transaction that a ticket asks for, if it is still unsettled.
-func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *ticket, wait bool) error {
+// recoverHeld recovers the transaction that a turn asks for, if it is still unsettled.
+func (s *Service) recoverHeld(ctx context.Context, who wire.Identity, t *turns.Turn, wait bool) error {
 	return s.holding(ctx, t, func() error {
-		defer s.revisit(t.recovers)
-		_, err := recovery.Recover(ctx, s.runner(s.world.Load(), who, t), recovery.Options{Wait: wait})
+		defer s.revisit(t.Recovers)
+		_, err := recovery.Recover(ctx, s.runner(s.setup.Load(), who, t), recovery.Options{Wait: wait})
 		return err
 	})
 }
@@ -83,12 +84,12 @@ func (s *Service) revisit(ids []string) {
 	for _, id := range ids {
 		record, err := s.Store.Record(context.Background(), id)
 		if errors.Is(err, store.ErrNotFound) { // settled, and pruned since
-			s.desk.note(&txn.Record{ID: id, Status: txn.RolledBack})
+			s.turns.Forget(id)
 		}
 		if err != nil {
 			continue
 		}
-		was := s.desk.note(record)
+		was := s.turns.Note(record)
 		if record.Status == txn.Running {
 			continue
 		}
@@ -96,11 +97,11 @@ func (s *Service) revisit(ids []string) {
 		j := s.job(id)
 		if j == nil {
 			if summary := store.Summarize(record); was != record.Status && (was != "" || record.Settled()) {
-				s.done(&summary, placesIn(record))
+				s.done(&summary, access.DevicesIn(record))
 			}
 			continue
 		}
-		report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, id, false)
+		report, err := s.recorded(context.Background(), id, false)
 		if j.mu.Lock(); err == nil && j.result == nil {
 			s.conclude(j, report, true)
 		}
@@ -110,7 +111,7 @@ func (s *Service) revisit(ids []string) {
 
 // unsettled returns those that an identity can see.
 func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Record, error) {
-	ids := s.desk.leftovers()
+	ids := s.turns.Unsettled()
 	if s.cluster != nil {
 		orphans, err := s.cluster.Orphans(ctx)
 		if err != nil {
@@ -119,14 +120,14 @@ func (s *Service) unsettled(ctx context.Context, who wire.Identity) ([]*txn.Reco
 		ids = append(ids, slices.DeleteFunc(orphans, func(id string) bool { return slices.Contains(ids, id) })...)
 	}
 	records, err := reserve.Assume(s.Store, ids).Unsettled(ctx)
-	w := s.world.Load()
-	return slices.DeleteFunc(records, func(r *txn.Record) bool { return !w.covers(who.Groups, placesIn(r)) }), err
+	setup := s.setup.Load()
+	return slices.DeleteFunc(records, func(r *txn.Record) bool { return !setup.Covers(who.Groups, access.DevicesIn(r)) }), err
 }
 
 // Recover tries now to settle every unsettled transaction that an identity can see.
 func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wire.Recovery, error) {
 	reports := []*result.Report{}
-	err := s.visit(ctx, func(ctx context.Context) error {
+	err := s.unqueued(ctx, func(ctx context.Context) error {
 		records, err := s.unsettled(ctx, who)
 		if err != nil {
 			return err
@@ -136,7 +137,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 				return err
 			}
 			// The background may have been first.
-			report, err := history.Show(ctx, s.world.Load().fleet, s.Store, r.ID, false)
+			report, err := s.recorded(ctx, r.ID, false)
 			if err != nil {
 				return err
 			}
@@ -152,7 +153,7 @@ func (s *Service) Recover(ctx context.Context, who wire.Identity, wait bool) (wi
 
 // CloseDevice records a person's word on a device that is in doubt.
 func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wire.Closure) (result wire.Recovery, err error) {
-	err = s.visit(ctx, func(ctx context.Context) error {
+	err = s.unqueued(ctx, func(ctx context.Context) error {
 		records, err := s.unsettled(ctx, who)
 		if err != nil {
 			return err
@@ -165,11 +166,11 @@ func (s *Service) CloseDevice(ctx context.Context, who wire.Identity, closure wi
 		}
 		t := s.ask(ids)
 		return s.holding(ctx, t, func() error {
-			defer s.revisit(t.recovers)
-			report, err := recovery.CloseDevice(ctx, s.runner(s.world.Load(), who, t),
+			defer s.revisit(t.Recovers)
+			report, err := recovery.CloseDevice(ctx, s.runner(s.setup.Load(), who, t),
 				recovery.Closure{Device: closure.Device, ID: closure.ID, As: closure.As, Reason: s.scrub(closure.Reason)})
 			if err != nil {
-				return problem(http.StatusConflict, "%v", err)
+				return wire.Problemf(http.StatusConflict, "%v", err)
 			}
 			result = outcomeOf(report)
 			return nil
@@ -182,5 +183,5 @@ func outcomeOf(reports ...*result.Report) wire.Recovery {
 	if slices.ContainsFunc(reports, func(r *result.Report) bool { return r.Status == txn.InDoubt }) {
 		return wire.Recovery{Status: string(txn.InDoubt), Transactions: reports}
 	}
-	return wire.Recovery{Status: "settled", Transactions: reports}
+	return wire.Recovery{Status: wire.Settled, Transactions: reports}
 }

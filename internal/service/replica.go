@@ -2,11 +2,15 @@ package service
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"slices"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/events"
+	"github.com/lockstep-netconf/lockstep/internal/service/submission"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
@@ -15,9 +19,9 @@ import (
 )
 
 // On a shared store every replica has a job for every open submission, and
-// queues it at its own desk in the store's order, so all agree on what is next.
+// gives it a turn on its devices in the store's order, so all agree on what is next.
 // The one that runs it holds a reservation in the cluster, and has changed its
-// status by compare-and-swap. The others keep its place at their desks until it is over.
+// status by compare-and-swap. The others keep its turn until it is over.
 
 const (
 	// A replica waits before a claim, so that the least busy is first: perRunning
@@ -30,16 +34,21 @@ const (
 	sweepEvery = 500 * time.Millisecond
 )
 
-// follow mirrors the queue until the service has stopped.
-func (s *Service) follow() {
+// startMirror mirrors the queue until the service has stopped.
+func (s *Service) startMirror() {
 	ctx, cancel := context.WithCancel(context.Background())
 	s.unfollow = cancel
-	s.following.Go(func() { s.keepTelling(ctx) })
+	s.relay.Replica, s.relay.Send = rand.Text(), s.cluster.Tell
+	s.following.Go(func() {
+		for sleep(ctx, relayEvery) {
+			s.sendSteps()
+		}
+	})
 	s.following.Go(func() {
 		s.cluster.Follow(ctx, reserve.Follower{
 			Reset: func() error { return s.mirrorAll(ctx) },
 			Saved: func(saved *queue.Submission) { s.logUnread(saved.ID, s.mirror(saved, true)) },
-			Told:  s.hear,
+			Told:  s.receiveSteps,
 		})
 	})
 }
@@ -84,7 +93,7 @@ func (s *Service) refresh(ctx context.Context, id string) error {
 			defer known.mu.Unlock()
 			if known.result == nil {
 				known.entry.Status = txn.InDoubt
-				s.end(known, known.entry.waiting(id))
+				s.end(known, known.entry.Waiting(id))
 			}
 		}
 		return nil
@@ -102,7 +111,7 @@ func (s *Service) mirror(saved *queue.Submission, inOrder bool) error {
 	if j != nil && !j.behind(saved, inOrder) {
 		return nil
 	}
-	e, err := decode(saved)
+	e, err := submission.Decode(saved)
 	if err != nil {
 		return err
 	}
@@ -126,11 +135,11 @@ func (s *Service) mirror(saved *queue.Submission, inOrder bool) error {
 	if saved.Version > j.saved.Version {
 		j.set(*saved, e)
 		if !saved.Open {
-			s.end(j, e.outcome(j.id))
-			s.changes.add(stateEvent(j.id, j.result.Status), e.places())
+			s.end(j, e.Closed(j.id))
+			s.states.Add(events.State(j.id, j.result.Status), e.Reach())
 			return nil
 		}
-		if j.mine && e.cancelled() {
+		if j.mine && e.Cancelled() {
 			j.cancel()
 		}
 	}
@@ -148,21 +157,7 @@ func (j *job) behind(saved *queue.Submission, inOrder bool) bool {
 	return j.result == nil && (saved.Version > j.saved.Version || inOrder && !j.ordered)
 }
 
-func (e entry) cancelled() bool {
-	return slices.ContainsFunc(e.Actions, func(a wire.ActionRecord) bool { return a.Action == "cancel" })
-}
-
-// outcome is as much of the report of a closed submission as can be had without
-// a read. Its status is all that the replica needs.
-func (e entry) outcome(id string) *result.Report {
-	if e.Refusal != nil {
-		return e.Refusal
-	}
-	e.Status = e.Outcome
-	return e.waiting(id)
-}
-
-// contend gives a job that is due its place at the desk. The caller holds j.mu.
+// contend gives a job that is due its turn. The caller holds j.mu.
 func (s *Service) contend(j *job) {
 	if !j.ordered || j.contending || j.result != nil || j.entry.Status == wire.AwaitingApproval {
 		return
@@ -170,24 +165,24 @@ func (s *Service) contend(j *job) {
 	if wait := time.Until(j.entry.Request.StartAt); j.entry.Status == wire.Queued && wait > 0 {
 		return // the sweep comes back to it
 	}
-	t := s.desk.ask(j.saved.Order, addresses(j.entry.places()))
+	t := s.turns.Ask(j.saved.Order, access.Addresses(j.entry.Reach()))
 	// Read with the lock: a job that has moved on since may be unapproved, or not yet due.
 	reviewing := j.entry.Status == wire.Reviewing
 	j.contending = s.spawn(func() {
 		s.pursue(j, t, reviewing)
-		s.desk.release(t)
+		s.turns.Release(t)
 		j.mu.Lock()
 		defer j.mu.Unlock()
 		j.contending = false
 		s.contend(j)
 	})
 	if !j.contending {
-		s.desk.release(t)
+		s.turns.Release(t)
 	}
 }
 
 // pursue tries to claim a job whenever it is free, until its review or its run is over.
-func (s *Service) pursue(j *job, t *ticket, reviewing bool) {
+func (s *Service) pursue(j *job, t *turns.Turn, reviewing bool) {
 	for s.open.Err() == nil {
 		j.mu.Lock()
 		e, over, current := j.entry, j.result != nil, j.current
@@ -195,11 +190,10 @@ func (s *Service) pursue(j *job, t *ticket, reviewing bool) {
 		if over || reviewing && e.Status != wire.Reviewing {
 			return
 		}
-		ctx, cancel := context.WithCancel(current)
-		stop := context.AfterFunc(s.open, cancel)
+		ctx, cancel := s.whileOpen(current)
 		if e.Status == txn.Running {
 			<-ctx.Done()
-		} else if t.wait(ctx) == nil && sleep(ctx, s.hesitation(j)) {
+		} else if t.Wait(ctx) == nil && sleep(ctx, s.hesitation(j)) {
 			pause := sweepEvery
 			if err := s.claim(ctx, j, e); errors.Is(err, queue.ErrConflict) {
 				s.logUnread(j.id, s.refresh(ctx, j.id))
@@ -209,7 +203,6 @@ func (s *Service) pursue(j *job, t *ticket, reviewing bool) {
 			}
 			sleep(ctx, pause)
 		}
-		stop()
 		cancel()
 	}
 }
@@ -222,18 +215,18 @@ func (s *Service) hesitation(j *job) time.Duration {
 	return wait
 }
 
-// serves reports whether this replica is one to contact the places.
-func (s *Service) serves(places []place, home bool) bool {
-	w := s.world.Load()
+// serves reports whether this replica is one to contact the devices.
+func (s *Service) serves(devices []access.Device, home bool) bool {
+	setup := s.setup.Load()
 	// A replica whose inventory lacks a device leaves the job to others. The one
 	// that accepted it can only have lost the device since, and ends it.
-	unknown := func(p place) bool { return w.devices.Device(p.Name) == nil }
-	return w.covers(s.Groups, places) && (home || !slices.ContainsFunc(places, unknown))
+	unknown := func(d access.Device) bool { return setup.Device(d.Name) == nil }
+	return setup.Covers(s.Groups, devices) && (home || !slices.ContainsFunc(devices, unknown))
 }
 
 // claim reviews or runs a job, unless ctx shows first that it has changed.
-func (s *Service) claim(ctx context.Context, j *job, e entry) error {
-	if !s.serves(e.places(), j.home) {
+func (s *Service) claim(ctx context.Context, j *job, e submission.Entry) error {
+	if !s.serves(e.Reach(), j.home) {
 		return nil
 	}
 	if _, taken := s.cluster.Wanted(j.id); taken {
@@ -241,7 +234,7 @@ func (s *Service) claim(ctx context.Context, j *job, e entry) error {
 	}
 	s.running.Add(1)
 	defer s.running.Add(-1)
-	t := s.ask(append(addresses(e.places()), j.id))
+	t := s.ask(append(access.Addresses(e.Reach()), j.id))
 	return s.holding(ctx, t, func() error {
 		if e.Status == wire.Reviewing {
 			if err := s.refresh(ctx, j.id); err != nil || ctx.Err() != nil {

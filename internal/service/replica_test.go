@@ -5,6 +5,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/service/config"
+	"github.com/lockstep-netconf/lockstep/internal/service/request"
+	"github.com/lockstep-netconf/lockstep/internal/service/submission"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
@@ -25,19 +29,19 @@ func (c claims) Wanted(string) (time.Duration, bool) {
 // review can be in before the pursuit of that review has begun.
 func TestPursuitOfAReviewNeverBecomesARun(t *testing.T) {
 	for name, c := range map[string]struct {
-		next entry
+		next submission.Entry
 		want bool
 	}{
-		"awaiting approval":  {entry{Status: wire.AwaitingApproval}, false},
-		"approved for later": {entry{Status: wire.Queued, Request: Request{StartAt: time.Now().Add(time.Hour)}}, false},
-		"approved":           {entry{Status: wire.Queued}, true},
+		"awaiting approval":  {submission.Entry{Status: wire.AwaitingApproval}, false},
+		"approved for later": {submission.Entry{Status: wire.Queued, Request: request.Request{StartAt: time.Now().Add(time.Hour)}}, false},
+		"approved":           {submission.Entry{Status: wire.Queued}, true},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s, claimed := &Service{desk: newDesk(), alive: t.Context()}, false
+			s, claimed := &Service{turns: turns.New(), alive: t.Context()}, false
 			s.open, s.shut = context.WithCancel(s.alive)
 			s.cluster = claims{tried: func() { claimed = true; s.shut() }}
-			s.world.Store(&world{})
-			j := s.newJob(queue.Submission{ID: "a", Version: 1}, entry{Status: wire.Reviewing})
+			s.setup.Store(&config.Setup{})
+			j := s.newJob(queue.Submission{ID: "a", Version: 1}, submission.Entry{Status: wire.Reviewing})
 			j.home, j.ordered = true, true
 
 			j.mu.Lock()

@@ -10,9 +10,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/events"
+	"github.com/lockstep-netconf/lockstep/internal/service/request"
+	"github.com/lockstep-netconf/lockstep/internal/service/submission"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -29,7 +33,7 @@ func (s *Service) restore() ([]*job, error) {
 	}
 	jobs := make([]*job, len(open))
 	for i, saved := range open {
-		e, err := decode(saved)
+		e, err := submission.Decode(saved)
 		if err != nil {
 			return nil, err
 		}
@@ -56,11 +60,11 @@ func (s *Service) resume(j *job) {
 		s.advance(j)
 		return
 	}
-	report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, j.id, false)
+	report, err := s.recorded(context.Background(), j.id, false)
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 		// A record comes before any lock, so no device was touched.
-		s.conclude(j, j.entry.unstarted(j.id, "the service stopped as the transaction began; submit it again"), false)
+		s.conclude(j, j.entry.Unstarted(j.id, "the service stopped as the transaction began; submit it again"), false)
 	case err == nil && report.Status != txn.Running:
 		s.conclude(j, report, true)
 	default:
@@ -72,18 +76,18 @@ func (s *Service) resume(j *job) {
 // The caller holds j.mu.
 func (s *Service) advance(j *job) {
 	s.announce(j)
-	switch wait := time.Until(j.entry.Request.StartAt); {
+	switch startAt := j.entry.Request.StartAt; {
 	case j.entry.Status == wire.AwaitingApproval:
-		s.hooks.send(wire.Hook{Event: string(wire.AwaitingApproval), Transaction: summarize(j.entry.waiting(j.id))}, j.entry.places())
+		s.notify(wire.Hook{Event: string(wire.AwaitingApproval), Transaction: summarize(j.entry.Waiting(j.id))}, j.entry.Reach())
 	case s.cluster != nil:
 		s.contend(j)
-	case j.entry.Status == wire.Queued && wait > 0:
+	case j.entry.Status == wire.Queued && time.Until(startAt) > 0:
 		s.spawn(func() {
-			ctx, cancel := s.whileOpen(j)
+			ctx, cancel := s.whileOpen(j.ctx)
 			defer cancel()
 			// In short naps, since a timer does not follow a clock that is set.
-			for left := wait; left > 0 && sleep(ctx, min(left, time.Minute)); {
-				left = time.Until(j.startAt())
+			for time.Until(startAt) > 0 && ctx.Err() == nil {
+				sleep(ctx, min(time.Until(startAt), time.Minute))
 			}
 			if j.mu.Lock(); ctx.Err() == nil {
 				s.enqueue(j)
@@ -95,36 +99,32 @@ func (s *Service) advance(j *job) {
 	}
 }
 
-func (j *job) startAt() time.Time {
-	e, _ := j.snapshot()
-	return e.Request.StartAt
-}
-
-func (s *Service) whileOpen(j *job) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(j.ctx)
+// whileOpen ends ctx when the service takes no more work.
+func (s *Service) whileOpen(ctx context.Context) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(ctx)
 	stop := context.AfterFunc(s.open, cancel)
 	return ctx, func() { stop(); cancel() }
 }
 
 func (s *Service) enqueue(j *job) {
-	step, t := s.run, s.desk.ask(j.saved.Order, addresses(j.entry.places()))
+	step, t := s.run, s.turns.Ask(j.saved.Order, access.Addresses(j.entry.Reach()))
 	if j.entry.Status == wire.Reviewing {
 		step = s.review
 	}
 	started := s.spawn(func() {
-		ctx, cancel := s.whileOpen(j)
+		ctx, cancel := s.whileOpen(j.ctx)
 		defer cancel()
 		// A job that the service stops before stays on disk as it is.
 		_ = s.holding(ctx, t, func() error { step(ctx, j, t); return nil })
 	})
 	if !started {
-		s.desk.release(t)
+		s.turns.Release(t)
 	}
 }
 
 // update saves a change to a job that is not over, trying until ctx ends, and
 // then runs after, still with the job's lock.
-func (s *Service) update(ctx context.Context, j *job, alter func(*entry), after func(*job)) bool {
+func (s *Service) update(ctx context.Context, j *job, alter func(*submission.Entry), after func(*job)) bool {
 	for {
 		j.mu.Lock()
 		if j.result != nil || ctx.Err() != nil || s.open.Err() != nil {
@@ -147,20 +147,20 @@ func (s *Service) update(ctx context.Context, j *job, alter func(*entry), after 
 
 // perform runs a job's request on the devices that it was accepted for. fresh
 // is what it was bound to then, if that was just now.
-func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, dryRun bool) *result.Report {
+func (s *Service) perform(ctx context.Context, j *job, t *turns.Turn, fresh *request.Task, dryRun bool) *result.Report {
 	e, _ := j.snapshot()
-	w := s.world.Load()
+	setup := s.setup.Load()
 	var err error
 	task := fresh
-	if task == nil || task.job == nil || task.world != w {
-		task, err = s.bind(ctx, w, e.Who, e.Request, e.Devices)
+	if !task.Current(setup) {
+		task, err = s.bind(ctx, setup, e.Who, e.Request, e.Devices)
 	}
-	if err == nil && (!sameSet(task.devices, e.Devices) || !sameSet(task.witnesses, e.Witnesses)) {
+	if err == nil && (!sameSet(task.Devices, e.Devices) || !sameSet(task.Witnesses, e.Witnesses)) {
 		err = errors.New("the inventory has changed for its devices since it was accepted; submit it again")
 	}
 	var report *result.Report
 	if err == nil {
-		c := s.runner(w, e.Who, t, func(c *transact.Config) {
+		runner := s.runner(setup, e.Who, t, func(c *transact.Config) {
 			c.Observe = func(event txn.Event) {
 				// An earlier transaction's recovery can name devices that this one's readers may not see.
 				if event.Transaction == j.id && !dryRun {
@@ -168,24 +168,24 @@ func (s *Service) perform(ctx context.Context, j *job, t *ticket, fresh *task, d
 				}
 			}
 		})
-		report, err = task.run(ctx, c, transact.Options{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
+		report, err = task.Run(ctx, runner, transact.Options{ID: j.id, DryRun: dryRun, Reviewed: e.Reviewed})
 	}
 	if err != nil {
-		return e.unstarted(j.id, s.scrub(err.Error()))
+		return e.Unstarted(j.id, s.scrub(err.Error()))
 	}
 	return report
 }
 
-func sameSet(a, b []place) bool {
-	in := map[place]bool{}
-	for _, p := range a {
-		in[p] = true
+func sameSet(a, b []access.Device) bool {
+	in := map[access.Device]bool{}
+	for _, d := range a {
+		in[d] = true
 	}
-	return len(a) == len(b) && !slices.ContainsFunc(b, func(p place) bool { return !in[p] })
+	return len(a) == len(b) && !slices.ContainsFunc(b, func(d access.Device) bool { return !in[d] })
 }
 
 // review works out the diffs that an approver is to see.
-func (s *Service) review(ctx context.Context, j *job, t *ticket) {
+func (s *Service) review(ctx context.Context, j *job, t *turns.Turn) {
 	report := s.perform(ctx, j, t, nil, true)
 	var reviewed json.RawMessage
 	var err error
@@ -193,7 +193,7 @@ func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 		reviewed, err = report.Review()
 	}
 	if reviewed != nil && err == nil {
-		s.update(ctx, j, func(e *entry) {
+		s.update(ctx, j, func(e *submission.Entry) {
 			e.Status, e.Review, e.Reviewed = wire.AwaitingApproval, report, reviewed
 			e.Digest = fmt.Sprintf("sha256:%x", sha256.Sum256(slices.Concat([]byte(j.id+e.Sum), reviewed)))
 		}, s.advance)
@@ -201,37 +201,37 @@ func (s *Service) review(ctx context.Context, j *job, t *ticket) {
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	if j.result == nil && ctx.Err() == nil && t.view.Hold.Err() == nil {
+	if j.result == nil && ctx.Err() == nil && t.View.Hold.Err() == nil {
 		s.conclude(j, report, false)
 	}
 }
 
 // run claims a job and runs it. From the claim on, it is never started again.
-func (s *Service) run(whileOpen context.Context, j *job, t *ticket) {
-	if s.update(whileOpen, j, func(e *entry) { e.Status = txn.Running }, s.announce) {
+func (s *Service) run(whileOpen context.Context, j *job, t *turns.Turn) {
+	if s.update(whileOpen, j, func(e *submission.Entry) { e.Status = txn.Running }, s.announce) {
 		s.execute(j, t, nil)
 	}
 }
 
-// execute runs a job that it has claimed. It leaves one that it has lost to the heir.
-func (s *Service) execute(j *job, t *ticket, fresh *task) {
+// execute runs a job that it has claimed. It leaves one that it has lost to the replica that takes over.
+func (s *Service) execute(j *job, t *turns.Turn, fresh *request.Task) {
 	started := time.Now()
 	report := s.perform(j.ctx, j, t, fresh, false)
-	s.metrics.duration.Observe(time.Since(started).Seconds())
-	if err := t.view.Hold.Err(); err != nil {
+	s.metrics.Duration.Observe(time.Since(started).Seconds())
+	if err := t.View.Hold.Err(); err != nil {
 		s.Log.Warn().Err(err).Str("transaction", j.id).Msg("left to be taken over")
 		return
 	}
-	s.revisit(t.recovers)
-	s.tell()
+	s.revisit(t.Recovers)
+	s.sendSteps()
 
-	record, err := t.view.Own(context.Background(), j.id)
+	record, err := t.View.Own(context.Background(), j.id)
 	if err == nil {
-		s.desk.note(record)
+		s.turns.Note(record)
 	}
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	s.drift.committed(report)
+	s.scans.Committed(report)
 	j.settled = s.cluster == nil && err == nil && record.Settled() && record.Status == report.Status
 	// Other replicas know only the journal, so one that failed leaves the end to recovery.
 	if unjournalled := err == nil && record.Status == txn.Running; j.result == nil && (s.cluster == nil || !unjournalled) {
@@ -257,7 +257,7 @@ func (s *Service) conclude(j *job, report *result.Report, recorded bool) {
 
 // refuse ends a job that touched no device, and gives it its line in the history.
 // The record says only that, whereas the report may tell of another's doubt.
-func (s *Service) refuse(j *job, next entry, report *result.Report) error {
+func (s *Service) refuse(j *job, next submission.Entry, report *result.Report) error {
 	record := &txn.Record{
 		ID: j.id, Description: report.Description, Actor: report.Actor, Status: txn.RolledBack,
 		Started: report.Started, Finished: report.Finished, Error: report.Error, Warnings: report.Warnings,
@@ -266,8 +266,8 @@ func (s *Service) refuse(j *job, next entry, report *result.Report) error {
 	for _, d := range report.Devices {
 		failures[d.Name] = d.Error
 	}
-	for _, p := range next.Devices {
-		record.Devices = append(record.Devices, txn.DeviceRecord{Name: p.Name, Address: p.Address, Status: txn.Untouched, Released: true, Error: failures[p.Name]})
+	for _, d := range next.Devices {
+		record.Devices = append(record.Devices, txn.DeviceRecord{Name: d.Name, Address: d.Address, Status: txn.Untouched, Released: true, Error: failures[d.Name]})
 	}
 	next.Refusal = report
 	if s.cluster == nil {
@@ -288,16 +288,16 @@ func (s *Service) refuse(j *job, next entry, report *result.Report) error {
 
 // finish closes the submission. If that fails on a store of its own, the job ends
 // all the same, and the next start closes it from the record.
-func (s *Service) finish(j *job, next entry, report *result.Report) error {
-	next.Status, next.Request, next.Warnings = "", Request{StartAt: next.Request.StartAt}, report.Warnings
+func (s *Service) finish(j *job, next submission.Entry, report *result.Report) error {
+	next.Status, next.Request, next.Warnings = "", request.Request{StartAt: next.Request.StartAt}, report.Warnings
 	next.Review, next.Reviewed, next.Outcome = nil, nil, report.Status
 	end := sync.OnceFunc(func() {
 		j.entry = next
-		s.metrics.transactions.WithLabelValues(string(report.Status)).Inc()
+		s.metrics.Transactions.WithLabelValues(string(report.Status)).Inc()
 		s.end(j, report)
 	})
 	if j.settled { // the record says it all, so those who wait need not wait for the save
-		j.answer = new(next.show(report))
+		j.answer = new(next.Show(report))
 		end()
 	}
 	if err := s.save(j, next); err != nil && s.cluster != nil {
@@ -306,7 +306,7 @@ func (s *Service) finish(j *job, next entry, report *result.Report) error {
 		s.Log.Error().Err(err).Str("transaction", j.id).Msg("the submission was not closed")
 	}
 	end()
-	s.done(summarize(report), next.places())
+	s.done(summarize(report), next.Reach())
 	return nil
 }
 
@@ -316,20 +316,6 @@ func (s *Service) end(j *job, report *result.Report) {
 	j.cancel()
 	j.outdate()
 	s.retire(j)
-	j.events.add(stateEvent(j.id, report.Status), nil)
+	j.events.Add(events.State(j.id, report.Status), nil)
 	close(j.over)
-}
-
-func (s *Service) done(summary *store.Summary, places []place) {
-	s.Log.Info().Str("transaction", summary.ID).Str("actor", summary.Actor).Str("status", string(summary.Status)).Msg("done")
-	s.changes.add(stateEvent(summary.ID, summary.Status), places)
-	s.hooks.send(wire.Hook{Event: wire.KindDone, Transaction: summary}, places)
-}
-
-func (s *Service) announce(j *job) { s.announceAs(j, j.entry.Status) }
-
-func (s *Service) announceAs(j *job, status txn.Status) {
-	e := stateEvent(j.id, status)
-	j.events.add(e, nil)
-	s.changes.add(e, j.entry.places())
 }

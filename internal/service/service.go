@@ -1,10 +1,13 @@
-// Package service is the long-running controller: the durable queue, approvals,
-// access, background recovery and drift scans. Package api serves it.
+// Package service takes each submitted transaction from the durable queue, through
+// approval, to its end: alone, or as one of several replicas. It also recovers and
+// scans in the background. The packages below it hold the parts that know nothing
+// of a job, and package api serves it.
 //
 // An error of type *wire.Problem is the request's fault; any other is the service's.
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,23 +17,35 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
+	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/config"
+	"github.com/lockstep-netconf/lockstep/internal/service/events"
+	"github.com/lockstep-netconf/lockstep/internal/service/metrics"
+	"github.com/lockstep-netconf/lockstep/internal/service/scans"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
+	"github.com/lockstep-netconf/lockstep/internal/service/webhook"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/internal/storage/reserve"
 	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 const (
 	// lull keeps a queue of changes for a device in doubt from each trying its recovery.
 	lull = 3 * time.Second
-	// maxVisits bounds the requests that wait for devices outside the queue.
-	maxVisits  = 64
-	pruneEvery = time.Hour
+	// maxUnqueued bounds the requests that wait for devices outside the queue.
+	maxUnqueued = 64
+	pruneEvery  = time.Hour
 )
 
 // Options are what a Service works with until it stops.
@@ -53,29 +68,29 @@ type Options struct {
 type Service struct {
 	Options
 	base    *fleet.Fleet // of no inventory
-	world   atomic.Pointer[world]
-	desk    *desk
-	changes *feed // of every transaction's state
-	hooks   *sender
-	metrics *metrics
-	drift   driftCache
+	setup   atomic.Pointer[config.Setup]
+	turns   *turns.Queue
+	states  *events.Feed // of every transaction's state
+	hooks   *webhook.Sender
+	metrics *metrics.Metrics
+	scans   scans.Cache
 
 	// cluster is nil unless the store is shared.
 	cluster   reserve.Cluster
 	running   atomic.Int32 // the jobs that this replica is claiming or running
-	outbox    outbox
+	relay     events.Relay
 	following sync.WaitGroup
 	unfollow  context.CancelFunc
 
 	// open ends when the service takes no more work, alive when it aborts what runs.
-	open, alive      context.Context
-	shut, abort      context.CancelFunc
-	stopped          chan struct{}
-	stopOnce         sync.Once
-	recovered        atomic.Bool
-	visits, renderer chan struct{}
+	open, alive                context.Context
+	shut, abort                context.CancelFunc
+	stopped                    chan struct{}
+	stopOnce                   sync.Once
+	recovered                  atomic.Bool
+	unqueuedSlots, renderSlots chan struct{}
 
-	// accepting is held from the look for a key until the job has its ticket.
+	// accepting is held from the look for a key until the job has its turn.
 	accepting sync.Mutex
 
 	mu       sync.Mutex // guards the fields below, and is taken after any job's
@@ -85,24 +100,30 @@ type Service struct {
 	finished []*job          // the last few, for their events
 }
 
-var errStopping = problem(http.StatusServiceUnavailable, "the service is stopping; try again when it is back")
+// serviceActor does the service's own work. No token can have its name.
+var serviceActor = wire.Identity{Name: "(service)", Role: access.Admin}
+
+var errStopping = wire.Problemf(http.StatusServiceUnavailable, "the service is stopping; try again when it is back")
 
 // Start takes up what the store holds: it recovers what was running, and queues what was not.
-func Start(o Options, config *Config, devices *inventory.Inventory) (*Service, error) {
+func Start(o Options, c *config.Config, devices *inventory.Inventory) (*Service, error) {
 	s := &Service{
 		Options: o, base: fleet.New(nil, fleet.Config{Log: o.Log, KeepSessions: o.KeepSessions, Trace: o.Trace}),
-		desk: newDesk(), changes: newFeed(maxChanges),
-		stopped: make(chan struct{}), visits: make(chan struct{}, maxVisits), renderer: make(chan struct{}, 4), jobs: map[string]*job{},
+		turns: turns.New(), states: events.NewFeed(maxStates),
+		stopped: make(chan struct{}), unqueuedSlots: make(chan struct{}, maxUnqueued), renderSlots: make(chan struct{}, 4), jobs: map[string]*job{},
 	}
-	s.metrics = newMetrics(s)
-	if err := s.Reload(config, devices); err != nil {
+	s.metrics = s.newMetrics()
+	s.hooks = webhook.NewSender(func(receiver string, err error) {
+		s.metrics.Undelivered.Inc()
+		s.Log.Warn().Err(err).Str("webhook", receiver).Msg("a webhook was not delivered")
+	})
+	if err := s.Reload(c, devices); err != nil {
 		return nil, err
 	}
 	s.alive, s.abort = context.WithCancel(context.Background())
 	s.open, s.shut = context.WithCancel(s.alive)
 	if s.cluster, _ = o.Store.(reserve.Cluster); s.cluster != nil {
-		s.hooks = newSender(s)
-		s.follow()
+		s.startMirror()
 		s.spawn(s.keepSweeping)
 	} else if err := s.startAlone(); err != nil {
 		return nil, err
@@ -124,9 +145,8 @@ func (s *Service) startAlone() error {
 	if err != nil {
 		return err
 	}
-	s.hooks = newSender(s)
 	for _, r := range records {
-		s.desk.note(r)
+		s.turns.Note(r)
 	}
 	s.keepRecovering()
 	for _, j := range jobs {
@@ -136,8 +156,8 @@ func (s *Service) startAlone() error {
 }
 
 // Reload replaces the configuration and the inventory. After an error the old ones stay.
-func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
-	if err := config.Check(); err != nil {
+func (s *Service) Reload(c *config.Config, devices *inventory.Inventory) error {
+	if err := c.Check(); err != nil {
 		return err
 	}
 	for _, group := range s.Groups {
@@ -145,18 +165,23 @@ func (s *Service) Reload(config *Config, devices *inventory.Inventory) error {
 			return fmt.Errorf("--groups: the inventory has no device in a group %q", group)
 		}
 	}
-	if old := s.world.Load(); old != nil && (old.TLS == nil) != (config.TLS == nil) {
+	if old := s.setup.Load(); old != nil && (old.TLS == nil) != (c.TLS == nil) {
 		return errors.New("turning tls on or off takes a restart")
 	}
-	for _, value := range config.policy.Secrets {
+	for _, value := range c.Policy.Secrets {
 		s.base.Secrets.Add(value)
 	}
-	s.world.Store(&world{config, devices, s.base.With(devices)})
+	s.setup.Store(&config.Setup{Config: c, Inventory: access.Inventory{Inventory: devices}, Fleet: s.base.With(devices)})
 	return nil
 }
 
 // Config returns the configuration that is in force.
-func (s *Service) Config() *Config { return s.world.Load().Config }
+func (s *Service) Config() *config.Config { return s.setup.Load().Config }
+
+// Identify returns whom a token stands for.
+func (s *Service) Identify(token string) (wire.Identity, bool) {
+	return s.Config().Tokens.Identify(token)
+}
 
 // Stop takes no more work, and lets running transactions finish. It aborts those
 // that have not decided when ctx ends or drain_for is over. The queue stays on disk.
@@ -164,7 +189,7 @@ func (s *Service) Stop(ctx context.Context) {
 	s.mu.Lock()
 	s.shut()
 	s.mu.Unlock()
-	ctx, cancel := context.WithTimeout(ctx, s.Config().drainFor)
+	ctx, cancel := context.WithTimeout(ctx, s.Config().DrainFor)
 	defer cancel()
 	context.AfterFunc(ctx, s.abort)
 	s.work.Wait()
@@ -174,7 +199,7 @@ func (s *Service) Stop(ctx context.Context) {
 			s.following.Wait()
 		}
 		close(s.stopped)
-		s.hooks.close(ctx)
+		s.hooks.Close(ctx)
 		s.base.Close()
 	})
 }
@@ -185,10 +210,10 @@ func (s *Service) Ready(ctx context.Context) error {
 		return errStopping
 	}
 	if !s.recovered.Load() {
-		return problem(http.StatusServiceUnavailable, "the first recovery is under way")
+		return wire.Problemf(http.StatusServiceUnavailable, "the first recovery is under way")
 	}
 	if _, err := s.Store.Submission(ctx, ""); !errors.Is(err, store.ErrNotFound) {
-		return problem(http.StatusServiceUnavailable, "the store has failed; see the service's log")
+		return wire.Problemf(http.StatusServiceUnavailable, "the store has failed; see the service's log")
 	}
 	return nil
 }
@@ -215,21 +240,20 @@ func (s *Service) spawn(f func()) bool {
 	return ok
 }
 
-// visit admits a request that contacts devices while its client waits.
-func (s *Service) visit(ctx context.Context, f func(context.Context) error) error {
+// unqueued admits a request that contacts devices while its client waits.
+func (s *Service) unqueued(ctx context.Context, f func(context.Context) error) error {
 	select {
-	case s.visits <- struct{}{}:
-		defer func() { <-s.visits }()
+	case s.unqueuedSlots <- struct{}{}:
+		defer func() { <-s.unqueuedSlots }()
 	default:
-		return problem(http.StatusTooManyRequests, "%d plans, scans and recoveries are under way; try again shortly", maxVisits)
+		return wire.Problemf(http.StatusTooManyRequests, "%d plans, scans and recoveries are under way; try again shortly", maxUnqueued)
 	}
 	if !s.enter() {
 		return errStopping
 	}
 	defer s.work.Done()
-	ctx, cancel := context.WithCancel(ctx)
+	ctx, cancel := s.whileOpen(ctx)
 	defer cancel()
-	defer context.AfterFunc(s.open, cancel)()
 	err := f(ctx)
 	if errors.Is(err, context.Canceled) {
 		return errStopping // or else nobody is listening
@@ -237,46 +261,54 @@ func (s *Service) visit(ctx context.Context, f func(context.Context) error) erro
 	return err
 }
 
-// ask queues work that is not a job. In a cluster its reservation orders it: at
-// the desk it could wait for a job whose recovery it is.
-func (s *Service) ask(needs []string) *ticket {
+// ask queues work that is not a job. In a cluster its reservation orders it: in
+// the queue of turns it could wait for a job whose recovery it is.
+func (s *Service) ask(needs []string) *turns.Turn {
 	if s.cluster == nil {
-		return s.desk.ask(0, needs)
+		return s.turns.Ask(0, needs)
 	}
-	t := &ticket{needs: needs, granted: make(chan struct{})}
-	close(t.granted)
-	return t
+	return turns.Unqueued(needs)
 }
 
-// holding runs f when the ticket is granted, and releases it.
-func (s *Service) holding(ctx context.Context, t *ticket, f func() error) (err error) {
-	defer s.desk.release(t)
-	if err := t.wait(ctx); err != nil {
+// holding runs f when the turn is granted, and releases it.
+func (s *Service) holding(ctx context.Context, t *turns.Turn, f func() error) (err error) {
+	defer s.turns.Release(t)
+	if err := t.Wait(ctx); err != nil {
 		return err
 	}
 	if s.cluster == nil {
-		t.view = reserve.Assume(s.Store, t.recovers)
+		t.View = reserve.Assume(s.Store, t.Recovers)
 		return f()
 	}
-	if t.view, err = reserve.Take(ctx, s.cluster, s.Store, t.needs); err != nil {
+	if t.View, err = reserve.Take(ctx, s.cluster, s.Store, t.Needs); err != nil {
 		return err
 	}
-	defer t.view.Hold.Release()
-	t.recovers = t.view.Recovers
+	defer t.View.Hold.Release()
+	t.Recovers = t.View.Recovers
 	return f()
 }
 
 // runner returns one for a single piece of work. It sees only those unsettled
 // transactions that t, which may be nil, has reserved, and so none that is live.
-func (s *Service) runner(w *world, who wire.Identity, t *ticket, adjust ...func(*transact.Config)) *transact.Runner {
-	config := transact.Config{Fleet: w.fleet, Store: reserve.Assume(s.Store, nil), PlanNotes: s.PlanNotes, RetryFor: s.RetryFor, Lull: lull, Actor: who.Name}
+func (s *Service) runner(setup *config.Setup, who wire.Identity, t *turns.Turn, adjust ...func(*transact.Config)) *transact.Runner {
+	config := transact.Config{Fleet: setup.Fleet, Store: reserve.Assume(s.Store, nil), PlanNotes: s.PlanNotes, RetryFor: s.RetryFor, Lull: lull, Actor: who.Name}
 	if t != nil {
-		config.Store = t.view
+		config.Store = t.View
 	}
 	for _, f := range adjust {
 		f(&config)
 	}
 	return transact.New(config)
+}
+
+// recorded returns the report of a transaction's record.
+func (s *Service) recorded(ctx context.Context, id string, reveal bool) (*result.Report, error) {
+	return history.Show(ctx, s.setup.Load().Fleet, s.Store, id, reveal)
+}
+
+func (s *Service) notify(hook wire.Hook, devices []access.Device) {
+	setup := s.setup.Load()
+	s.hooks.Send(setup.Webhooks, setup.Inventory, hook, devices)
 }
 
 func (s *Service) scrub(text string) string { return s.base.Secrets.Scrub(text) }
@@ -292,11 +324,28 @@ func (s *Service) keepPruning() {
 	}
 }
 
+func (s *Service) newMetrics() *metrics.Metrics {
+	return metrics.New(func(status txn.Status) int {
+		return len(slices.DeleteFunc(s.openJobs(), func(j *job) bool { e, _ := j.snapshot(); return e.Status != status }))
+	}, func() int { return len(s.turns.Unsettled()) }, func() int {
+		return len(slices.DeleteFunc(s.Drift(serviceActor).Devices, func(d result.DeviceDrift) bool { return d.Status != result.Drifted }))
+	})
+}
+
+// Metrics tell of the whole fleet, so they are not for an identity that is limited to groups.
+func (s *Service) Metrics(who wire.Identity) (prometheus.Gatherer, error) {
+	if len(who.Groups) > 0 {
+		return nil, wire.Problemf(http.StatusForbidden, "metrics cover every device; use a token that is not limited to groups")
+	}
+	return s.metrics.Registry, nil
+}
+
+// Count counts a request that has been answered.
+func (s *Service) Count(operation, code string) {
+	s.metrics.Requests.WithLabelValues(operation, code).Inc()
+}
+
 // sleep reports whether ctx outlasted it.
 func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-	return ctx.Err() == nil
+	return cmp.Or(pause.For(ctx, d), ctx.Err()) == nil
 }

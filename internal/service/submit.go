@@ -11,6 +11,10 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/request"
+	"github.com/lockstep-netconf/lockstep/internal/service/submission"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
@@ -22,7 +26,7 @@ const maxQueuedBytes = 256 << 20
 
 // Submit returns the ID of the transaction, once the request is on disk. The
 // same key from the same identity gives the same transaction.
-func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r Request) (string, error) {
+func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r request.Request) (string, error) {
 	if !s.enter() {
 		return "", errStopping
 	}
@@ -44,8 +48,8 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	if err := s.resolveRevert(ctx, who, &r); err != nil {
 		return "", err
 	}
-	w := s.world.Load()
-	t, err := s.bind(ctx, w, who, r, nil)
+	setup := s.setup.Load()
+	task, err := s.bind(ctx, setup, who, r, nil)
 	if err != nil {
 		return "", err
 	}
@@ -55,11 +59,11 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	if id, err := s.admit(ctx, key, sum, len(r.Body)); id != "" || err != nil {
 		return id, err
 	}
-	e := entry{
+	e := submission.Entry{
 		Status: wire.Queued, Who: who, Request: r, Sum: sum, Accepted: time.Now(),
-		Description: t.description, Devices: t.devices, Witnesses: t.witnesses,
-	}.with("submit", who, "")
-	if w.approval {
+		Description: task.Description, Devices: task.Devices, Witnesses: task.Witnesses,
+	}.With("submit", who, "")
+	if setup.Approval {
 		e.Status = wire.Reviewing
 	}
 	free := s.takeIfDue(e)
@@ -72,7 +76,7 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	defer j.mu.Unlock()
 	if err := s.save(j, e); err != nil {
 		if j.cancel(); free != nil {
-			s.desk.release(free)
+			s.turns.Release(free)
 		}
 		if errors.Is(err, queue.ErrConflict) {
 			return s.acceptedElsewhere(ctx, j.id, key, sum)
@@ -87,17 +91,17 @@ func (s *Service) Submit(ctx context.Context, who wire.Identity, key string, r R
 	s.announceAs(j, wire.Queued)
 	s.announce(j)
 	s.work.Go(func() {
-		_ = s.holding(context.Background(), free, func() error { s.execute(j, free, t); return nil })
+		_ = s.holding(context.Background(), free, func() error { s.execute(j, free, task); return nil })
 	})
 	return j.id, nil
 }
 
 // takeIfDue reserves the devices of a submission that can start at once.
-func (s *Service) takeIfDue(e entry) *ticket {
+func (s *Service) takeIfDue(e submission.Entry) *turns.Turn {
 	if s.cluster != nil || e.Status != wire.Queued || time.Until(e.Request.StartAt) > 0 || s.open.Err() != nil {
 		return nil
 	}
-	return s.desk.take(addresses(e.places()))
+	return s.turns.Take(access.Addresses(e.Reach()))
 }
 
 // acceptedElsewhere finds the transaction after a conflict: another replica was
@@ -117,9 +121,9 @@ func (s *Service) admit(ctx context.Context, key, sum string, size int) (string,
 	if key != "" {
 		switch saved, err := s.Store.SubmissionByKey(ctx, key); {
 		case err == nil:
-			e, err := decode(saved)
+			e, err := submission.Decode(saved)
 			if err == nil && e.Sum != sum {
-				err = problem(http.StatusUnprocessableEntity, "this Idempotency-Key made transaction %s from another request; use a new key", saved.ID)
+				err = wire.Problemf(http.StatusUnprocessableEntity, "this Idempotency-Key made transaction %s from another request; use a new key", saved.ID)
 			}
 			return saved.ID, err
 		case !errors.Is(err, store.ErrNotFound):
@@ -128,8 +132,8 @@ func (s *Service) admit(ctx context.Context, key, sum string, size int) (string,
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.jobs) >= s.Config().queueLimit || s.bytes+size > maxQueuedBytes {
-		return "", problem(http.StatusTooManyRequests, "the queue is full; try again when some of it has run")
+	if len(s.jobs) >= s.Config().QueueLimit || s.bytes+size > maxQueuedBytes {
+		return "", wire.Problemf(http.StatusTooManyRequests, "the queue is full; try again when some of it has run")
 	}
 	return "", nil
 }
@@ -139,13 +143,13 @@ func (s *Service) Approve(ctx context.Context, who wire.Identity, ref, digest st
 	return s.act(ctx, who, ref, func(j *job) error {
 		switch {
 		case j.entry.Status != wire.AwaitingApproval:
-			return problem(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
+			return wire.Problemf(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
 		case j.entry.Who.Name == who.Name:
-			return problem(http.StatusForbidden, "you submitted transaction %s, so someone else must approve it", j.id)
+			return wire.Problemf(http.StatusForbidden, "you submitted transaction %s, so someone else must approve it", j.id)
 		case j.entry.Digest != digest:
-			return problem(http.StatusConflict, "that is not the digest of transaction %s; read its diffs, and send the digest that comes with them", j.id)
+			return wire.Problemf(http.StatusConflict, "that is not the digest of transaction %s; read its diffs, and send the digest that comes with them", j.id)
 		}
-		next := j.entry.with("approve", who, "")
+		next := j.entry.With("approve", who, "")
 		next.Status = wire.Queued
 		err := s.save(j, next)
 		if err == nil {
@@ -159,20 +163,20 @@ func (s *Service) Approve(ctx context.Context, who wire.Identity, ref, digest st
 func (s *Service) Reject(ctx context.Context, who wire.Identity, ref, reason string) (wire.Report, error) {
 	return s.act(ctx, who, ref, func(j *job) error {
 		if j.entry.Status != wire.AwaitingApproval {
-			return problem(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
+			return wire.Problemf(http.StatusConflict, "transaction %s is %s, not awaiting approval", j.id, j.entry.Status)
 		}
 		reason = s.scrub(reason)
-		return s.refuse(j, j.entry.with("reject", who, reason), j.entry.unstarted(j.id, "rejected by "+who.Name+": "+cmp.Or(reason, "no reason given")))
+		return s.refuse(j, j.entry.With("reject", who, reason), j.entry.Unstarted(j.id, "rejected by "+who.Name+": "+cmp.Or(reason, "no reason given")))
 	})
 }
 
 // Cancel ends a transaction that waits, and aborts one that runs and has not decided.
 func (s *Service) Cancel(ctx context.Context, who wire.Identity, ref string) (wire.Report, error) {
 	return s.act(ctx, who, ref, func(j *job) error {
-		next := j.entry.with("cancel", who, "")
+		next := j.entry.With("cancel", who, "")
 		switch {
 		case next.Status != txn.Running:
-			return s.refuse(j, next, next.unstarted(j.id, "cancelled by "+who.Name))
+			return s.refuse(j, next, next.Unstarted(j.id, "cancelled by "+who.Name))
 		case j.ctx.Err() != nil:
 			return nil
 		}
@@ -198,7 +202,7 @@ func (s *Service) act(ctx context.Context, who wire.Identity, ref string, f func
 		if err := s.refresh(ctx, id); err != nil {
 			return wire.Report{}, err
 		}
-		err = problem(http.StatusConflict, "transaction %s is over", id)
+		err = wire.Problemf(http.StatusConflict, "transaction %s is over", id)
 		if j := s.job(id); j != nil {
 			if j.mu.Lock(); j.result == nil {
 				err = f(j)

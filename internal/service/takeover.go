@@ -6,8 +6,8 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/recovery"
+	"github.com/lockstep-netconf/lockstep/internal/service/turns"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/store"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -44,11 +44,11 @@ func (s *Service) keepSweeping() {
 	}
 }
 
-// forgetSettled clears the desk of what other replicas have recovered.
+// forgetSettled forgets what other replicas have recovered.
 func (s *Service) forgetSettled(orphans []string) {
-	for _, id := range s.desk.leftovers() {
+	for _, id := range s.turns.Unsettled() {
 		if _, owned := s.cluster.Wanted(id); !owned && !slices.Contains(orphans, id) {
-			s.desk.note(&txn.Record{ID: id, Status: txn.RolledBack})
+			s.turns.Forget(id)
 		}
 	}
 }
@@ -80,7 +80,7 @@ func (s *Service) inherit(id string, again bool) (done bool, _ error) {
 	}
 	if err == nil && !record.Settled() {
 		// A replica that lacks a device gives the others the first try.
-		if s.desk.note(record); !s.reaches(record) && (!again || len(s.Groups) > 0) {
+		if s.turns.Note(record); !s.reaches(record) && (!again || len(s.Groups) > 0) {
 			return false, nil
 		}
 	}
@@ -89,40 +89,40 @@ func (s *Service) inherit(id string, again bool) (done bool, _ error) {
 		if err := s.refresh(s.open, id); err != nil {
 			return err
 		}
-		if len(t.recovers) > 0 {
+		if len(t.Recovers) > 0 {
 			s.Log.Info().Str("transaction", id).Msg("taking over")
 		}
-		_, err := recovery.Recover(s.open, s.runner(s.world.Load(), itself, t), recovery.Options{})
-		if s.revisit(t.recovers); err != nil {
+		_, err := recovery.Recover(s.open, s.runner(s.setup.Load(), serviceActor, t), recovery.Options{})
+		if s.revisit(t.Recovers); err != nil {
 			return err
 		}
 		return s.reclaim(id, t)
 	})
-	return err == nil && !slices.Contains(s.desk.leftovers(), id), err
+	return err == nil && !slices.Contains(s.turns.Unsettled(), id), err
 }
 
 // reaches reports whether all the unsettled devices of a record are this replica's.
 func (s *Service) reaches(r *txn.Record) bool {
 	known := map[string]bool{}
-	for _, d := range s.world.Load().own(wire.Identity{Groups: s.Groups}) {
+	for _, d := range s.setup.Load().Own(wire.Identity{Groups: s.Groups}) {
 		known[d.Address()] = true
 	}
 	return !slices.ContainsFunc(r.Devices, func(d txn.DeviceRecord) bool { return !known[d.Address] && !d.Settled() })
 }
 
 // reclaim deals with a job that its owner left open, while t holds it.
-func (s *Service) reclaim(id string, t *ticket) error {
+func (s *Service) reclaim(id string, t *turns.Turn) error {
 	j := s.job(id)
 	if j == nil {
 		return nil
 	}
-	report, err := history.Show(context.Background(), s.world.Load().fleet, s.Store, id, false)
+	report, err := s.recorded(context.Background(), id, false)
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	switch unrecorded := errors.Is(err, store.ErrNotFound); {
-	case j.result != nil || j.entry.Status != txn.Running || t.view.Hold.Err() != nil:
-	case unrecorded && (j.entry.cancelled() || j.ctx.Err() != nil):
-		s.conclude(j, j.entry.unstarted(id, "cancelled"), false)
+	case j.result != nil || j.entry.Status != txn.Running || t.View.Hold.Err() != nil:
+	case unrecorded && (j.entry.Cancelled() || j.ctx.Err() != nil):
+		s.conclude(j, j.entry.Unstarted(id, "cancelled"), false)
 	case unrecorded:
 		// A record comes before any lock, and the last owner can no longer write one.
 		next := j.entry

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
@@ -36,6 +37,20 @@ func run(ctx context.Context, r *transact.Runner, ch *change.Request, dryRun boo
 	}
 	job.Plan.DryRun = dryRun
 	return r.Run(ctx, job)
+}
+
+// WithVars returns the change with variables set, each given as name=value.
+func WithVars(ch *change.Request, vars []string) (_ *change.Request, err error) {
+	for _, v := range vars {
+		name, value, ok := strings.Cut(v, "=")
+		if !ok {
+			return nil, errors.New("--var takes name=value")
+		}
+		if ch, err = ch.WithVar(name, value); err != nil {
+			return nil, fmt.Errorf("--var: %w", err)
+		}
+	}
+	return ch, nil
 }
 
 // Check reports all that can be found wrong without contacting a device.

@@ -17,6 +17,12 @@ import (
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
+// RestoreDescription is that of every restore.
+const RestoreDescription = "Restore the state last committed"
+
+// ErrNoBaseline refuses a restore.
+var ErrNoBaseline = errors.New("none of the devices has a baseline in this store, so there is nothing to restore")
+
 // A Scope says what to compare.
 type Scope struct {
 	// Targets are names, groups or globs. None means all devices.
@@ -152,9 +158,9 @@ func Restore(ctx context.Context, r *transact.Runner, scope Scope, o undo.Option
 		}
 	}
 	if len(subjects) == 0 {
-		return nil, errors.New("none of the devices has a baseline in this store, so there is nothing to restore")
+		return nil, ErrNoBaseline
 	}
-	u, err := undo.Prepare(ctx, r, "Restore the state last committed", subjects, o, func(s *undo.Subject, baseline, now *xmltree.Node) (*xmldiff.Undo, error) {
+	u, err := undo.Prepare(ctx, r, RestoreDescription, subjects, o, func(s *undo.Subject, baseline, now *xmltree.Node) (*xmldiff.Undo, error) {
 		return xmldiff.Reinstate(baseline, now, s.Ignore), nil
 	})
 	if err == nil {

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
@@ -30,32 +31,20 @@ func Prepare(ctx context.Context, r *transact.Runner, id string, o undo.Options)
 		return nil, err
 	}
 	id = record.ID
-	if !record.Status.Known() {
-		return nil, fmt.Errorf("transaction %s is %s; run `lockstep recover` first", id, record.Status)
+	devices, committed, err := Targets(record, r.Fleet.Inventory)
+	if err != nil {
+		return nil, err
 	}
-	byAddress := r.Fleet.Inventory.ByAddress()
-	var subjects []*undo.Subject
-	for _, rec := range record.Devices {
-		if rec.Status != txn.Committed {
-			continue
-		}
-		d := byAddress[rec.Address]
-		if d == nil {
-			return nil, fmt.Errorf("the inventory has no device at %s, where %s was; revert with the inventory that the transaction used", rec.Address, rec.Name)
-		}
-		s, err := undo.NewSubject(r, d, nil)
+	subjects := make([]*undo.Subject, len(devices))
+	for i, rec := range committed {
+		s, err := undo.NewSubject(r, devices[i], nil)
 		if err != nil {
 			return nil, err
 		}
 		s.Bound, s.Earlier, s.Later = rec.Bound, rec.Checkpoint, cmp.Or(rec.Applied, rec.Intended)
-		s.Irreversible = rec.Irreversible
-		subjects = append(subjects, s)
+		subjects[i], s.Irreversible = s, rec.Irreversible
 	}
-	if len(subjects) == 0 {
-		return nil, fmt.Errorf("transaction %s is %s and changed no device, so there is nothing to revert", id, record.Status)
-	}
-	description := strings.TrimSuffix("Revert "+id+": "+record.Description, ": ")
-	return undo.Prepare(ctx, r, description, subjects, o, func(s *undo.Subject, before, now *xmltree.Node) (*xmldiff.Undo, error) {
+	return undo.Prepare(ctx, r, Description(record), subjects, o, func(s *undo.Subject, before, now *xmltree.Node) (*xmldiff.Undo, error) {
 		if len(s.Irreversible) > 0 {
 			return nil, &driver.Error{Path: s.Irreversible[0], Message: fmt.Sprintf(
 				"no exact undo exists: no read showed what %s was before %s; write a change by hand", strings.Join(s.Irreversible, ", "), id)}
@@ -71,4 +60,30 @@ func Prepare(ctx context.Context, r *transact.Runner, id string, o undo.Options)
 		}
 		return u, nil
 	})
+}
+
+// Targets returns the devices that a transaction committed on, with the record of each.
+func Targets(record *txn.Record, inv *inventory.Inventory) (devices []*inventory.Device, committed []txn.DeviceRecord, _ error) {
+	if !record.Status.Known() {
+		return nil, nil, fmt.Errorf("transaction %s is %s; run `lockstep recover` first", record.ID, record.Status)
+	}
+	byAddress := inv.ByAddress()
+	for _, d := range record.Devices {
+		if d.Status != txn.Committed {
+			continue
+		}
+		if byAddress[d.Address] == nil {
+			return nil, nil, fmt.Errorf("the inventory has no device at %s, where %s was; revert with the inventory that the transaction used", d.Address, d.Name)
+		}
+		devices, committed = append(devices, byAddress[d.Address]), append(committed, d)
+	}
+	if len(devices) == 0 {
+		return nil, nil, fmt.Errorf("transaction %s is %s and changed no device, so there is nothing to revert", record.ID, record.Status)
+	}
+	return devices, committed, nil
+}
+
+// Description is that of the revert of a transaction.
+func Description(record *txn.Record) string {
+	return strings.TrimSuffix("Revert "+record.ID+": "+record.Description, ": ")
 }

@@ -34,6 +34,15 @@ type Options struct {
 	NoReconnectCheck bool
 }
 
+// ParseConfirmTimeout takes what RFC 6241, appendix C, can send: a uint32 of seconds.
+func ParseConfirmTimeout(text string) (time.Duration, error) {
+	d, err := time.ParseDuration(text)
+	if err != nil || d < time.Second || d%time.Second != 0 || d/time.Second >= 1<<32 {
+		return 0, fmt.Errorf("the confirm timeout takes whole seconds, from 1 up, not %.40s", text)
+	}
+	return d, nil
+}
+
 // An Undo is a revert or a restore that is worked out. It runs once.
 type Undo struct {
 	// Warnings go into its report.
@@ -74,10 +83,9 @@ type undoFunc func(s *Subject, earlier, now *xmltree.Node) (*xmldiff.Undo, error
 // Prepare reads the subjects, and works out each one's undo. It commits nothing. An error
 // means that no device was contacted; conflicts are in the report of Run.
 func Prepare(ctx context.Context, r *transact.Runner, description string, subjects []*Subject, o Options, work undoFunc) (*Undo, error) {
-	timer := cmp.Or(o.ConfirmTimeout, defaultConfirmTimeout)
-	// RFC 6241, appendix C: confirm-timeout is a uint32 of seconds.
-	if timer < time.Second || timer%time.Second != 0 || timer/time.Second >= 1<<32 {
-		return nil, fmt.Errorf("the confirm timeout takes whole seconds, from 1 up, not %s", timer)
+	timer, err := ParseConfirmTimeout(cmp.Or(o.ConfirmTimeout, defaultConfirmTimeout).String())
+	if err != nil {
+		return nil, err
 	}
 	if err := fleet.CheckOpenFiles(len(subjects)); err != nil {
 		return nil, err

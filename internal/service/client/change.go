@@ -19,7 +19,9 @@ import (
 type Change struct {
 	// Name is for the option of that name.
 	Name string
-	body []byte
+	// Limit and Vars are for the options limit and var.
+	Limit, Vars []string
+	body        []byte
 	// places has the origin of each line of body, or is nil if body is the file itself.
 	places []textfile.Error
 }

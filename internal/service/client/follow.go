@@ -52,7 +52,7 @@ func (c *Client) Follow(ctx context.Context, id string, w Watcher) (*wire.Report
 	waiting, done := context.WithCancel(context.WithoutCancel(ctx))
 	defer done()
 	defer context.AfterFunc(ctx, func() {
-		cancel := &call{Client: c, Request: Request{Path: TransactionPath(id, "cancel")}, method: http.MethodPost, patient: true}
+		cancel := &call{Client: c, Request: Request{Path: transactionPath(id, "cancel")}, method: http.MethodPost, patient: true}
 		err := cancel.do(waiting, &wire.Report{})
 		if problem, ok := errors.AsType[*wire.Problem](err); err != nil && waiting.Err() == nil && (!ok || problem.Status != http.StatusConflict) {
 			w.Trouble(fmt.Errorf("the transaction goes on, as it could not be cancelled: %w", err))
@@ -67,7 +67,7 @@ func (c *Client) Follow(ctx context.Context, id string, w Watcher) (*wire.Report
 			w.Trouble(fmt.Errorf("lost the progress of transaction %s, and asking again: %w", id, err))
 		}
 		var report wire.Report
-		get := &call{Client: c, Request: Request{Path: TransactionPath(id)}, method: http.MethodGet, patient: true}
+		get := &call{Client: c, Request: Request{Path: transactionPath(id)}, method: http.MethodGet, patient: true}
 		err := get.do(waiting, &report)
 		if err == nil && report.ID != id {
 			err = fmt.Errorf("%s answers with no report of it", c.base)
@@ -89,7 +89,7 @@ func (c *Client) stream(ctx context.Context, id string, last *string, handle fun
 	defer cancel()
 	silence := time.AfterFunc(longestSilence, cancel)
 	defer silence.Stop()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.url(Request{Path: TransactionPath(id, "events")}), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, c.url(Request{Path: transactionPath(id, "events")}), nil)
 	if err != nil {
 		return err
 	}

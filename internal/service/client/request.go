@@ -38,12 +38,12 @@ type Request struct {
 	Query url.Values
 	// Body is sent as JSON, unless it is a Change.
 	Body any
-	// Devices means that the answer waits for devices, and so has no time limit.
-	Devices bool
+	// Slow means that the answer waits for devices, and so has no time limit.
+	Slow bool
 }
 
-// TransactionPath is the Path of a transaction, or of what is under it.
-func TransactionPath(id string, under ...string) string {
+// transactionPath is the Path of a transaction, or of what is under it.
+func transactionPath(id string, under ...string) string {
 	path := "/transactions"
 	for _, segment := range append([]string{id}, under...) {
 		// A dot is escaped so that no router takes ".." for a step up.
@@ -54,12 +54,7 @@ func TransactionPath(id string, under ...string) string {
 
 // Get decodes the answer into result.
 func (c *Client) Get(ctx context.Context, r Request, result any) error {
-	return (&call{Client: c, Request: r, method: http.MethodGet, acts: r.Devices}).do(ctx, result)
-}
-
-// Post decodes the answer into result. Cancelling ctx hangs up.
-func (c *Client) Post(ctx context.Context, r Request, result any) error {
-	return (&call{Client: c, Request: r, method: http.MethodPost, acts: true}).do(ctx, result)
+	return (&call{Client: c, Request: r, method: http.MethodGet, acts: r.Slow}).do(ctx, result)
 }
 
 // A call is a request through all its attempts.
@@ -90,7 +85,7 @@ func (c *call) do(ctx context.Context, result any) error {
 		return err
 	}
 	transport := *c.http
-	if !c.Devices {
+	if !c.Slow {
 		transport.Timeout = answerWithin
 	}
 	response, err := (&retryablehttp.Client{
@@ -180,7 +175,7 @@ func (c *call) unanswered(err error) (again bool, _ error) {
 		return false, fmt.Errorf("%s is not trusted: %w; name its authority with --ca-file", c.base, err)
 	}
 	if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "remote error" && strings.Contains(op.Error(), "certificate") {
-		c.refused() // in TLS 1.3, the news comes after the request has gone
+		c.refused() // in TLS 1.3, the refusal comes after the request has gone
 		return false, fmt.Errorf("%s refuses the connection: %w; give a certificate that it trusts with --cert-file", c.base, err)
 	}
 	return !errors.Is(err, http.ErrSchemeMismatch), fmt.Errorf("no answer from %s: %w", c.base, err)

@@ -56,6 +56,9 @@ package wire
 
 import (
 	"encoding/json"
+	"fmt"
+	"net/http"
+	"slices"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
@@ -74,9 +77,10 @@ const (
 
 // Over reports whether a status is past waiting and running. One that is in
 // doubt is over, though recovery may yet settle it.
-func Over(s txn.Status) bool {
-	return s != Reviewing && s != AwaitingApproval && s != Queued && s != txn.Running
-}
+func Over(s txn.Status) bool { return !Waits(s) && s != txn.Running }
+
+// Waits reports whether a transaction has yet to start.
+func Waits(s txn.Status) bool { return s == Reviewing || s == AwaitingApproval || s == Queued }
 
 // A Report is the command line's report, with what the queue knows.
 type Report struct {
@@ -155,11 +159,19 @@ type Closure struct {
 	Reason string     `json:"reason" maxLength:"2000"`
 }
 
+// Settled is the status of a Recovery that leaves nothing in doubt.
+const Settled = "settled"
+
 // A Recovery has the reports of the transactions that were open.
 type Recovery struct {
 	// Status is settled or in-doubt.
 	Status       string           `json:"status"`
 	Transactions []*result.Report `json:"transactions"`
+}
+
+// Unsettled counts the reports that call for another recovery.
+func Unsettled(reports []*result.Report) int {
+	return len(slices.DeleteFunc(slices.Clone(reports), func(r *result.Report) bool { return r.Next == "" }))
 }
 
 // An Identity is whom a token stands for.
@@ -240,6 +252,11 @@ type Fault struct {
 	Line    int    `json:"line,omitempty"`
 	Column  int    `json:"column,omitempty"`
 	Message string `json:"message"`
+}
+
+// Problemf returns a problem with an HTTP status.
+func Problemf(status int, format string, args ...any) *Problem {
+	return &Problem{Title: http.StatusText(status), Status: status, Detail: fmt.Sprintf(format, args...)}
 }
 
 func (p *Problem) Error() string { return p.Detail }

@@ -1,9 +1,11 @@
-package main
+package lab
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -11,26 +13,46 @@ import (
 )
 
 const (
-	changeFile = "change.yaml"
-	// labManifest lists, by name and digest, each version of a file that lab wrote.
-	labManifest    = ".lockstep-lab"
+	// ChangeFile is the sample change.
+	ChangeFile = "change.yaml"
+	// Manifest lists, by name and digest, each version of a file that lab wrote.
+	Manifest       = ".lockstep-lab"
 	manifestHeader = "# The files that lockstep lab wrote here, and so may replace.\n"
 )
 
-// installLab copies the files of staging into dir. It replaces only what an
+// Start runs devices, and puts their inventory, their keys and a change into dir.
+func (start Starter) Start(dir string, devices int) (io.Closer, error) {
+	staging, err := os.MkdirTemp("", "lockstep-lab-")
+	if err != nil {
+		return nil, err
+	}
+	running, change, err := start(staging, devices)
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(staging))
+	}
+	if err = os.WriteFile(filepath.Join(staging, ChangeFile), []byte(change), 0o600); err == nil {
+		err = install(staging, dir)
+	}
+	if err = cmp.Or(err, os.RemoveAll(staging)); err != nil { // now, since a lab is often killed
+		_ = running.Close() // the first error says more
+	}
+	return running, err
+}
+
+// install copies the files of staging into dir. It replaces only what an
 // earlier lab wrote, keeps a change that was edited since, and writes nothing if
 // any other file is in the way.
-func installLab(staging, dir string) error {
+func install(staging, dir string) error {
 	inTheWay := func(name string) error {
 		return fmt.Errorf("%s is not as lab wrote it, so it is left alone: move it away, or choose another --dir", filepath.Join(dir, name))
 	}
-	old, found, err := readPlainFile(filepath.Join(dir, labManifest))
+	old, found, err := readPlainFile(filepath.Join(dir, Manifest))
 	if err != nil {
 		return err
 	}
 	manifest := string(old)
 	if found && !strings.HasPrefix(manifest, manifestHeader) {
-		return inTheWay(labManifest)
+		return inTheWay(Manifest)
 	}
 	staged, err := os.ReadDir(staging)
 	if err != nil {
@@ -55,7 +77,7 @@ func installLab(staging, dir string) error {
 		case strings.Contains(manifest, manifestLine(name, old)):
 			files[name] = content
 			next += manifestLine(name, old)
-		case name != changeFile || manifest == "":
+		case name != ChangeFile || manifest == "":
 			return inTheWay(name)
 		}
 	}
@@ -63,7 +85,7 @@ func installLab(staging, dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if err := replaceFile(dir, labManifest, []byte(next)); err != nil {
+	if err := replaceFile(dir, Manifest, []byte(next)); err != nil {
 		return err
 	}
 	for name, content := range files {

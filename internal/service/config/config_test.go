@@ -1,4 +1,4 @@
-package service
+package config
 
 import (
 	"os"
@@ -6,19 +6,20 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 func TestExampleConfiguration(t *testing.T) {
 	t.Setenv("TACACS_KEY", "a key")
 	t.Setenv("WEBHOOK_KEY", "another key")
-	c, err := LoadConfig("../../examples/service/server.yaml")
-	if err != nil || len(c.identities) != 3 || !c.approval || c.policy.Secrets["tacacs"] != "a key" || len(c.webhooks) != 1 {
+	c, err := Load("../../../examples/service/server.yaml")
+	if err != nil || len(c.Tokens) != 3 || !c.Approval || c.Policy.Secrets["tacacs"] != "a key" || len(c.Webhooks) != 1 {
 		t.Fatalf("%+v, %v", c, err)
 	}
 }
 
-var goodHash = "hash: '" + hashOf("a") + "'"
+var goodHash = "hash: '" + access.Hash("a") + "'"
 
 var badConfigurations = map[string]string{
 	"tokens: {a: {" + goodHash + "}}":                                                   "needs a role",
@@ -42,7 +43,7 @@ func TestBadConfigurationIsRefused(t *testing.T) {
 		if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := LoadConfig(path); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
+		if _, err := Load(path); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s: got %v, want %q", text, err, want)
 		}
 	}
@@ -54,12 +55,12 @@ func FuzzConfiguration(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		root, err := yamlfile.Parse("server.yaml", []byte(text))
-		c, _ := LoadConfig("")
-		if err != nil || (configReader{c, t.TempDir()}).decode(root) != nil {
+		c, _ := Load("")
+		if err != nil || (reader{c, t.TempDir()}).decode(root) != nil {
 			return
 		}
-		for hash, who := range c.identities {
-			if !tokenHash.MatchString(hash) || checkIdentity(who) != nil {
+		for hash, who := range c.Tokens {
+			if (access.Tokens{}).Admit(who, hash) != nil {
 				t.Errorf("admitted %+v", who)
 			}
 		}

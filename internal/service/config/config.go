@@ -1,15 +1,20 @@
-package service
+// Package config reads the service's configuration file.
+package config
 
 import (
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/url"
 	"path/filepath"
 	"slices"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/fleet"
 	"github.com/lockstep-netconf/lockstep/internal/input/change"
 	"github.com/lockstep-netconf/lockstep/internal/input/check"
+	"github.com/lockstep-netconf/lockstep/internal/service/access"
+	"github.com/lockstep-netconf/lockstep/internal/service/webhook"
 	"github.com/lockstep-netconf/lockstep/internal/service/wire"
 	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
@@ -17,25 +22,37 @@ import (
 
 // Config is the service's configuration file.
 type Config struct {
-	// TLS is nil for plain HTTP.
-	TLS *tls.Config
-
-	identities   map[string]wire.Identity // by the hash of the token
-	policy       change.Policy
-	secretGroups map[string][]string
-	webhooks     []webhook
-	approval     bool
-	queueLimit   int
-	driftEvery   time.Duration
-	drainFor     time.Duration
+	TLS                  *tls.Config // nil for plain HTTP
+	Tokens               access.Tokens
+	Policy               change.Policy
+	SecretGroups         map[string][]string // by secret, the groups whose devices may get it
+	Webhooks             []webhook.Receiver
+	Approval             bool
+	QueueLimit           int
+	DriftEvery, DrainFor time.Duration
 }
 
-// LoadConfig reads the file at path, or gives the defaults for none.
-func LoadConfig(path string) (*Config, error) {
+// A Setup is all that a reload replaces.
+type Setup struct {
+	*Config
+	access.Inventory
+	Fleet *fleet.Fleet
+}
+
+// Check refuses a configuration that admits nobody.
+func (c *Config) Check() error {
+	if len(c.Tokens) == 0 {
+		return errors.New("the service never runs without authentication: set LOCKSTEP_TOKEN, or put tokens from `lockstep token` in --config")
+	}
+	return nil
+}
+
+// Load reads the file at path, or gives the defaults for none.
+func Load(path string) (*Config, error) {
 	c := &Config{
-		identities: map[string]wire.Identity{}, secretGroups: map[string][]string{},
-		policy:     change.Policy{Checks: map[string]check.Check{}, Secrets: map[string]string{}},
-		queueLimit: 1000, drainFor: time.Minute,
+		Tokens: access.Tokens{}, SecretGroups: map[string][]string{},
+		Policy:     change.Policy{Checks: map[string]check.Check{}, Secrets: map[string]string{}},
+		QueueLimit: 1000, DrainFor: time.Minute,
 	}
 	if path == "" {
 		return c, nil
@@ -44,26 +61,26 @@ func LoadConfig(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return c, configReader{c, filepath.Dir(path)}.decode(root)
+	return c, reader{c, filepath.Dir(path)}.decode(root)
 }
 
-type configReader struct {
+type reader struct {
 	*Config
 	dir string
 }
 
-func (r configReader) decode(root *yamlfile.Node) error {
+func (r reader) decode(root *yamlfile.Node) error {
 	return root.Decode(yamlfile.Fields{
 		"tokens":      each(r.token),
 		"checks":      each(r.check),
 		"secrets":     each(r.secret),
 		"webhooks":    each(r.webhook),
 		"tls":         r.tls,
-		"stage_urls":  texts(&r.policy.StageURLs),
-		"approval":    yamlfile.Bool(&r.approval),
-		"queue_limit": yamlfile.Int(&r.queueLimit, 1, 10_000),
-		"drift_every": yamlfile.Duration(&r.driftEvery),
-		"drain_for":   yamlfile.Duration(&r.drainFor),
+		"stage_urls":  texts(&r.Policy.StageURLs),
+		"approval":    yamlfile.Bool(&r.Approval),
+		"queue_limit": yamlfile.Int(&r.QueueLimit, 1, 10_000),
+		"drift_every": yamlfile.Duration(&r.DriftEvery),
+		"drain_for":   yamlfile.Duration(&r.DrainFor),
 	})
 }
 
@@ -88,28 +105,28 @@ func texts(to *[]string) yamlfile.Field {
 	}
 }
 
-func (r configReader) token(name, n *yamlfile.Node) error {
+func (r reader) token(name, n *yamlfile.Node) error {
 	who, hash := wire.Identity{Name: name.Text}, ""
-	err := n.Decode(yamlfile.Fields{"role": yamlfile.OneOf(&who.Role, Roles...), "hash": yamlfile.String(&hash), "groups": texts(&who.Groups)})
+	err := n.Decode(yamlfile.Fields{"role": yamlfile.OneOf(&who.Role, access.Roles...), "hash": yamlfile.String(&hash), "groups": texts(&who.Groups)})
 	if err != nil {
 		return err
 	}
-	if err := r.admit(who, hash); err != nil {
+	if err := r.Tokens.Admit(who, hash); err != nil {
 		return name.Errorf("%v", err)
 	}
 	return nil
 }
 
-func (r configReader) check(name, n *yamlfile.Node) error {
+func (r reader) check(name, n *yamlfile.Node) error {
 	c, err := change.ReadCheck(n, r.dir)
 	if err != nil {
 		return err
 	}
-	r.policy.Checks[name.Text] = c
+	r.Policy.Checks[name.Text] = c
 	return c.Verify()
 }
 
-func (r configReader) secret(name, n *yamlfile.Node) error {
+func (r reader) secret(name, n *yamlfile.Node) error {
 	var env, file string
 	var groups []string
 	if n.Kind != yamlfile.Map {
@@ -122,19 +139,19 @@ func (r configReader) secret(name, n *yamlfile.Node) error {
 	if (env == "") == (file == "") {
 		return n.Errorf("a secret takes one of env and file")
 	}
-	r.secretGroups[name.Text] = groups
-	if r.policy.Secrets[name.Text], err = change.Secret(env, file); err != nil {
+	r.SecretGroups[name.Text] = groups
+	if r.Policy.Secrets[name.Text], err = change.Secret(env, file); err != nil {
 		return n.Errorf("%v", err)
 	}
 	return nil
 }
 
-func (r configReader) webhook(name, n *yamlfile.Node) error {
-	w := webhook{name: name.Text}
+func (r reader) webhook(name, n *yamlfile.Node) error {
+	w := webhook.Receiver{Name: name.Text}
 	err := n.Decode(yamlfile.Fields{
-		"url": yamlfile.String(&w.url), "events": texts(&w.events), "groups": texts(&w.groups),
+		"url": yamlfile.String(&w.URL), "events": texts(&w.Events), "groups": texts(&w.Groups),
 		"secret": func(n *yamlfile.Node) (err error) {
-			w.secret, err = change.ReadSecret(n, r.dir)
+			w.Secret, err = change.ReadSecret(n, r.dir)
 			return err
 		},
 	})
@@ -142,19 +159,19 @@ func (r configReader) webhook(name, n *yamlfile.Node) error {
 		return err
 	}
 	// The URL is not quoted, since it can hold a token.
-	switch u, err := url.Parse(w.url); {
+	switch u, err := url.Parse(w.URL); {
 	case err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Hostname() == "":
 		return n.Errorf("a webhook needs a url such as https://host/path")
-	case w.secret == "":
+	case w.Secret == "":
 		return n.Errorf("a webhook needs a secret to sign with; write secret: {env: NAME} or {file: PATH}")
-	case slices.ContainsFunc(w.events, func(e string) bool { return !slices.Contains(hookEvents, e) }):
-		return n.Errorf("a webhook's events are among %v", hookEvents)
+	case slices.ContainsFunc(w.Events, func(e string) bool { return !slices.Contains(webhook.Events, e) }):
+		return n.Errorf("a webhook's events are among %v", webhook.Events)
 	}
-	r.webhooks = append(r.webhooks, w)
+	r.Webhooks = append(r.Webhooks, w)
 	return nil
 }
 
-func (r configReader) tls(n *yamlfile.Node) error {
+func (r reader) tls(n *yamlfile.Node) error {
 	var cert, key, clientCA string
 	err := n.Decode(yamlfile.Fields{"cert": yamlfile.Path(&cert, r.dir), "key": yamlfile.Path(&key, r.dir), "client_ca": yamlfile.Path(&clientCA, r.dir)})
 	if err != nil {

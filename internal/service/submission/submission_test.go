@@ -1,4 +1,4 @@
-package service
+package submission
 
 import (
 	"encoding/json"
@@ -12,7 +12,7 @@ import (
 
 func TestEntriesOfFormat1LoseNothing(t *testing.T) {
 	for _, sub := range storetest.FixtureSubmissions() {
-		e, errDecode := decode(sub)
+		e, errDecode := Decode(sub)
 		again, errEncode := json.Marshal(e)
 		var want, got any
 		if err := errors.Join(errDecode, errEncode, json.Unmarshal(sub.State, &want), json.Unmarshal(again, &got)); err != nil {
