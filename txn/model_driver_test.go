@@ -391,7 +391,7 @@ func (s *session) Restore(_ context.Context, current, want driver.State) (driver
 			return errRefused
 		}
 		from, to := parse(current), parse(want)
-		s.spare(from == s.visible(s.lastRead) && from.others() == to.others(), "invariant 6: a restore covers more than the change")
+		s.spare(from == s.visible(s.lastRead) && (from.others() == to.others() || from == erased), "invariant 6: a restore covers more than the change")
 		s.discardOurs()
 		if s.candidate = s.restored(want); s.direct {
 			defer s.discard()

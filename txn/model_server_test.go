@@ -173,7 +173,7 @@ func (s *server) revert() {
 	} else if skipped != 0 && s.trial.by.owner != nil {
 		s.happen("partial revert")
 		before ^= skipped
-		s.duped = s.duped || s.visible(before) == s.visible(s.running)
+		s.duped = s.duped || s.visible(before).ours() == s.visible(s.running).ours()
 	}
 	s.trial = nil
 	s.setRunning(before)
