@@ -158,7 +158,7 @@ func (f *file) declaration(o types.Object) string {
 }
 
 func (f *file) named(t *types.Named) string {
-	// apidiff knows a type of another package by its name alone.
+	// apidiff knows a type of another package by its path and name alone.
 	if isInternal(f.pkg.Path()) {
 		return "type " + f.spell(t) + " struct{}"
 	}

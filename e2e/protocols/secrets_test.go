@@ -102,7 +102,7 @@ func TestAQuotedSecretIsMaskedOverOtherProtocols(t *testing.T) {
 			}
 			return f
 		})
-		wantDiscreet(b.Bed.Workdir, traced(b.Bed.Workdir, "apply", "change.yaml"), discreet)
+		wantDiscreet(b.Workdir, traced(b.Workdir, "apply", "change.yaml"), discreet)
 	})
 	for _, op := range []string{"edit-config", "validate", "trial"} {
 		t.Run("xmlconf "+op, func(t *testing.T) {
@@ -113,7 +113,7 @@ func TestAQuotedSecretIsMaskedOverOtherProtocols(t *testing.T) {
 				}
 				return f
 			})
-			wantDiscreet(b.Bed.Workdir, traced(b.Bed.Workdir, "apply", "change.yaml"), discreet)
+			wantDiscreet(b.Workdir, traced(b.Workdir, "apply", "change.yaml"), discreet)
 			b.wantDevices(heldRadius)
 		})
 	}
@@ -127,7 +127,7 @@ func TestAQuotedSecretIsMaskedOverOtherProtocols(t *testing.T) {
 			}
 			return f
 		})
-		wantDiscreet(b.Bed.Workdir, traced(b.Bed.Workdir, "apply", "change.yaml"), "failed at ********")
+		wantDiscreet(b.Workdir, traced(b.Workdir, "apply", "change.yaml"), "failed at ********")
 	})
 }
 
