@@ -91,17 +91,10 @@ func each(f func(key, value *yamlfile.Node) error) yamlfile.Field {
 // texts refuses an empty list, which as a limit would read as none or as all.
 func texts(to *[]string) yamlfile.Field {
 	return func(n *yamlfile.Node) error {
-		var items []*yamlfile.Node
-		if err := yamlfile.Scalars(&items)(n); err != nil {
+		if err := yamlfile.Strings(to, nil)(n); err != nil || len(*to) > 0 {
 			return err
 		}
-		if len(items) == 0 {
-			return n.Errorf("this list is empty; name something or leave the key out")
-		}
-		for _, item := range items {
-			*to = append(*to, item.Text)
-		}
-		return nil
+		return n.Errorf("this list is empty; name something or leave the key out")
 	}
 }
 

@@ -50,8 +50,6 @@ type Quirks struct {
 	ConfirmUnlisted bool
 	// Reorders lists every table backwards in every other Get.
 	Reorders bool
-	// SkipsIdleEdits leaves an edit that changes nothing out of the buffer.
-	SkipsIdleEdits bool
 	// ResetsParts takes a Set of half an address, and forgets the other half.
 	ResetsParts bool
 	// Echo repeats each request, as a terminal may.

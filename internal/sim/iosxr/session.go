@@ -135,9 +135,7 @@ func (s *session) edit(op, reply *node) {
 		edits = slices.Insert(edits, 0, edit{parts, true})
 	}
 	for _, e := range edits {
-		if now := s.merged(); !s.config.SkipsIdleEdits || !slices.Equal(lines(now, ""), lines(e.applyTo(now), "")) {
-			s.buffer = append(s.buffer, e)
-		}
+		s.buffer = append(s.buffer, e)
 	}
 }
 

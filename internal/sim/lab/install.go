@@ -10,6 +10,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
 
 const (
@@ -85,11 +87,11 @@ func install(staging, dir string) error {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
-	if err := replaceFile(dir, Manifest, []byte(next)); err != nil {
+	if err := textfile.Replace(filepath.Join(dir, Manifest), []byte(next), 0o600); err != nil {
 		return err
 	}
 	for name, content := range files {
-		if err := replaceFile(dir, name, content); err != nil {
+		if err := textfile.Replace(filepath.Join(dir, name), content, 0o600); err != nil {
 			return err
 		}
 	}
@@ -114,18 +116,4 @@ func readPlainFile(path string) (content []byte, found bool, err error) {
 	}
 	content, err = os.ReadFile(path)
 	return content, true, err
-}
-
-// replaceFile writes a private file that is never seen half written.
-func replaceFile(dir, name string, content []byte) error {
-	f, err := os.CreateTemp(dir, ".lab-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(f.Name())
-	_, err = f.Write(content)
-	if err := errors.Join(err, f.Close()); err != nil {
-		return err
-	}
-	return os.Rename(f.Name(), filepath.Join(dir, name))
 }
