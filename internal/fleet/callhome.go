@@ -6,24 +6,35 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
+
+	"github.com/rs/zerolog"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
-	"github.com/lockstep-netconf/lockstep/internal/transport/callhome"
 	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
 type listener interface{ Close() }
 
-func (f *Fleet) answerTLS(d *inventory.Device) (dialFunc, error) {
-	calls, err := listen(f, d, func(callers []*inventory.Device) (_ *callhome.TLS, err error) {
+// A tlsListener knows its callers by their certificates.
+type tlsListener interface {
+	listener
+	Open(ctx context.Context, device string, timeout time.Duration) (io.ReadWriteCloser, error)
+}
+
+// answerTLS returns what waits for d's next call. clientOf is asked for each device that calls the same address.
+func answerTLS[L tlsListener](f *Fleet, d *inventory.Device, create func(string, zerolog.Logger, map[string]*tlsdial.Client) L,
+	clientOf func(*inventory.Device) (*tlsdial.Client, error),
+) (dialFunc, error) {
+	calls, err := listen(f, d, func(callers []*inventory.Device) (none L, err error) {
 		clients := map[string]*tlsdial.Client{}
 		for _, caller := range callers {
-			if clients[caller.Name], err = f.tlsClient(caller); err != nil {
-				return nil, fmt.Errorf("%s calls the same address: %w", caller.Name, err)
+			if clients[caller.Name], err = clientOf(caller); err != nil {
+				return none, fmt.Errorf("%s calls the same address: %w", caller.Name, err)
 			}
 		}
-		return callhome.NewTLS(d.CallHome, f.Log, clients), nil
+		return create(d.CallHome, f.Log, clients), nil
 	})
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		return calls.Open(ctx, d.Name, cmp.Or(d.ConnectTimeout, callTimeout))

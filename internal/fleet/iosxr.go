@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"strconv"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/iosxr"
@@ -56,6 +55,6 @@ func (f *Fleet) dialAgent(d *inventory.Device) (dialFunc, error) {
 	}
 	dialer := net.Dialer{Timeout: cmp.Or(d.ConnectTimeout, connectTimeout)}
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
-		return dialer.DialContext(ctx, "tcp", net.JoinHostPort(d.Host, strconv.Itoa(d.Port)))
+		return dialer.DialContext(ctx, "tcp", hostPort(d))
 	}, nil
 }

@@ -3,8 +3,6 @@ package fleet
 import (
 	"errors"
 	"maps"
-	"net"
-	"strconv"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -39,7 +37,7 @@ func (f *Fleet) restconf(d *inventory.Device) (driver.Device, error) {
 	}
 	own := inventory.SettingsOf[RESTCONF](d)
 	config := restconf.Config{
-		Address: net.JoinHostPort(d.Host, strconv.Itoa(d.Port)), TLS: client.TLS(), Username: d.Username,
+		Address: hostPort(d), TLS: client.TLS(), Username: d.Username,
 		Root: own.Root, Encoding: own.Encoding, NMDA: own.NMDA, Profile: d.Profile, Ignore: d.Ignore,
 		ConnectTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout, WriteGrace: own.WriteGrace,
 	}

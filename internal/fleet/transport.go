@@ -70,6 +70,9 @@ func (f *Fleet) dialWith(prepare func(*inventory.Device) (dialFunc, error), d *i
 	}, nil
 }
 
+// hostPort is where to connect, as the inventory spells it.
+func hostPort(d *inventory.Device) string { return net.JoinHostPort(d.Host, strconv.Itoa(d.Port)) }
+
 // optionalSecret reads a secret, if it has a source.
 func (f *Fleet) optionalSecret(what, env, file string) (string, error) {
 	if env == "" && file == "" {
@@ -152,7 +155,7 @@ func (f *Fleet) dialTLS(d *inventory.Device) (dialFunc, error) {
 		return nil, err
 	}
 	if d.CallHome != "" {
-		return f.answerTLS(d)
+		return answerTLS(f, d, callhome.NewTLS, f.tlsClient)
 	}
 	return f.openTLS(d, client), nil
 }
@@ -161,7 +164,7 @@ func (f *Fleet) openTLS(d *inventory.Device, client *tlsdial.Client) dialFunc {
 	timeout := cmp.Or(d.ConnectTimeout, connectTimeout)
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		tcp, done, err := f.transports.ssh.Connect(ctx, func() (net.Conn, error) {
-			return (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", net.JoinHostPort(d.Host, strconv.Itoa(d.Port)))
+			return (&net.Dialer{Timeout: timeout}).DialContext(ctx, "tcp", hostPort(d))
 		})
 		if err != nil {
 			return nil, err

@@ -1,13 +1,7 @@
 package fleet
 
 import (
-	"cmp"
-	"context"
 	"errors"
-	"fmt"
-	"io"
-	"net"
-	"strconv"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/xmlconf"
@@ -51,7 +45,7 @@ func (f *Fleet) xmlconf(d *inventory.Device) (driver.Device, error) {
 	}
 	x := inventory.SettingsOf[XMLCONF](d)
 	config := xmlconf.Config{
-		Address: net.JoinHostPort(d.Host, strconv.Itoa(d.Port)), TLS: client.TLS(), Username: d.Username,
+		Address: hostPort(d), TLS: client.TLS(), Username: d.Username,
 		ConnectTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout, Ignore: d.Ignore, ReadsAll: x.ReadsAll,
 		ManagementProfile: x.ManagementProfile, OperationProfile: x.OperationProfile,
 		TimeoutElement: x.TimeoutElement, LockDatastore: x.LockDatastore, ValidateDatastore: x.ValidateDatastore,
@@ -72,20 +66,10 @@ func (f *Fleet) xmlconf(d *inventory.Device) (driver.Device, error) {
 }
 
 func (f *Fleet) answerBEEP(d *inventory.Device) (dialFunc, error) {
-	calls, err := listen(f, d, func(callers []*inventory.Device) (*callhome.BEEP, error) {
-		clients := map[string]*tlsdial.Client{}
-		for _, caller := range callers {
-			client, err := f.tlsClient(caller)
-			if caller.Protocol != d.Protocol {
-				err = errors.New("XMLCONF needs a port of its own")
-			}
-			if clients[caller.Name] = client; err != nil {
-				return nil, fmt.Errorf("%s calls the same address: %w", caller.Name, err)
-			}
+	return answerTLS(f, d, callhome.NewBEEP, func(caller *inventory.Device) (*tlsdial.Client, error) {
+		if caller.Protocol != d.Protocol {
+			return nil, errors.New("XMLCONF needs a port of its own")
 		}
-		return callhome.NewBEEP(d.CallHome, f.Log, clients), nil
+		return f.tlsClient(caller)
 	})
-	return func(ctx context.Context) (io.ReadWriteCloser, error) {
-		return calls.Open(ctx, d.Name, cmp.Or(d.ConnectTimeout, callTimeout))
-	}, err
 }

@@ -2,6 +2,7 @@ package beep
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -132,10 +133,7 @@ func (s *Session) manage(m Message) {
 		m.Refuse(500, "not well-formed XML")
 		return
 	}
-	text := request.Plain("number")
-	if text == "" {
-		text = "0"
-	}
+	text := cmp.Or(request.Plain("number"), "0")
 	switch number, err := strconv.ParseUint(text, 10, 31); {
 	case err == nil && request.Local == "start":
 		s.accept(m, uint32(number), request.All("profile"))

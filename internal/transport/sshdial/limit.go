@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"sync"
 	"time"
+
+	"github.com/lockstep-netconf/lockstep/internal/process/pause"
 )
 
 const (
@@ -77,14 +79,10 @@ func (d *Dialer) enter(ctx context.Context, server string) (leave func(dropped b
 		}
 	}
 	d.mu.Lock()
-	pause := g.backOff
+	wait := g.backOff
 	d.mu.Unlock()
-	if err == nil && pause > 0 {
-		select {
-		case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // jitter
-		case <-ctx.Done():
-			err = context.Cause(ctx)
-		}
+	if err == nil && wait > 0 && pause.For(ctx, wait/2+rand.N(wait/2)) != nil { //nolint:gosec // jitter
+		err = context.Cause(ctx)
 	}
 	if err != nil {
 		leave(false)
