@@ -38,22 +38,22 @@ func (c *Change) BestEffort() bool { return c.Mode == "best-effort" }
 
 // Parse reads the content of a change file. Payload files are relative to dir.
 func Parse(name string, data []byte, dir string) (*Change, error) {
+	return decode(name, data, local(dir))
+}
+
+func decode(name string, data []byte, from origin) (*Change, error) {
 	root, err := yamlfile.Parse(name, data)
 	if err != nil {
 		return nil, err
 	}
-	return decode(root, local(dir))
-}
-
-func decode(root *yamlfile.Node, from origin) (*Change, error) {
 	c := &Change{Mode: "atomic", ConfirmTimeout: 5 * time.Minute, ReconnectCheck: true, Retries: 1, root: root, origin: from}
 	if err := root.Decode(yamlfile.Fields{
 		"description":            yamlfile.String(&c.Description),
 		"mode":                   yamlfile.OneOf(&c.Mode, "atomic", "best-effort"),
 		"allow_unprotected":      yamlfile.Bool(&c.AllowUnprotected),
 		"reconnect_check":        yamlfile.Bool(&c.ReconnectCheck),
-		"before":                 checks(&c.Before, from),
-		"checks":                 checks(&c.Checks, from),
+		"before":                 check.List(&c.Before, from.check),
+		"checks":                 check.List(&c.Checks, from.check),
 		"stage_url":              stageURL(&c.StageURL, from),
 		"retries":                yamlfile.Int(&c.Retries, 0, 100),
 		"allow_version_mismatch": yamlfile.Bool(&c.AllowVersionMismatch),
@@ -78,22 +78,6 @@ func decode(root *yamlfile.Node, from origin) (*Change, error) {
 		}
 	}
 	return c, nil
-}
-
-func checks(to *[]check.Check, from origin) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		if n.Kind != yamlfile.List && n.Kind != yamlfile.Null {
-			return n.Errorf("expected a list of checks, found %s; start each with a dash", n.Kind)
-		}
-		for _, item := range n.Items {
-			c, err := from.check(item)
-			if err != nil {
-				return err
-			}
-			*to = append(*to, c)
-		}
-		return nil
-	}
 }
 
 func stageURL(to *string, from origin) yamlfile.Field {

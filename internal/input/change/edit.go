@@ -21,20 +21,8 @@ type variant struct {
 }
 
 func edits(to *[]Edit, from origin) yamlfile.Field {
-	return func(n *yamlfile.Node) error {
-		if n.Kind != yamlfile.List && n.Kind != yamlfile.Null {
-			return n.Errorf("edits takes a list, found %s; start each edit with \"- \"", n.Kind)
-		}
-		r := editReader{from: from}
-		for _, item := range n.Items {
-			e, err := r.edit(item)
-			if err != nil {
-				return err
-			}
-			*to = append(*to, e)
-		}
-		return nil
-	}
+	r := editReader{from: from}
+	return yamlfile.ListOf(to, r.edit, `edits takes a list, found %s; start each edit with "- "`)
 }
 
 type editReader struct {

@@ -25,16 +25,13 @@ func (c *Change) Locate(o Overrides, d *inventory.Device, edit, variant int) Loc
 		}
 	}
 	src := own[edit].variants[variant].payload
-	secrets := map[string]any{}
-	for name, value := range c.Secrets {
-		secrets[name] = value
-	}
-	data := map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": o.vars(d.Vars), "secrets": secrets}
 	var lines []int
 	t, bad := compile(src)
 	if bad == nil {
-		if _, bad = t.render(data, d.Withheld); bad == nil {
-			lines = elementLines(t.out.text)
+		if _, bad = t.render(c.templateData(o)(d), d.Withheld); bad == nil {
+			for _, top := range contentOf(t.out.text) {
+				top.Walk(func(n *xmltree.Node) { lines = append(lines, n.Line) })
+			}
 		}
 	}
 	return func(n int) (string, int) {
@@ -53,17 +50,4 @@ func contentOf(text []byte) []*xmltree.Node {
 		nodes, _ = new(Payload).unwrap(nodes[0])
 	}
 	return nodes
-}
-
-// elementLines returns the line of each element inside a payload's wrappers.
-func elementLines(text []byte) (lines []int) {
-	var walk func([]*xmltree.Node)
-	walk = func(nodes []*xmltree.Node) {
-		for _, n := range nodes {
-			lines = append(lines, n.Line)
-			walk(n.Children)
-		}
-	}
-	walk(contentOf(text))
-	return lines
 }

@@ -38,7 +38,7 @@ func (dir local) check(n *yamlfile.Node) (check.Check, error) {
 	if use != nil && len(rest.Pairs) == 0 {
 		return check.Check{}, use.Errorf("use names a check of a service; to run without one, write the check beside it")
 	}
-	return ReadCheck(rest, string(dir))
+	return check.Decode(rest, string(dir))
 }
 
 func (dir local) secret(n *yamlfile.Node) (string, error) {
@@ -49,25 +49,12 @@ func (dir local) secret(n *yamlfile.Node) (string, error) {
 	return ReadSecret(rest, string(dir))
 }
 
-// ReadCheck decodes one check, with paths relative to dir.
-func ReadCheck(n *yamlfile.Node, dir string) (check.Check, error) {
-	checks, err := check.Decode(&yamlfile.Node{Kind: yamlfile.List, Items: []*yamlfile.Node{n}}, dir)
-	if err != nil {
-		return check.Check{}, err
-	}
-	return checks[0], nil
-}
-
 // splitUse returns the value of a map's key "use", if it has one, and the rest of the map.
 func splitUse(n *yamlfile.Node) (use, rest *yamlfile.Node) {
 	i := slices.IndexFunc(n.Pairs, func(p yamlfile.Pair) bool { return p.Key.Text == "use" })
 	if i < 0 {
 		return nil, n
 	}
-	return n.Pairs[i].Value, withPairs(n, slices.Delete(slices.Clone(n.Pairs), i, i+1))
-}
-
-// withPairs returns a map in the place of n, which aliases may share.
-func withPairs(n *yamlfile.Node, pairs []yamlfile.Pair) *yamlfile.Node {
-	return &yamlfile.Node{Kind: yamlfile.Map, Pairs: pairs, File: n.File, Line: n.Line, Column: n.Column}
+	pairs := slices.Delete(slices.Clone(n.Pairs), i, i+1) // aliases may share n
+	return n.Pairs[i].Value, &yamlfile.Node{Kind: yamlfile.Map, Pairs: pairs, File: n.File, Line: n.Line, Column: n.Column}
 }

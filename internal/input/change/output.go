@@ -105,7 +105,7 @@ func (o *output) escape(value string) (string, error) {
 	case inCDATA:
 		return "]]>" + xmltree.Escape(value) + "<![CDATA[", nil
 	case inTag:
-		if name := "_" + strings.ReplaceAll(value, ":", ""); xmltree.NameLen(name) != len(name) {
+		if !xmltree.IsName("_" + strings.ReplaceAll(value, ":", "")) {
 			return "", errors.New("a value inside a tag must be a name; put an attribute's value in quotes")
 		}
 		return value, nil

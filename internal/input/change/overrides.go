@@ -2,8 +2,9 @@ package change
 
 import (
 	"maps"
-	"strconv"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
 // Overrides are what a run adds to a change file.
@@ -23,7 +24,7 @@ type Var struct {
 // vars returns a device's variables with the overrides laid over them.
 func (o Overrides) vars(own map[string]any) map[string]any {
 	for _, v := range o.Vars {
-		own = with(own, v.Name, typed(v.Value))
+		own = with(own, v.Name, yamlfile.Plain("", 0, v.Value).Value()) // as the inventory would read it
 	}
 	return own
 }
@@ -38,15 +39,4 @@ func with(vars map[string]any, name string, value any) map[string]any {
 	}
 	out[name] = value
 	return out
-}
-
-// typed reads a value as the inventory would: it is text unless it prints the same.
-func typed(text string) any {
-	if n, err := strconv.Atoi(text); err == nil && strconv.Itoa(n) == text {
-		return n
-	}
-	if text == "true" || text == "false" {
-		return text == "true"
-	}
-	return text
 }

@@ -18,11 +18,7 @@ type Policy struct {
 // Parse reads a submitted change. It opens no file and reads no variable, and
 // the change can run no command and call no URL but those of the policy.
 func (p *Policy) Parse(name string, data []byte) (*Change, error) {
-	root, err := yamlfile.Parse(name, data)
-	if err != nil {
-		return nil, err
-	}
-	return decode(root, p)
+	return decode(name, data, p)
 }
 
 func (*Policy) payload(file *yamlfile.Node) (source, error) {
@@ -42,7 +38,7 @@ func (p *Policy) check(n *yamlfile.Node) (check.Check, error) {
 			return check.Check{}, pair.Key.Errorf("the service takes no %.80q in a check; write an xpath or event check, or name one of the service's with use: NAME", pair.Key.Text)
 		}
 	}
-	return ReadCheck(n, "")
+	return check.Decode(n, "")
 }
 
 func (p *Policy) secret(n *yamlfile.Node) (string, error) { return named(n, "secret", p.Secrets) }

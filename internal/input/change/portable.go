@@ -39,12 +39,8 @@ func Portable(path string) ([]byte, error) {
 }
 
 func portable(name string, data []byte, dir string) ([]byte, error) {
-	root, err := yamlfile.Parse(name, data)
-	if err != nil {
-		return nil, err
-	}
 	s := &sender{local: local(dir), names: map[*yamlfile.Node]string{}}
-	c, err := decode(root, s)
+	c, err := decode(name, data, s)
 	if err != nil || !s.inlined && len(s.names) == 0 {
 		return data, err
 	}

@@ -129,14 +129,11 @@ func (r *renderer) templated(src source, devices []*inventory.Device, add func(*
 		r.problems = append(r.problems, bad)
 		return
 	}
-	secrets := map[string]any{}
-	for name, value := range r.change.Secrets {
-		secrets[name] = value
-	}
+	dataOf := r.change.templateData(r.Overrides)
 	var distinct []textfile.Error
 	names := map[textfile.Error][]string{}
 	for _, d := range devices {
-		p, bad := t.render(map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": r.vars(d.Vars), "secrets": secrets}, d.Withheld)
+		p, bad := t.render(dataOf(d), d.Withheld)
 		if bad == nil {
 			add(d, p)
 		} else {
@@ -152,6 +149,17 @@ func (r *renderer) templated(src source, devices []*inventory.Device, add func(*
 	for _, problem := range distinct {
 		problem.Msg = nameDevices(names[problem]) + ": " + problem.Msg
 		r.problems = append(r.problems, &problem)
+	}
+}
+
+// templateData returns what makes a device's data for a template.
+func (c *Change) templateData(o Overrides) func(*inventory.Device) map[string]any {
+	secrets := map[string]any{}
+	for name, value := range c.Secrets {
+		secrets[name] = value
+	}
+	return func(d *inventory.Device) map[string]any {
+		return map[string]any{"name": d.Name, "host": d.Host, "groups": d.Groups, "vars": o.vars(d.Vars), "secrets": secrets}
 	}
 }
 

@@ -240,10 +240,7 @@ func (t *payloadTemplate) explain(err error) *textfile.Error {
 		lineText, msg = start[1], strings.Replace(msg, start[0], "", 1)
 	}
 	line, _ := strconv.Atoi(lineText)
-	offset := 0
-	for range line - 1 {
-		offset += strings.IndexByte(t.src.text[offset:], '\n') + 1
-	}
+	offset := offsetOf([]byte(t.src.text), line, 1)
 	column, noColumn := strconv.Atoi(columnText)
 	switch {
 	case noColumn != nil:

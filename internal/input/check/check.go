@@ -5,10 +5,10 @@ import (
 	"context"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/process/pause"
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
@@ -107,13 +107,5 @@ func failed(format string, args ...any) Result {
 
 // printable spells out what could act on a terminal or break a line.
 func printable(s string) string {
-	var b strings.Builder
-	for _, r := range s {
-		if strconv.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		}
-	}
-	return b.String()
+	return textfile.SpellOut(s, func(r rune) bool { return !strconv.IsPrint(r) })
 }

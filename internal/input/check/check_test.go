@@ -18,7 +18,9 @@ func decode(dir, source string) ([]Check, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Decode(n, dir)
+	var checks []Check
+	err = List(&checks, func(item *yamlfile.Node) (Check, error) { return Decode(item, dir) })(n)
+	return checks, err
 }
 
 func one(t *testing.T, dir, keys string) Check {

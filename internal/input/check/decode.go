@@ -36,26 +36,13 @@ type spec struct {
 	within  time.Duration
 }
 
-// Decode reads a list of checks, with paths relative to dir. Its errors are *textfile.Error.
-func Decode(n *yamlfile.Node, dir string) ([]Check, error) {
-	if n == nil {
-		return nil, nil
-	}
-	if n.Kind != yamlfile.List && n.Kind != yamlfile.Null {
-		return nil, n.Errorf("expected a list of checks, found %s; start each with a dash", n.Kind)
-	}
-	var checks []Check
-	for _, item := range n.Items {
-		c, err := decodeCheck(item, dir)
-		if err != nil {
-			return nil, err
-		}
-		checks = append(checks, c)
-	}
-	return checks, nil
+// List reads a list of checks, each with decode.
+func List(to *[]Check, decode func(*yamlfile.Node) (Check, error)) yamlfile.Field {
+	return yamlfile.ListOf(to, decode, "expected a list of checks, found %s; start each with a dash")
 }
 
-func decodeCheck(n *yamlfile.Node, dir string) (c Check, err error) {
+// Decode reads one check, with paths relative to dir. Its errors are *textfile.Error.
+func Decode(n *yamlfile.Node, dir string) (c Check, err error) {
 	s := spec{values: map[string]*yamlfile.Node{}, dir: dir, timeout: defaultTimeout}
 	fields := yamlfile.Fields{}
 	for _, k := range kinds {

@@ -1,6 +1,7 @@
 package check
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -134,11 +135,7 @@ func EventName(notification *xmltree.Node) string {
 
 // Break says that events may be missed from now on.
 func (l *Listener) Break(why error) {
-	l.update(func() {
-		if l.broken == nil {
-			l.broken = why
-		}
-	})
+	l.update(func() { l.broken = cmp.Or(l.broken, why) })
 }
 
 func (l *Listener) update(change func()) {

@@ -61,7 +61,7 @@ func decodeNamespaces(n *yamlfile.Node) (map[string]string, error) {
 	}
 	namespaces := map[string]string{}
 	return namespaces, n.Each(func(key, value *yamlfile.Node) (err error) {
-		if key.Text == "" || xmltree.NameLen(key.Text) != len(key.Text) {
+		if !xmltree.IsName(key.Text) {
 			return key.Errorf("%.80q cannot be a prefix; use a name such as if", key.Text)
 		}
 		namespaces[key.Text], err = text(value, "a namespace")

@@ -2,6 +2,7 @@ package inventory
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io/fs"
 	"maps"
@@ -176,9 +177,7 @@ func (a *ansible) use(n *node) usable {
 	}
 	part := func(n *node) any {
 		inner := a.use(n)
-		if u.obstacle == nil {
-			u.obstacle = inner.obstacle
-		}
+		u.obstacle = cmp.Or(u.obstacle, inner.obstacle)
 		return inner.value
 	}
 	switch {

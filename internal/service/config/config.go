@@ -111,7 +111,7 @@ func (r reader) token(name, n *yamlfile.Node) error {
 }
 
 func (r reader) check(name, n *yamlfile.Node) error {
-	c, err := change.ReadCheck(n, r.dir)
+	c, err := check.Decode(n, r.dir)
 	if err != nil {
 		return err
 	}

@@ -24,9 +24,14 @@ func (e *Error) Error() string {
 			place += fmt.Sprintf(":%d", e.Column)
 		}
 	}
+	return SpellOut(place+": "+e.Msg, unicode.IsControl)
+}
+
+// SpellOut writes the unsafe characters of text as Go's escapes.
+func SpellOut(text string, unsafe func(rune) bool) string {
 	var b strings.Builder
-	for _, r := range place + ": " + e.Msg {
-		if unicode.IsControl(r) {
+	for _, r := range text {
+		if unsafe(r) {
 			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
 		} else {
 			b.WriteRune(r)

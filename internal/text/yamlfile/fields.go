@@ -166,6 +166,24 @@ func Strings(to *[]string, check Field) Field {
 	}
 }
 
+// ListOf decodes each item of a list. Null is an empty list. For anything else
+// the error is complaint, with what was found in place of its %s.
+func ListOf[T any](to *[]T, decode func(*Node) (T, error), complaint string) Field {
+	return func(n *Node) error {
+		if n.Kind != List && n.Kind != Null {
+			return n.Errorf(complaint, n.Kind)
+		}
+		for _, item := range n.Items {
+			value, err := decode(item)
+			if err != nil {
+				return err
+			}
+			*to = append(*to, value)
+		}
+		return nil
+	}
+}
+
 // Keep stores the node, to be decoded later.
 func Keep(to **Node) Field {
 	return func(n *Node) error {
