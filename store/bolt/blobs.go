@@ -2,7 +2,6 @@ package bolt
 
 import (
 	"context"
-	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
 	"time"
@@ -65,35 +64,30 @@ func (s *fileStore) keep(sum digest, data []byte) error {
 // Get returns the data for a key from Put.
 func (s *fileStore) Get(ctx context.Context, key string) ([]byte, error) {
 	missing := fmt.Errorf("data %q is %w", key, store.ErrNotFound)
-	sum, err := hex.DecodeString(key)
-	if err != nil || len(sum) != sha256.Size {
+	sum, ok := codec.ParseDigest(key)
+	if !ok {
 		return nil, s.explain(missing)
 	}
 	// A blob leaves the buffer only once it is in the file, so look there first.
 	s.mu.Lock()
-	value := s.buffer[digest(sum)]
+	value := s.buffer[sum]
 	s.mu.Unlock()
 
-	var data []byte
-	err = s.read(ctx, func(v *view) (err error) {
+	return read(ctx, s, func(v *view) ([]byte, error) {
 		if value != nil {
-			data, err = s.codec.Decode(value)
-			return err
+			return s.codec.Decode(value)
 		}
-		place, err := v.get(digestsBucket, sum)
+		place, err := v.get(digestsBucket, sum[:])
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if place == nil {
-			return missing
+			return nil, missing
 		}
-		if data, err = v.need(blobsBucket, place); err == nil && !s.codec.Names(digest(sum), data) {
-			return damaged("data %s does not match its digest", key)
+		data, err := v.need(blobsBucket, place)
+		if err == nil && !s.codec.Names(sum, data) {
+			return nil, damaged("data %s does not match its digest", key)
 		}
-		return err
+		return data, err
 	})
-	if err != nil {
-		return nil, err
-	}
-	return data, nil
 }

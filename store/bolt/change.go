@@ -49,7 +49,7 @@ func (c change) remove(bucket string, key []byte) error {
 }
 
 func (c change) putJSON(bucket string, key []byte, v any) error {
-	value, err := encodeJSON(c.codec, v)
+	value, err := c.codec.EncodeJSON(v)
 	if err != nil {
 		return err
 	}
@@ -168,23 +168,27 @@ func (c change) moveBaselines(r *txn.Record) error {
 		if store.NextBaseline(nil, r, d) == nil {
 			continue
 		}
-		old, err := c.baseline(d.Address)
+		key := codec.Tag(d.Address)
+		old, err := c.baseline(key)
 		if err != nil {
 			return err
 		}
-		next := store.NextBaseline(old, r, d)
-		if next == nil {
-			continue
-		}
-		err = cmp.Or(c.putJSON(baselinesBucket, tag(d.Address), next), c.use(1, next.State.Key, next.Bound))
-		if err == nil && old != nil {
-			err = c.use(-1, old.State.Key, old.Bound)
-		}
-		if err != nil {
-			return err
+		if next := store.NextBaseline(old, r, d); next != nil {
+			if err := c.setBaseline(key, old, next); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// setBaseline replaces old, which is nil for a device that had none.
+func (c change) setBaseline(key []byte, old, next *store.Baseline) error {
+	err := cmp.Or(c.putJSON(baselinesBucket, key, next), c.use(1, next.State.Key, next.Bound))
+	if err != nil || old == nil {
+		return err
+	}
+	return c.use(-1, old.State.Key, old.Bound)
 }
 
 // use adds n to the uses of the blobs with these keys, once each.

@@ -94,7 +94,8 @@ func (m *sample) check(t testing.TB, file []byte) (reports int) {
 		// With these two, the reads reach every page.
 		pruned, err := s.Prune(ctx, store.Retention{DryRun: true})
 		judge(err, pruned.Blobs == len(m.blobs))
-		judge(s.read(ctx, func(v *view) error { _, err := v.keys(indexBucket, nil, nil, 1000); return err }), true)
+		_, err = read(ctx, s, func(v *view) ([][]byte, error) { return v.keys(indexBucket, nil, nil, 1000) })
+		judge(err, true)
 		for _, want := range m.blobs {
 			got, err := s.Get(ctx, keyOf(want))
 			judge(err, bytes.Equal(got, want))

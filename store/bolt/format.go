@@ -1,9 +1,7 @@
 package bolt
 
 import (
-	"crypto/sha256"
 	"encoding/binary"
-	"encoding/hex"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -64,29 +62,15 @@ func historyKey(started time.Time, id string) []byte {
 	return append(key, id...)
 }
 
-// tag stands in a key for text of any length.
-func tag(text string) []byte {
-	sum := sha256.Sum256([]byte(text))
-	return sum[:16]
-}
-
 // digests returns the set of those keys that Put could have returned.
 func digests(keys []string) map[digest]bool {
 	set := map[digest]bool{}
 	for _, key := range keys {
-		if sum, err := hex.DecodeString(key); err == nil && len(sum) == sha256.Size {
-			set[digest(sum)] = true
+		if sum, ok := codec.ParseDigest(key); ok {
+			set[sum] = true
 		}
 	}
 	return set
-}
-
-func encodeJSON(c *codec.Codec, v any) ([]byte, error) {
-	data, err := json.Marshal(v)
-	if err != nil {
-		return nil, err
-	}
-	return c.Encode(data)
 }
 
 // get returns the decoded value of a key, or nil if there is none.
@@ -123,6 +107,22 @@ func (v *view) head() (*head, error) { return load[head](v, mainBucket, headKey)
 
 func (v *view) record(key []byte) (*txn.Record, error) {
 	return load[txn.Record](v, historyBucket, key)
+}
+
+// unsettled returns the records that the head lists.
+func (v *view) unsettled() (records []*txn.Record, _ error) {
+	h, err := v.head()
+	if err != nil {
+		return nil, err
+	}
+	for _, key := range h.Unsettled {
+		record, err := v.record(key)
+		if err != nil {
+			return nil, err
+		}
+		records = append(records, record)
+	}
+	return records, nil
 }
 
 // identify refuses a file that this version must not write to.

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 	"github.com/lockstep-netconf/lockstep/txn"
 )
 
@@ -17,7 +18,9 @@ var settledStatuses = []txn.Status{txn.Committed, txn.Unchanged, txn.Planned, tx
 
 // filter is the prefix in the index of the records that match; the device ""
 // matches all. Each prefix is a page to write, so none is for a device alone.
-func filter(device string, status txn.Status) []byte { return tag(string(status) + "\x00" + device) }
+func filter(device string, status txn.Status) []byte {
+	return codec.Tag(string(status) + "\x00" + device)
+}
 
 func indexKeys(key []byte, r *txn.Record) [][]byte {
 	keys := [][]byte{append(filter("", r.Status), key...)}
@@ -37,14 +40,14 @@ func (s *fileStore) List(ctx context.Context, q store.Query) (page store.Page, e
 	if limit <= 0 {
 		limit = store.DefaultLimit
 	}
-	err = s.readJournal(ctx, func(v *view) error {
+	return readJournal(ctx, s, func(v *view) (store.Page, error) {
 		keys, err := v.settledKeys(q, from, to, limit+1)
 		if err != nil {
-			return err
+			return store.Page{}, err
 		}
 		open, err := v.unsettledSummaries(q, from, to, limit+1)
 		if err != nil {
-			return err
+			return store.Page{}, err
 		}
 		for key := range open {
 			keys = append(keys, []byte(key))
@@ -58,17 +61,13 @@ func (s *fileStore) List(ctx context.Context, q store.Query) (page store.Page, e
 			summary := open[string(key)]
 			if summary == nil {
 				if summary, err = load[store.Summary](v, summariesBucket, key); err != nil {
-					return err
+					return store.Page{}, err
 				}
 			}
 			page.Transactions[i] = *summary
 		}
-		return nil
+		return page, nil
 	})
-	if err != nil {
-		return store.Page{}, err
-	}
-	return page, nil
 }
 
 // bounds returns the range of history keys that q covers.
@@ -139,32 +138,29 @@ func (v *view) unsettledSummaries(q store.Query, from, to []byte, limit int) (ma
 }
 
 // IDs returns up to limit IDs that begin with prefix, greatest first.
-func (s *fileStore) IDs(ctx context.Context, prefix string, limit int) (ids []string, err error) {
-	err = s.readJournal(ctx, func(v *view) error {
+func (s *fileStore) IDs(ctx context.Context, prefix string, limit int) ([]string, error) {
+	return readJournal(ctx, s, func(v *view) (ids []string, _ error) {
 		// No UTF-8 text has the byte 0xff.
 		keys, err := v.keys(idsBucket, []byte(prefix), []byte(prefix+"\xff"), limit)
 		for _, key := range keys {
 			ids = append(ids, string(key))
 		}
-		return err
+		return ids, err
 	})
-	return ids, err
 }
 
 // Baseline returns the state last committed on the device at that address.
-func (s *fileStore) Baseline(ctx context.Context, address string) (b *store.Baseline, err error) {
-	err = s.readJournal(ctx, func(v *view) (err error) {
-		if b, err = v.baseline(address); b == nil && err == nil {
+func (s *fileStore) Baseline(ctx context.Context, address string) (*store.Baseline, error) {
+	return readJournal(ctx, s, func(v *view) (b *store.Baseline, err error) {
+		if b, err = v.baseline(codec.Tag(address)); b == nil && err == nil {
 			err = fmt.Errorf("a committed state of %s is %w", address, store.ErrNotFound)
 		}
-		return err
+		return b, err
 	})
-	return b, err
 }
 
 // baseline returns nil for a device that has none.
-func (v *view) baseline(address string) (*store.Baseline, error) {
-	key := tag(address)
+func (v *view) baseline(key []byte) (*store.Baseline, error) {
 	if value, err := v.find(baselinesBucket, key); value == nil {
 		return nil, err
 	}

@@ -32,11 +32,11 @@ func (s *fileStore) Prune(ctx context.Context, r store.Retention) (done store.Pr
 	s.mu.Unlock()
 
 	var before []byte
-	err = s.readJournal(ctx, func(v *view) (err error) {
-		if before, err = v.horizon(r); err == nil && r.DryRun {
-			done, err = s.forecast(v, before)
+	done, err = readJournal(ctx, s, func(v *view) (_ store.Pruned, err error) {
+		if before, err = v.horizon(r); err != nil || !r.DryRun {
+			return store.Pruned{}, err
 		}
-		return err
+		return s.forecast(v, before)
 	})
 	if err != nil || r.DryRun {
 		return done, err
@@ -120,16 +120,12 @@ func (s *fileStore) dropBlobs(c change, swept *[]byte, done *store.Pruned) (more
 // inUse returns the blobs that are needed though no use of them is counted. A
 // Put that comes after it buffers its data, and so stores it anew.
 func (s *fileStore) inUse(v *view) (map[digest]bool, error) {
-	h, err := v.head()
+	records, err := v.unsettled()
 	if err != nil {
 		return nil, err
 	}
 	needed := map[digest]bool{}
-	for _, key := range h.Unsettled {
-		r, err := v.record(key)
-		if err != nil {
-			return nil, err
-		}
+	for _, r := range records {
 		maps.Copy(needed, digests(r.Keys()))
 	}
 	s.mu.Lock()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/internal/storage/queue"
 	"github.com/lockstep-netconf/lockstep/store"
+	"github.com/lockstep-netconf/lockstep/store/internal/codec"
 )
 
 var _ queue.Store = (*fileStore)(nil)
@@ -23,7 +24,7 @@ type queueHead struct {
 
 func submissionKey(id string) []byte { return []byte("s" + id) }
 
-func keyKey(key string) []byte { return append([]byte("k"), tag(key)...) }
+func keyKey(key string) []byte { return append([]byte("k"), codec.Tag(key)...) }
 
 // queued returns a value of the queue's bucket, or the zero value.
 func queued[T any](v *view, key []byte) (value T, err error) {
@@ -134,45 +135,36 @@ func (v *view) submission(id string) (*queue.Submission, error) {
 }
 
 // Submission returns the submission with that ID.
-func (s *fileStore) Submission(ctx context.Context, id string) (sub *queue.Submission, err error) {
-	err = s.readJournal(ctx, func(v *view) (err error) {
-		sub, err = v.submission(id)
-		return err
-	})
-	return sub, err
+func (s *fileStore) Submission(ctx context.Context, id string) (*queue.Submission, error) {
+	return readJournal(ctx, s, func(v *view) (*queue.Submission, error) { return v.submission(id) })
 }
 
 // SubmissionByKey returns the submission with that key.
-func (s *fileStore) SubmissionByKey(ctx context.Context, key string) (sub *queue.Submission, err error) {
-	err = s.readJournal(ctx, func(v *view) error {
+func (s *fileStore) SubmissionByKey(ctx context.Context, key string) (*queue.Submission, error) {
+	return readJournal(ctx, s, func(v *view) (*queue.Submission, error) {
 		id, err := queued[string](v, keyKey(key))
-		if err == nil {
-			sub, err = v.submission(id)
+		if err != nil {
+			return nil, err
 		}
-		return err
+		return v.submission(id)
 	})
-	return sub, err
 }
 
 // OpenSubmissions returns the open submissions in the order of their first saves.
-func (s *fileStore) OpenSubmissions(ctx context.Context) (subs []*queue.Submission, err error) {
-	err = s.readJournal(ctx, func(v *view) error {
+func (s *fileStore) OpenSubmissions(ctx context.Context) ([]*queue.Submission, error) {
+	return readJournal(ctx, s, func(v *view) (subs []*queue.Submission, _ error) {
 		h, err := queued[queueHead](v, headKey)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		for _, id := range h.Open {
 			sub, err := load[queue.Submission](v, queueBucket, submissionKey(id))
 			if err != nil {
-				return err
+				return nil, err
 			}
 			subs = append(subs, sub)
 		}
-		return nil
+		slices.SortFunc(subs, func(a, b *queue.Submission) int { return cmp.Compare(a.Order, b.Order) })
+		return subs, nil
 	})
-	if err != nil {
-		return nil, err
-	}
-	slices.SortFunc(subs, func(a, b *queue.Submission) int { return cmp.Compare(a.Order, b.Order) })
-	return subs, nil
 }

@@ -68,42 +68,22 @@ type fileStore struct {
 }
 
 // Record returns the transaction with that ID.
-func (s *fileStore) Record(ctx context.Context, id string) (record *txn.Record, err error) {
-	err = s.readJournal(ctx, func(v *view) error {
+func (s *fileStore) Record(ctx context.Context, id string) (*txn.Record, error) {
+	return readJournal(ctx, s, func(v *view) (*txn.Record, error) {
 		key, err := v.get(idsBucket, []byte(id))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if key == nil {
-			return fmt.Errorf("transaction %q is %w", id, store.ErrNotFound)
+			return nil, fmt.Errorf("transaction %q is %w", id, store.ErrNotFound)
 		}
-		record, err = v.record(key)
-		return err
+		return v.record(key)
 	})
-	return record, err
 }
 
 // Unsettled returns the records that recovery has work for, oldest first.
 func (s *fileStore) Unsettled(ctx context.Context) ([]*txn.Record, error) {
-	var records []*txn.Record
-	err := s.readJournal(ctx, func(v *view) error {
-		h, err := v.head()
-		if err != nil {
-			return err
-		}
-		for _, key := range h.Unsettled {
-			record, err := v.record(key)
-			if err != nil {
-				return err
-			}
-			records = append(records, record)
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	return records, nil
+	return readJournal(ctx, s, (*view).unsettled)
 }
 
 // Write replaces the record of that ID, and returns once it and the data of
@@ -116,7 +96,7 @@ func (s *fileStore) Write(ctx context.Context, record *txn.Record) error {
 	if record.ID == "" || len(record.ID) > maxID {
 		return s.explain(fmt.Errorf("a transaction's ID must have 1 to %d bytes, not %d", maxID, len(record.ID)))
 	}
-	data, err := encodeJSON(s.codec, record)
+	data, err := s.codec.EncodeJSON(record)
 	if err != nil {
 		return s.explain(fmt.Errorf("transaction %q: %w", record.ID, err))
 	}
@@ -143,25 +123,26 @@ func (s *fileStore) Close() error {
 }
 
 // read shows fn the last commit that is known to be durable.
-func (s *fileStore) read(ctx context.Context, fn func(*view) error) error {
+func read[T any](ctx context.Context, s *fileStore, fn func(*view) (T, error)) (none T, _ error) {
 	if err := ctx.Err(); err != nil {
-		return err
+		return none, err
 	}
 	s.disk.RLock()
 	defer s.disk.RUnlock()
 	if s.closed {
-		return s.explain(errClosed)
+		return none, s.explain(errClosed)
 	}
-	return s.explain(fn(newView(s.current, s.codec)))
+	value, err := fn(newView(s.current, s.codec))
+	return value, s.explain(err)
 }
 
 // readJournal is read for records. Nobody may act on one while another version
 // of it may be the one that lasts. Blobs never change, so a rollback can still
 // get its checkpoints.
-func (s *fileStore) readJournal(ctx context.Context, fn func(*view) error) error {
-	return s.read(ctx, func(v *view) error {
+func readJournal[T any](ctx context.Context, s *fileStore, fn func(*view) (T, error)) (T, error) {
+	return read(ctx, s, func(v *view) (none T, _ error) {
 		if s.broken != nil {
-			return s.broken
+			return none, s.broken
 		}
 		return fn(v)
 	})

@@ -39,12 +39,7 @@ func (s *shared) Put(ctx context.Context, data []byte) (string, error) {
 func (h *hold) Put(ctx context.Context, data []byte) (string, error) {
 	sum := h.store.codec.Name(data)
 	name := hex.EncodeToString(sum[:])
-	var err error
-	var once sync.Once
-	upload, _ := h.blobs.LoadOrStore(sum, func() error {
-		once.Do(func() { err, data = h.upload(ctx, name, data), nil })
-		return err
-	})
+	upload, _ := h.blobs.LoadOrStore(sum, sync.OnceValue(func() error { return h.upload(ctx, name, data) }))
 	if err := upload.(func() error)(); err != nil {
 		h.blobs.Delete(sum)
 		return "", h.store.explain(err)
@@ -101,8 +96,8 @@ func (h *hold) Get(ctx context.Context, key string) (data []byte, err error) {
 
 func (s *shared) blob(ctx context.Context, name string) ([]byte, error) {
 	missing := fmt.Errorf("data %q is %w", name, store.ErrNotFound)
-	sum, err := hex.DecodeString(name)
-	if err != nil || len(sum) != len(codec.Digest{}) {
+	sum, ok := codec.ParseDigest(name)
+	if !ok {
 		return nil, missing
 	}
 	got, err := s.get(ctx, s.root+blobsTable+name)
@@ -113,7 +108,7 @@ func (s *shared) blob(ctx context.Context, name string) ([]byte, error) {
 		return nil, missing
 	}
 	data, err := s.content(ctx, got.Kvs[0])
-	if err == nil && !s.codec.Names(codec.Digest(sum), data) {
+	if err == nil && !s.codec.Names(sum, data) {
 		return nil, fmt.Errorf("%w: data %s does not match its digest", codec.ErrDamaged, name)
 	}
 	return data, err

@@ -92,10 +92,7 @@ func timeKey(t time.Time) string {
 }
 
 // tag stands in a key for text of any length.
-func tag(text string) string {
-	sum := sha256.Sum256([]byte(text))
-	return hex.EncodeToString(sum[:16])
-}
+func tag(text string) string { return hex.EncodeToString(codec.Tag(text)) }
 
 func (s *shared) filter(device string, status txn.Status) string {
 	if device != "" {
@@ -125,14 +122,6 @@ func unpackNeeds(data []byte) (needs []uint64) {
 		needs = append(needs, binary.BigEndian.Uint64(data))
 	}
 	return needs
-}
-
-func (s *shared) encode(v any) ([]byte, error) {
-	data, err := json.Marshal(v)
-	if err != nil {
-		return nil, err
-	}
-	return s.codec.Encode(data)
 }
 
 func (s *shared) chunksOf(key string) string { return s.root + chunksTable + key[len(s.root):] + "/" }

@@ -189,7 +189,7 @@ func (s *shared) ImportBaselines(ctx context.Context, all map[string]*store.Base
 	}
 	var steps []step
 	for key, b := range all {
-		value, err := s.encode(b)
+		value, err := s.codec.EncodeJSON(b)
 		if err != nil {
 			return s.explain(err)
 		}

@@ -209,26 +209,22 @@ func (s *shared) followTickets() error {
 		s.line.Leave(numbers[key])
 		delete(numbers, key)
 	}
-	reset := func() (revision int64, err error) {
-		err = s.retry(s.open, func(ctx context.Context) error {
-			got, err := s.get(ctx, s.root+ticketsTable, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByModRevision, clientv3.SortAscend))
-			if err != nil {
-				return err
+	reset := func() (int64, error) {
+		got, err := s.read(s.open, s.root+ticketsTable, clientv3.WithPrefix(), clientv3.WithSort(clientv3.SortByModRevision, clientv3.SortAscend))
+		if err != nil {
+			return 0, err
+		}
+		there := map[string]bool{}
+		for _, kv := range got.Kvs {
+			there[string(kv.Key)] = true
+			join(kv)
+		}
+		for key := range numbers {
+			if !there[key] {
+				leave(key)
 			}
-			there := map[string]bool{}
-			for _, kv := range got.Kvs {
-				there[string(kv.Key)] = true
-				join(kv)
-			}
-			for key := range numbers {
-				if !there[key] {
-					leave(key)
-				}
-			}
-			revision = got.Header.Revision
-			return nil
-		})
-		return revision, err
+		}
+		return got.Header.Revision, nil
 	}
 	revision, err := reset()
 	if err == nil {

@@ -29,23 +29,16 @@ func (s *shared) Prune(ctx context.Context, r store.Retention) (done store.Prune
 		return done, s.explain(errReadOnly)
 	}
 	// Data that was last Put before the oldest ticket is in a record by now, or never will be.
-	var floor int64
-	err := s.retry(ctx, func(ctx context.Context) error {
-		got, err := s.get(ctx, s.root+ticketsTable, clientv3.WithPrefix(), clientv3.WithKeysOnly())
-		if err != nil {
-			return err
-		}
-		floor = got.Header.Revision
-		for _, kv := range got.Kvs {
-			floor = min(floor, kv.ModRevision)
-		}
-		return nil
-	})
-	p := &pruner{shared: s, keep: r, needed: map[string]bool{}}
-	if err == nil {
-		err = p.records(ctx)
-	}
+	tickets, err := s.read(ctx, s.root+ticketsTable, clientv3.WithPrefix(), clientv3.WithKeysOnly())
 	if err != nil {
+		return done, s.explain(err)
+	}
+	floor := tickets.Header.Revision
+	for _, kv := range tickets.Kvs {
+		floor = min(floor, kv.ModRevision)
+	}
+	p := &pruner{shared: s, keep: r, needed: map[string]bool{}}
+	if err := p.records(ctx); err != nil {
 		return p.done, s.explain(err)
 	}
 	baselines, err := s.ExportBaselines(ctx)

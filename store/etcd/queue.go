@@ -74,7 +74,7 @@ func (s *shared) save(ctx context.Context, next *saved, revision int64) error {
 		}
 		conditions, ops = append(conditions, modifiedAt(at, 0)), append(ops, clientv3.OpPut(at, next.ID))
 	}
-	value, err := s.encode(next)
+	value, err := s.codec.EncodeJSON(next)
 	if err != nil {
 		return err
 	}
@@ -104,16 +104,13 @@ func (s *shared) Submission(ctx context.Context, id string) (*queue.Submission, 
 
 // SubmissionByKey returns the submission with that key.
 func (s *shared) SubmissionByKey(ctx context.Context, key string) (*queue.Submission, error) {
-	var id string
-	err := s.retry(ctx, func(ctx context.Context) error {
-		got, err := s.get(ctx, s.root+keysTable+tag(key))
-		if err == nil && len(got.Kvs) > 0 {
-			id = string(got.Kvs[0].Value)
-		}
-		return err
-	})
+	got, err := s.read(ctx, s.root+keysTable+tag(key))
 	if err != nil {
 		return nil, s.explain(err)
+	}
+	var id string
+	if len(got.Kvs) > 0 {
+		id = string(got.Kvs[0].Value)
 	}
 	return s.Submission(ctx, id)
 }

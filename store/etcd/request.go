@@ -77,6 +77,15 @@ func (s *shared) get(ctx context.Context, key string, options ...clientv3.OpOpti
 	return s.client.Get(ctx, key, append([]clientv3.OpOption{clientv3.WithRev(s.revision)}, options...)...)
 }
 
+// read is get with retries.
+func (s *shared) read(ctx context.Context, key string, options ...clientv3.OpOption) (got *clientv3.GetResponse, err error) {
+	err = s.retry(ctx, func(ctx context.Context) (err error) {
+		got, err = s.get(ctx, key, options...)
+		return err
+	})
+	return got, err
+}
+
 // getAll returns an entry for each key, which is nil if there is none.
 func (s *shared) getAll(ctx context.Context, keys []string) (kvs []*mvccpb.KeyValue, _ error) {
 	for batch := range slices.Chunk(keys, maxOps) {
@@ -113,11 +122,7 @@ func first(kvs []*mvccpb.KeyValue) *mvccpb.KeyValue {
 // pages shows visit the keys in [from, to), in order, until it returns false.
 func (s *shared) pages(ctx context.Context, from, to string, size int, visit func([]*mvccpb.KeyValue) (bool, error), options ...clientv3.OpOption) error {
 	for from < to {
-		var got *clientv3.GetResponse
-		err := s.retry(ctx, func(ctx context.Context) (err error) {
-			got, err = s.get(ctx, from, append(options, clientv3.WithRange(to), clientv3.WithLimit(int64(size)))...)
-			return err
-		})
+		got, err := s.read(ctx, from, append(options, clientv3.WithRange(to), clientv3.WithLimit(int64(size)))...)
 		if err != nil {
 			return err
 		}

@@ -40,7 +40,7 @@ func (s *shared) write(ctx context.Context, h *hold, r *txn.Record, repeat func(
 	if err := checkID(r.ID); err != nil {
 		return err
 	}
-	value, err := s.encode(r)
+	value, err := s.codec.EncodeJSON(r)
 	if err != nil {
 		return err
 	}
@@ -109,7 +109,7 @@ func (s *shared) replace(ctx context.Context, h *hold, r *txn.Record, value []by
 	if err != nil {
 		return err
 	}
-	encoded, err := s.encode(next)
+	encoded, err := s.codec.EncodeJSON(next)
 	if err != nil {
 		return err
 	}
@@ -221,7 +221,7 @@ func (s *shared) moveBaselines(ctx context.Context, h *hold, r *txn.Record) (ste
 			return nil, nil, err
 		}
 		if next := store.NextBaseline(old, r, devices[i]); next != nil {
-			value, err := s.encode(next)
+			value, err := s.codec.EncodeJSON(next)
 			if err != nil {
 				return nil, nil, err
 			}

@@ -8,6 +8,8 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/binary"
+	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"hash/crc32"
@@ -34,6 +36,21 @@ var ErrDamaged = errors.New("damaged")
 
 // A Digest names a blob.
 type Digest = [sha256.Size]byte
+
+// ParseDigest reads a key, if it is one that Put could have returned.
+func ParseDigest(key string) (Digest, bool) {
+	sum, err := hex.DecodeString(key)
+	if err != nil || len(sum) != sha256.Size {
+		return Digest{}, false
+	}
+	return Digest(sum), true
+}
+
+// Tag stands in a key for text of any length. Baselines pass between stores under it.
+func Tag(text string) []byte {
+	sum := sha256.Sum256([]byte(text))
+	return sum[:16]
+}
 
 // A Codec is safe for concurrent use, but for Unlock.
 type Codec struct {
@@ -79,6 +96,15 @@ func (c *Codec) Encode(data []byte) ([]byte, error) {
 	header[0] = encodingSecret
 	rand.Read(header[1:])
 	return c.aead.Seal(header, header[1:], value, nil), nil
+}
+
+// EncodeJSON is Encode for v as JSON.
+func (c *Codec) EncodeJSON(v any) ([]byte, error) {
+	data, err := json.Marshal(v)
+	if err != nil {
+		return nil, err
+	}
+	return c.Encode(data)
 }
 
 // Decode returns the data of a value from Encode or Plain. It is never nil.
