@@ -1,6 +1,7 @@
 package schemas
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -85,9 +86,7 @@ func Choose(edits [][]Want, o Offer) (Selection, error) {
 	} else {
 		c.justify(&best.Selection)
 	}
-	if c.err != nil {
-		return Selection{}, c.err
-	} else if err != nil {
+	if err := cmp.Or(c.err, err); err != nil {
 		return Selection{}, err
 	}
 	return best.Selection, nil
@@ -250,10 +249,7 @@ func (c *chooser) weigh(sets []string, look bool) (outcome, bool) {
 	for i, f := range found {
 		o.mismatches += int(f.fit)
 		o.order, o.nearness = append(o.order, f.index), append(o.nearness, f.nearness...)
-		why := strings.Join(f.reasons, "; ")
-		if why == "" {
-			why = "it suits any device"
-		}
+		why := cmp.Or(strings.Join(f.reasons, "; "), "it suits any device")
 		o.Choices = append(o.Choices, Choice{f.index, why})
 		for _, w := range f.warnings {
 			o.Warnings = append(o.Warnings, fmt.Sprintf("edit %d: %s; tried because a version mismatch is allowed", i+1, w))

@@ -16,7 +16,6 @@ import (
 const (
 	dmlSpace    = schematron.DML
 	compatSpace = "http://relaxng.org/ns/compatibility/annotations/1.0"
-	xmlSpace    = "http://www.w3.org/XML/1998/namespace"
 	appTagName  = "netconf-error-app-tag"
 )
 
@@ -117,7 +116,7 @@ func (m *model) checkAnnotation(a *relaxng.Annotation) error {
 }
 
 func understoodNamespaces(grammar *relaxng.Schema) map[string]bool {
-	all := map[string]bool{dmlSpace: true, compatSpace: true, xmlSpace: true, netconfSpace: true}
+	all := map[string]bool{dmlSpace: true, compatSpace: true, xmltree.XMLSpace: true, netconfSpace: true}
 	for _, e := range grammar.Elements {
 		all[e.Name.Space] = true
 		for _, a := range e.Attributes {
@@ -197,7 +196,7 @@ func accessOf(a *relaxng.Annotation) *access {
 
 // inLanguage keeps the rules in the wanted language, or else in the first rule's, and those in none.
 func inLanguage(rules []*relaxng.Annotation, want string) []*relaxng.Annotation {
-	tag := func(a *relaxng.Annotation) string { v, _ := a.Node.Attr(xmlSpace, "lang"); return v }
+	tag := func(a *relaxng.Annotation) string { v, _ := a.Node.Attr(xmltree.XMLSpace, "lang"); return v }
 	wanted := func(a *relaxng.Annotation) bool { return schematron.SameLanguage(tag(a), want) }
 	if len(rules) > 0 && (want == "" || !slices.ContainsFunc(rules, wanted)) {
 		if first := slices.IndexFunc(rules, func(a *relaxng.Annotation) bool { return tag(a) != "" }); first >= 0 {
@@ -246,7 +245,7 @@ func implicitKey(e *relaxng.Element) (c *constraint, err error) {
 	switch {
 	case slices.ContainsFunc(e.Attributes, isID):
 		source = "@id"
-	case leaf && len(e.Attributes) == 1 && e.Attributes[0].Name == xmltree.Name{Space: xmlSpace, Local: "lang"}:
+	case leaf && len(e.Attributes) == 1 && e.Attributes[0].Name == xmltree.Name{Space: xmltree.XMLSpace, Local: "lang"}:
 		source = "@xml:lang"
 	case !e.Text && len(required) == 1 && required[0].Name.Local != "":
 		if source, space = "@"+required[0].Name.Local, required[0].Name.Space; space != "" {

@@ -96,6 +96,7 @@ func (s *Schema) Validate(ctx context.Context, doc []byte, phase schemas.Phase) 
 		return nil, fmt.Errorf("the document is not well-formed XML: %w", err)
 	}
 	v := &validation{ctx: ctx, Schema: s, stage: stage, root: root}
+	v.report = report{nodes: map[*xmltree.Node][]int{}, warned: map[*relaxng.Annotation]bool{}}
 	return v.run()
 }
 

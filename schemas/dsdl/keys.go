@@ -22,8 +22,6 @@ func (v *validation) eval(x *xpath.Expr, at xpath.Node) xpath.Value {
 	return value
 }
 
-func trim(s string) string { return strings.Trim(s, " \t\r\n") }
-
 // values returns what an entry claims under a key or a unique: nothing if the
 // fields are absent, and several values if one field repeats.
 func (v *validation) values(c *constraint, at xpath.Node, into []string) []string {
@@ -34,17 +32,17 @@ func (v *validation) values(c *constraint, at xpath.Node, into []string) []strin
 		if len(c.paths) > 0 && !slices.ContainsFunc(c.paths, func(p xpath.Path) bool { return xpath.Boolean(v.eval(p.Expr, at)) }) {
 			return into
 		}
-		return append(into, trim(xpath.String(value)))
+		return append(into, xmltree.Trim(xpath.String(value)))
 	case len(c.paths) > 1 && len(set) > 0:
 		// A union is a tuple. Its fields come in the model's order, whatever the document's is.
 		fields := make([]string, len(c.paths))
 		for i, p := range c.paths {
-			fields[i] = trim(xpath.String(v.eval(p.Expr, at)))
+			fields[i] = xmltree.Trim(xpath.String(v.eval(p.Expr, at)))
 		}
 		return append(into, strings.Join(fields, "\x00"))
 	}
 	for _, n := range set {
-		into = append(into, trim(n.String()))
+		into = append(into, xmltree.Trim(n.String()))
 	}
 	return into
 }
@@ -125,7 +123,7 @@ func (v *validation) checkKeyPresent(in *instance) {
 	for _, p := range in.key.paths {
 		value := v.eval(p.Expr, in.at)
 		// The grammar lets what is deleted be empty, but an empty key picks no entry.
-		found := xpath.Boolean(value) && (!schematron.Deletes(in.operation) || trim(xpath.String(value)) != "")
+		found := xpath.Boolean(value) && (!schematron.Deletes(in.operation) || xmltree.Trim(xpath.String(value)) != "")
 		if _, required := follow(in.Element, p.Steps); !found && required {
 			v.lacksKey(in, p.Expr)
 			return
@@ -187,9 +185,9 @@ func (r *references) check(c *constraint, in *instance, a *attribute) {
 			r.keys[t] = keys
 		}
 	}
-	if !keys[trim(value)] {
+	if !keys[xmltree.Trim(value)] {
 		shown, _ := read(in.at.In(r.shown()).Element())
-		r.fail(in.node, c.appTag, fmt.Sprintf("%s refers to %.80q, but nothing at %s has that key", name, trim(shown), c.expr))
+		r.fail(in.node, c.appTag, fmt.Sprintf("%s refers to %.80q, but nothing at %s has that key", name, xmltree.Trim(shown), c.expr))
 	}
 }
 
@@ -219,7 +217,7 @@ func (r *references) keysAt(c *constraint, at xpath.Node) map[string]bool {
 			// A list outside the model has its key first, as YANG encodes it.
 			values = append(values[:0], n.Element().Children[0].Value())
 		default:
-			values = append(values[:0], trim(n.String()))
+			values = append(values[:0], xmltree.Trim(n.String()))
 		}
 		for _, value := range values {
 			keys[strings.ReplaceAll(value, "\x00", " ")] = true

@@ -31,9 +31,6 @@ func (r *report) add(n *xmltree.Node, f schemas.Finding) {
 	if *count++; *count > maxFindings {
 		return
 	}
-	if r.nodes == nil {
-		r.nodes = map[*xmltree.Node][]int{}
-	}
 	if r.full() && !f.Warning {
 		f.Message += fmt.Sprintf(" (validation stops at %d errors)", maxFindings)
 	}
@@ -51,9 +48,6 @@ func (r *report) warn(n *xmltree.Node, appTag, message string) {
 
 // warnOnce reports an annotation at the first element that has it.
 func (r *report) warnOnce(a *relaxng.Annotation, n *xmltree.Node, appTag, message string) {
-	if r.warned == nil {
-		r.warned = map[*relaxng.Annotation]bool{}
-	}
 	if !r.warned[a] {
 		r.warned[a] = true
 		r.warn(n, appTag, strings.Join(strings.Fields(message), " "))

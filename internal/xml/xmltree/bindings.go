@@ -24,7 +24,7 @@ func (b *bindings) get(prefix string) string {
 	case prefix == "":
 		return b.unprefixed
 	case prefix == "xml":
-		return xmlSpace
+		return XMLSpace
 	case b.prefixed != nil:
 		return b.prefixed[prefix]
 	}

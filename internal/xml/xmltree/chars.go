@@ -1,8 +1,14 @@
 package xmltree
 
-import "unicode/utf8"
+import (
+	"strings"
+	"unicode/utf8"
+)
 
 func isSpace(c byte) bool { return c == ' ' || c == '\n' || c == '\t' || c == '\r' }
+
+// Trim returns s without the XML white space around it.
+func Trim(s string) string { return strings.Trim(s, " \t\r\n") }
 
 func blank(s string) bool {
 	for i := range len(s) {

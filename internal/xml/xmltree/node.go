@@ -10,7 +10,7 @@ import (
 
 // The namespaces that Namespaces in XML 1.0, section 3, reserves.
 const (
-	xmlSpace   = "http://www.w3.org/XML/1998/namespace"
+	XMLSpace   = "http://www.w3.org/XML/1998/namespace"
 	xmlnsSpace = "http://www.w3.org/2000/xmlns/"
 )
 
@@ -38,7 +38,7 @@ func (s *Scope) Lookup(prefix string) (uri string, ok bool) {
 		}
 	}
 	if prefix == "xml" {
-		return xmlSpace, true
+		return XMLSpace, true
 	}
 	return "", false
 }
@@ -112,7 +112,7 @@ func (n *Node) Value() string {
 	if n == nil {
 		return ""
 	}
-	return strings.Trim(n.Text, " \t\r\n")
+	return Trim(n.Text)
 }
 
 // Values returns the Value of each child with the local name. n may be nil.

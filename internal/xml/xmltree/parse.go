@@ -1,10 +1,13 @@
 package xmltree
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
 )
 
 // These limits keep the work on a tree linear in the size of its document.
@@ -32,6 +35,15 @@ func (e *SyntaxError) Error() string {
 // instructions and refuses a DOCTYPE. The tree does not refer to data.
 func Parse(data []byte) (*Node, error) {
 	return parseRoot(&parser{src: string(data)})
+}
+
+// ParseFile is Parse for the content of a file, which its error names.
+func ParseFile(name string, data []byte) (*Node, error) {
+	root, err := Parse(data)
+	if bad, ok := errors.AsType[*SyntaxError](err); ok {
+		return nil, &textfile.Error{File: name, Line: bad.Line, Column: bad.Column, Msg: bad.Msg}
+	}
+	return root, err
 }
 
 // ParseLenient is Parse for the replies of devices, which often send values
@@ -266,7 +278,7 @@ func (p *parser) declare(n *Node, prefix string, a *rawAttr) error {
 	a.Space = xmlnsSpace
 	uri := a.Value
 	switch {
-	case prefix == "xmlns", uri == xmlnsSpace, (prefix == "xml") != (uri == xmlSpace):
+	case prefix == "xmlns", uri == xmlnsSpace, (prefix == "xml") != (uri == XMLSpace):
 		return p.errorAt(a.pos, "the prefixes xml and xmlns and their namespaces are reserved")
 	case prefix != "" && uri == "":
 		return p.errorAt(a.pos, "the prefix %.80s is declared with an empty namespace", prefix)

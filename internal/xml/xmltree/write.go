@@ -109,7 +109,7 @@ func (w *writer) content(n *Node, inner inherited, level int) {
 func (w *writer) startTag(n *Node, outer inherited) (prefix string, inner inherited) {
 	w.pending = w.pending[:0]
 	inner = w.adopt(n.Scope, outer)
-	if n.Space == "" || n.Prefix == "" && n.Space != xmlSpace {
+	if n.Space == "" || n.Prefix == "" && n.Space != XMLSpace {
 		w.declare("", n.Space)
 	} else {
 		if n.Scope != nil {
@@ -159,7 +159,7 @@ func (w *writer) adopt(scope *Scope, outer inherited) inherited {
 // prefixFor returns a prefix for space. It never rebinds one, because a value
 // may depend on it.
 func (w *writer) prefixFor(space, prefix string) string {
-	if space == xmlSpace {
+	if space == XMLSpace {
 		return "xml"
 	}
 	for {

@@ -66,7 +66,7 @@ func drawTree(t *rapid.T, scope *Scope, depth int) *Node {
 	}
 	n := &Node{Name: Name{pick("", "u", "v"), "e"}, Prefix: prefix(), Scope: scope, Text: text()}
 	for range rapid.IntRange(0, 2).Draw(t, "attributes") {
-		n.SetAttr(pick("", "u", "v", xmlSpace), prefix(), pick("a", "b"), text())
+		n.SetAttr(pick("", "u", "v", XMLSpace), prefix(), pick("a", "b"), text())
 	}
 	for range rapid.IntRange(0, depth).Draw(t, "children") {
 		c := drawTree(t, scope, depth-1)

@@ -32,14 +32,14 @@ func selfAnd(rest func(Node, func(Node) bool)) func(Node, func(Node) bool) {
 }
 
 func parent(n Node, visit func(Node) bool) {
-	if p, ok := n.parent(); ok {
+	if p, ok := n.Parent(); ok {
 		visit(p)
 	}
 }
 
 func ancestors(n Node, visit func(Node) bool) {
-	for p, ok := n.parent(); ok && visit(p); {
-		p, ok = p.parent()
+	for p, ok := n.Parent(); ok && visit(p); {
+		p, ok = p.Parent()
 	}
 }
 
@@ -50,7 +50,7 @@ func children(n Node, visit func(Node) bool) {
 }
 
 func followingSiblings(n Node, visit func(Node) bool) {
-	if p, ok := n.parent(); ok && n.part == 0 {
+	if p, ok := n.Parent(); ok && n.part == 0 {
 		siblings(n, n.entry().end, p.entry().end, visit)
 	}
 }

@@ -8,8 +8,6 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
-const xmlSpace = "http://www.w3.org/XML/1998/namespace"
-
 type nodeKind uint8
 
 const (
@@ -103,7 +101,8 @@ func (n Node) kind() nodeKind {
 	return attributeNode
 }
 
-func (n Node) parent() (Node, bool) {
+// Parent returns the parent of n. The root has none.
+func (n Node) Parent() (Node, bool) {
 	if n.part != 0 {
 		return n.at(n.index), true
 	}
@@ -122,7 +121,7 @@ func (n Node) attribute() *xmltree.Attr { return &n.entry().elem.Attrs[n.part-fi
 
 // declaration is the binding of a namespace node: part 1 is xml, and the scope follows.
 func (n Node) declaration() *xmltree.Scope {
-	s := &xmltree.Scope{Prefix: "xml", URI: xmlSpace, Outer: n.entry().elem.Scope}
+	s := &xmltree.Scope{Prefix: "xml", URI: xmltree.XMLSpace, Outer: n.entry().elem.Scope}
 	for range n.part - 1 {
 		s = s.Outer
 	}

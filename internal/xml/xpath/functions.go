@@ -155,9 +155,9 @@ func translate(c *call) Value {
 
 func lang(c *call) Value {
 	want := strings.ToLower(c.copied(0)) + "-"
-	for n, ok := c.node, true; ok; n, ok = n.parent() {
+	for n, ok := c.node, true; ok; n, ok = n.Parent() {
 		c.spend(1 + len(n.entry().elem.Attrs))
-		if have, ok := n.Element().Attr(xmlSpace, "lang"); ok {
+		if have, ok := n.Element().Attr(xmltree.XMLSpace, "lang"); ok {
 			c.spend(len(have))
 			return strings.HasPrefix(strings.ToLower(have)+"-", want)
 		}

@@ -3,6 +3,8 @@ package xpath
 import (
 	"slices"
 	"strings"
+
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
 
 type valueType int
@@ -207,7 +209,7 @@ func (p *parser) nameTest(s *step) {
 			s.space = p.opts.DefaultNamespace
 		}
 	case prefix == "xml":
-		s.space, s.inSpace = xmlSpace, true
+		s.space, s.inSpace = xmltree.XMLSpace, true
 	default:
 		if s.space, s.inSpace = p.opts.Namespaces[prefix]; !s.inSpace {
 			p.errorf(p.tok.offset, "the prefix %.40q is not among the namespaces", prefix)

@@ -85,7 +85,7 @@ func (x *Expr) Anchor() func(Node) Node {
 	}
 	return func(n Node) Node {
 		for range ups {
-			parent, ok := n.parent()
+			parent, ok := n.Parent()
 			if !ok {
 				break
 			}
@@ -120,9 +120,6 @@ func (t *term) callsCurrent() bool {
 	}
 	return t.op == opCall && t.name == "current" || slices.ContainsFunc(inner, (*term).callsCurrent)
 }
-
-// Parent returns the parent of n. The root has none.
-func (n Node) Parent() (Node, bool) { return n.parent() }
 
 // In returns the node at the same place in d, which must have the same structure as n's document.
 func (n Node) In(d *Document) Node { return Node{d, n.index, n.part} }

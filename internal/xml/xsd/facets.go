@@ -3,6 +3,7 @@ package xsd
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 )
 
@@ -43,10 +44,8 @@ func (t *Type) Restrict(name, value string) error {
 			func(text string, _ Value) bool { return re.MatchString(text) }})
 		return nil
 	}
-	for _, f := range t.facets {
-		if f.name == name {
-			return fmt.Errorf("the facet %s is given twice", name)
-		}
+	if slices.ContainsFunc(t.facets, func(f facet) bool { return f.name == name }) {
+		return fmt.Errorf("the facet %s is given twice", name)
 	}
 	value = collapse(value)
 	against, err := t.bound(name, value)

@@ -168,7 +168,7 @@ func (m *Model) parseInstance(v *Value, in Context) *Fault {
 	var steps []Step
 	var canonical strings.Builder
 	at := m.Root
-	for rest := strings.Trim(v.Text, space); rest != "" || steps == nil; {
+	for rest := xmltree.Trim(v.Text); rest != "" || steps == nil; {
 		step := instanceStep.FindStringSubmatch(rest)
 		if step == nil {
 			return &Fault{Reason: "is not an absolute path with a prefix on each name"}

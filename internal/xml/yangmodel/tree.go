@@ -9,8 +9,8 @@ import (
 
 // build makes the tree of the implemented modules, then augments it and deviates from it.
 func (c *compiler) build() {
-	var augments, deviations []*stmt
 	for len(c.queue) > 0 {
+		var augments, deviations []*stmt
 		for i := 0; i < len(c.queue); i++ {
 			for _, src := range c.queue[i].sources {
 				c.expand(c.Root, src.top.subs, src.module, 0)
@@ -32,7 +32,6 @@ func (c *compiler) build() {
 		for _, s := range deviations {
 			c.deviate(s)
 		}
-		augments, deviations = nil, nil
 		c.Root.walk(c.implementUsed)
 	}
 }

@@ -73,8 +73,6 @@ func (m *Model) Parse(members []Member, text string, in Context) (Value, *Fault)
 	return Value{Text: text}, fault
 }
 
-const space = " \t\r\n"
-
 func (m *Model) parse(v *Value, in Context) *Fault {
 	switch t := v.Member.Type; t.builtin {
 	case "":
@@ -85,7 +83,7 @@ func (m *Model) parse(v *Value, in Context) *Fault {
 			return &Fault{Reason: "is not true or false"}
 		}
 	case "empty":
-		if v.Text = strings.Trim(v.Text, space); v.Text != "" {
+		if v.Text = xmltree.Trim(v.Text); v.Text != "" {
 			return &Fault{Reason: "is given to a leaf that takes no value"}
 		}
 	case "enumeration":
@@ -183,7 +181,7 @@ func scaled(s string, digits int) *big.Int {
 }
 
 func (t *Type) parseNumber(v *Value, in Context) *Fault {
-	text := strings.Trim(v.Text, space)
+	text := xmltree.Trim(v.Text)
 	n := scaled(text, t.digits)
 	if in.inModule && t.digits == 0 {
 		n, _ = new(big.Int).SetString(text, 0) // a default may be hexadecimal or octal

@@ -186,7 +186,7 @@ func (d *deriver) text(e *expr, text string, scope *xmltree.Scope) *expr {
 
 // whole returns what is left of e after text that is all of its content.
 func (d *deriver) whole(e *expr, text string, scope *xmltree.Scope) *expr {
-	if e.nullable && trim(text) == "" {
+	if e.nullable && xmltree.Trim(text) == "" {
 		return empty
 	}
 	return d.text(e, text, scope)

@@ -11,7 +11,6 @@ import (
 
 const (
 	rngSpace   = "http://relaxng.org/ns/structure/1.0"
-	xmlSpace   = "http://www.w3.org/XML/1998/namespace"
 	xsdLibrary = "http://www.w3.org/2001/XMLSchema-datatypes"
 
 	unbounded = math.MaxInt
@@ -30,8 +29,6 @@ func (c context) refuse(n *xmltree.Node, format string, args ...any) {
 	refuse(c.file, n.Line, format, args...)
 }
 
-func trim(s string) string { return strings.Trim(s, " \t\r\n") }
-
 // enter applies the attributes that any element may have.
 func (r *reader) enter(n *xmltree.Node, c context) context {
 	if c.depth++; c.depth > maxNesting {
@@ -43,7 +40,7 @@ func (r *reader) enter(n *xmltree.Node, c context) context {
 	if ns, ok := n.Attr("", "ns"); ok {
 		c.ns = ns
 	}
-	if base, ok := n.Attr(xmlSpace, "base"); ok {
+	if base, ok := n.Attr(xmltree.XMLSpace, "base"); ok {
 		c.base = c.rebase(base)
 	}
 	if library, ok := n.Attr("", "datatypeLibrary"); ok {
@@ -79,7 +76,7 @@ func (c context) allow(n *xmltree.Node, names ...string) {
 // number and that n has no text and no attributes but attrs.
 func (c context) operands(n *xmltree.Node, least, most int, attrs ...string) []*xmltree.Node {
 	c.allow(n, attrs...)
-	if trim(n.Text) != "" || n.Mixed() {
+	if xmltree.Trim(n.Text) != "" || n.Mixed() {
 		c.refuse(n, "%s cannot hold text", n.Local)
 	}
 	own := slices.DeleteFunc(slices.Clone(n.Children), func(child *xmltree.Node) bool { return child.Space != rngSpace })
@@ -104,8 +101,8 @@ func (c context) text(n *xmltree.Node) string {
 }
 
 func (c context) ncname(n *xmltree.Node, attr string) string {
-	value, _ := n.Attr("", attr)
-	if value = trim(value); !xsd.IsNCName(value) {
+	value := xmltree.Trim(n.Plain(attr))
+	if !xsd.IsNCName(value) {
 		c.refuse(n, "%s needs a %s that is a name without a colon, not %.80q", n.Local, attr, value)
 	}
 	return value

@@ -1,6 +1,10 @@
 package relaxng
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
+)
 
 // settle gives Matches[self] its declaration. An element that matches several
 // waits in v.ambiguous until its parent is settled, as only the parent's
@@ -54,7 +58,7 @@ func (v *validator) assign(self int, decl *expr, children []int) *pick {
 		}
 	}
 	past := func(e *expr, text string) *expr {
-		if trim(text) == "" {
+		if xmltree.Trim(text) == "" {
 			return e
 		}
 		return v.text(e, text, n.Scope)

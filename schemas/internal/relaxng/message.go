@@ -1,6 +1,7 @@
 package relaxng
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -68,17 +69,10 @@ func describe(leaves []*expr, space string) []string {
 func (v *validator) expected(tracks []track, parent *xmltree.Node) string {
 	elements := v.next(tracks, xmltree.Name{}, elementBits).members()
 	if parent == nil {
-		return list(describe(elements, ""), "or") + none(elements, "nothing: the schema allows no document")
+		return cmp.Or(list(describe(elements, ""), "or"), "nothing: the schema allows no document")
 	}
 	items := append(describe(elements, parent.Space), v.expectedText(tracks, parent.Text, parent.Scope)...)
 	return list(items, "or")
-}
-
-func none(leaves []*expr, text string) string {
-	if len(leaves) > 0 {
-		return ""
-	}
-	return text
 }
 
 // expectedText says what text should have been, naming the facet that it fails.
@@ -108,7 +102,7 @@ func (v *validator) expectedAttributes(tracks []track) string {
 	for _, t := range tracks {
 		leaves = append(leaves, v.leaves(t.rest, within(attributeBits))...)
 	}
-	return list(describe(leaves, ""), "or") + none(leaves, "no other attribute")
+	return cmp.Or(list(describe(leaves, ""), "or"), "no other attribute")
 }
 
 // missing names the leaves in the parts of the tracks that are unmet.

@@ -74,7 +74,7 @@ func (r *reader) nameClass(n *xmltree.Node, c context, rules nameRules, into *na
 	switch n.Local {
 	case "name":
 		c.allow(n)
-		into.exact = append(into.exact, c.qname(n, trim(c.text(n)), c.ns, rules))
+		into.exact = append(into.exact, c.qname(n, xmltree.Trim(c.text(n)), c.ns, rules))
 	case "choice":
 		for _, child := range c.operands(n, 1, unbounded) {
 			r.nameClass(child, c, rules, into)

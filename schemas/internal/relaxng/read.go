@@ -2,7 +2,6 @@ package relaxng
 
 import (
 	"bytes"
-	"errors"
 	"slices"
 	"strings"
 
@@ -33,12 +32,8 @@ func (r *reader) file(name string, data []byte, from context) *Pattern {
 	var root *xmltree.Node
 	if !bytes.HasPrefix(bytes.TrimSpace(data), []byte("<")) {
 		root = parseCompact(name, string(data), from.ns)
-	} else if root, err = xmltree.Parse(data); err != nil {
-		fault := &textfile.Error{File: name, Msg: err.Error()}
-		if syntax, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
-			fault.Line, fault.Column, fault.Msg = syntax.Line, syntax.Column, syntax.Msg
-		}
-		panic(refusal{fault})
+	} else if root, err = xmltree.ParseFile(name, data); err != nil {
+		panic(refusal{err})
 	}
 	if root.Space != rngSpace {
 		refuse(name, root.Line, "not a RELAX NG schema: the root is not in the namespace %s", rngSpace)
@@ -126,9 +121,9 @@ func (r *reader) named(n *xmltree.Node, c context) []*xmltree.Node {
 	if name, ok := n.Attr("", "name"); ok {
 		space := c.ns
 		if rules.attribute {
-			space, _ = n.Attr("", "ns")
+			space = n.Plain("ns")
 		}
-		p.names.exact = []xmltree.Name{c.qname(n, trim(name), space, rules)}
+		p.names.exact = []xmltree.Name{c.qname(n, xmltree.Trim(name), space, rules)}
 	} else {
 		if len(children) == 0 {
 			c.refuse(n, "%s needs a name", n.Local)
@@ -255,7 +250,7 @@ func (r *reader) definition(n *xmltree.Node, outer context, inDiv readFunc) *Pat
 		c.refuse(n, "expected start, define or div, not %.80s", n.Local)
 	}
 	combine, ok := n.Attr("", "combine")
-	if p.combine = trim(combine); ok && p.combine != "choice" && p.combine != "interleave" {
+	if p.combine = xmltree.Trim(combine); ok && p.combine != "choice" && p.combine != "interleave" {
 		c.refuse(n, "combine is choice or interleave, not %.80q", combine)
 	}
 	return r.finish(n, c, children, (*reader).pattern)

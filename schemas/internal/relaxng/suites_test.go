@@ -114,7 +114,7 @@ func outline(n *xmltree.Node, ns, library string) string {
 	}
 	slices.Sort(parts)
 	name := func(text, ns string) string {
-		return fmt.Sprint(context{}.qname(n, trim(text), ns, nameRules{}))
+		return fmt.Sprint(context{}.qname(n, xmltree.Trim(text), ns, nameRules{}))
 	}
 	switch kind := n.Local; {
 	case n.Space != rngSpace:
@@ -146,7 +146,7 @@ func outline(n *xmltree.Node, ns, library string) string {
 			children = append(children, text)
 		}
 	}
-	if text := n.Text; n.Space != rngSpace || trim(text) != "" {
+	if text := n.Text; n.Space != rngSpace || xmltree.Trim(text) != "" {
 		parts = append(parts, fmt.Sprintf("%q", text))
 	}
 	return fmt.Sprintf("%s(%s)\n", strings.TrimPrefix(n.Space+n.Local, rngSpace), strings.Join(append(parts, children...), " "))

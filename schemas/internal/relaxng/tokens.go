@@ -103,7 +103,7 @@ func (p *compact) namespace(prefix string) string {
 		p.fail("the prefix %.80q is not declared; add: namespace %.80[1]s = \"...\"", prefix)
 	}
 	if !ok {
-		return xmlSpace
+		return xmltree.XMLSpace
 	}
 	return uri
 }
@@ -150,7 +150,7 @@ func (p *compact) declare(prefix string) string {
 	if _, again := p.prefixes[prefix]; again {
 		refuse(p.file, line, "the prefix %.80q is declared twice", prefix)
 	}
-	if prefix == "xmlns" || (prefix == "xml") != (uri == xmlSpace) {
+	if prefix == "xmlns" || (prefix == "xml") != (uri == xmltree.XMLSpace) {
 		refuse(p.file, line, "the prefixes xml and xmlns and their namespaces are reserved")
 	}
 	if prefix != "" {

@@ -221,7 +221,7 @@ func (v *validator) content(n *xmltree.Node, tracks []track, self int) []track {
 
 // between validates text next to the children of n.
 func (v *validator) between(n *xmltree.Node, text string, tracks []track) []track {
-	if text != "" && trim(text) != "" && !advance(&tracks, func(e *expr) *expr { return v.text(e, text, n.Scope) }) {
+	if text != "" && xmltree.Trim(text) != "" && !advance(&tracks, func(e *expr) *expr { return v.text(e, text, n.Scope) }) {
 		v.report(n, InvalidValue, "text is not allowed here in %s; expected %s", label(n), v.expected(tracks, n))
 	}
 	return tracks

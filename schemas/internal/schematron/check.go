@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
 )
@@ -47,18 +48,12 @@ func (s *Schema) Check(ctx context.Context, in Input) (matched bool, _ error) {
 	r := &run{ctx: ctx, Input: in}
 	global := r.bind(map[string]xpath.Value{operationVariable: ""}, s.lets, in.Document.Root())
 	r.ownOperation = hasLet(s.lets, operationVariable)
-	var shownGlobal map[string]xpath.Value
+	shownGlobal := sync.OnceValue(func() map[string]xpath.Value {
+		return r.bind(map[string]xpath.Value{operationVariable: ""}, s.lets, in.Shown().Root())
+	})
 	for _, p := range s.patterns {
-		var shown map[string]xpath.Value
-		matched = r.pattern(p, r.bind(global, p.lets, in.Document.Root()), func() map[string]xpath.Value {
-			if shownGlobal == nil {
-				shownGlobal = r.bind(map[string]xpath.Value{operationVariable: ""}, s.lets, in.Shown().Root())
-			}
-			if shown == nil {
-				shown = r.bind(shownGlobal, p.lets, in.Shown().Root())
-			}
-			return shown
-		}) || matched
+		shown := sync.OnceValue(func() map[string]xpath.Value { return r.bind(shownGlobal(), p.lets, in.Shown().Root()) })
+		matched = r.pattern(p, r.bind(global, p.lets, in.Document.Root()), shown) || matched
 	}
 	return matched, r.err
 }

@@ -1,7 +1,6 @@
 package schematron
 
 import (
-	"errors"
 	"path/filepath"
 	"strings"
 
@@ -14,14 +13,6 @@ const (
 	maxElements = 100_000  // once includes, extends and abstract patterns are expanded
 	maxExpanded = 16 << 20 // bytes of expressions and messages, likewise
 )
-
-func parseXML(file string, data []byte) (*xmltree.Node, error) {
-	root, err := xmltree.Parse(data)
-	if bad, ok := errors.AsType[*xmltree.SyntaxError](err); ok {
-		return nil, &textfile.Error{File: file, Line: bad.Line, Column: bad.Column, Msg: bad.Msg}
-	}
-	return root, err
-}
 
 // grow accounts for what expansion adds.
 func (c *compiler) grow(at Piece, elements, bytes int) error {
@@ -80,7 +71,7 @@ func (c *compiler) fetch(p Piece) (Piece, error) {
 		if err != nil {
 			return p, p.errorf("cannot include: %v", err)
 		}
-		if c.files[file], err = parseXML(file, data); err != nil {
+		if c.files[file], err = xmltree.ParseFile(file, data); err != nil {
 			return p, err
 		}
 	}

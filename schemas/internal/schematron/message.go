@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xpath"
 )
 
@@ -21,7 +22,7 @@ func (c *compiler) message(p Piece, sc scope) ([]part, error) {
 	if err != nil {
 		return nil, err
 	}
-	language, _ := p.Node.Attr(xmlSpace, "lang")
+	language, _ := p.Node.Attr(xmltree.XMLSpace, "lang")
 	language = cmp.Or(language, c.language)
 	var translated []part
 	for id := range strings.FieldsSeq(p.Node.Plain("diagnostics")) {
@@ -33,7 +34,7 @@ func (c *compiler) message(p Piece, sc scope) ([]part, error) {
 		if err != nil {
 			return nil, err
 		}
-		switch tag, _ := d.Node.Attr(xmlSpace, "lang"); {
+		switch tag, _ := d.Node.Attr(xmltree.XMLSpace, "lang"); {
 		case tag == "" || SameLanguage(tag, language):
 			own = append(append(own, part{text: " "}), text...)
 		case SameLanguage(tag, c.Language):

@@ -14,7 +14,6 @@ import (
 const (
 	isoSpace = "http://purl.oclc.org/dsdl/schematron"
 	oldSpace = "http://www.ascc.net/xml/schematron" // version 1.5, which the DSDL draft's models use
-	xmlSpace = "http://www.w3.org/XML/1998/namespace"
 	// DML is the namespace of the annotations of draft-mahy-canmod-dsdl-01.
 	DML = "http://example.org/ns/dml"
 )
@@ -116,7 +115,7 @@ func Load(path string, o Options) (*Schema, error) {
 
 // Parse compiles the text of a standalone schema. Includes are found beside file.
 func Parse(file string, data []byte, o Options) (*Schema, error) {
-	root, err := parseXML(file, data)
+	root, err := xmltree.ParseFile(file, data)
 	if err != nil {
 		return nil, err
 	}
@@ -131,7 +130,7 @@ func Parse(file string, data []byte, o Options) (*Schema, error) {
 		o.Phase = root.Plain("defaultPhase")
 	}
 	c := newCompiler(o)
-	c.language, _ = root.Attr(xmlSpace, "lang")
+	c.language, _ = root.Attr(xmltree.XMLSpace, "lang")
 	pieces, err := c.children(top)
 	if err != nil {
 		return nil, err

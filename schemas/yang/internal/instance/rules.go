@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
@@ -35,17 +34,16 @@ func (v *validator) expose(withHidden bool) {
 		}
 	}
 	fill(v.root)
-	v.root.place = xpath.NewDocument(v.root.elem.Children...).Root()
-	var all xpath.Value
-	elements, err := xpath.Compile("//*", xpath.Options{})
-	if err == nil {
-		all, err = elements.Eval(v.ctx, v.root.place, xpath.Env{MaxWork: math.MaxInt})
-	}
-	v.err = cmp.Or(v.err, err)
-	places, _ := all.(xpath.NodeSet)
-	for _, place := range places {
-		if n := v.nodes[place.Element()]; n != nil {
-			n.place = place
+	v.locate(v.root, xpath.NewDocument(v.root.elem.Children...).Root())
+	v.err = cmp.Or(v.err, v.ctx.Err())
+}
+
+// locate gives n, and the nodes exposed below it, their places in the accessible tree.
+func (v *validator) locate(n *node, at xpath.Node) {
+	n.place = at
+	for child := range at.Children() {
+		if c := v.nodes[child.Element()]; c != nil {
+			v.locate(c, child)
 		}
 	}
 }
