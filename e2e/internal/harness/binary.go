@@ -18,7 +18,9 @@ var binary string
 
 // build brings bin/e2e/lockstep up to date. The packages take turns, so the
 // first compiles and links, and go build finds nothing to do for the others.
-func build() (string, error) {
+// Each runs a copy outside the checkout: go build touches the original every
+// time, and go test would take that for a new input.
+func build(to string) (string, error) {
 	dir, err := filepath.Abs(filepath.Join(root, "bin", "e2e"))
 	if err != nil {
 		return "", err
@@ -39,7 +41,7 @@ func build() (string, error) {
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("go build: %w\n%s", err, out)
 	}
-	return filepath.Join(dir, "lockstep"), nil
+	return filepath.Join(to, "lockstep"), os.CopyFS(to, os.DirFS(dir))
 }
 
 // dependOnSources lists the module's directories while a test runs. go test

@@ -6,6 +6,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"testing"
 )
 
@@ -24,14 +25,14 @@ func run(m *testing.M) (err error) {
 	if err := flag.Set("test.parallel", "8"); err != nil {
 		return err
 	}
-	if binary, err = build(); err != nil {
-		return err
-	}
 	if servers.dir, err = os.MkdirTemp("", "lockstep-e2e-"); err != nil {
 		return err
 	}
 	defer os.RemoveAll(servers.dir)
 	defer servers.close()
+	if binary, err = build(filepath.Join(servers.dir, "bin")); err != nil {
+		return err
+	}
 	m.Run() // go test exits with its result
 	return nil
 }
