@@ -29,12 +29,50 @@ type job struct {
 	schedule
 }
 
-func (j *job) declare(cmd *cobra.Command) {
+func (a *app) applyCommand() *cobra.Command {
+	var j job
+	cmd := &cobra.Command{
+		Use:   "apply CHANGE",
+		Short: "Make a change on every device that it targets, or on none",
+		Long: `Apply loads the change on every device that it targets, tries it under each
+device's revert timer, and confirms it only when all of them have taken it.
+
+An interrupt before the decision to commit rolls every device back. After the
+decision, the commit is finished.`,
+		Example: "  lockstep apply change.yaml --inventory inventory.yaml",
+	}
+	a.runs(cmd, &j)
+	j.schedule.declare(cmd.Flags())
+	cmd.Flags().StringVar(&j.onlyFailed, "only-failed", "", "run on just the devices that failed in the transaction with this `ID`")
+	return cmd
+}
+
+func (a *app) planCommand() *cobra.Command {
+	j := job{plan: true}
+	cmd := &cobra.Command{
+		Use:   "plan CHANGE",
+		Short: "Show what a change would do, and commit nothing",
+		Long: `Plan loads the change into each device's candidate, has the device validate it,
+shows the difference from the running configuration, and discards it.`,
+		Example: "  lockstep plan change.yaml --exit-code",
+	}
+	a.runs(cmd, &j)
+	cmd.Flags().BoolVar(&j.differs, "exit-code", false, "exit with 5 if a device would change")
+	cmd.Flags().StringVar(&j.out, "out", "", "save the plan to this `file`, which apply then holds the devices to")
+	return cmd
+}
+
+// runs gives apply or plan its argument, and the flags that they share.
+func (a *app) runs(cmd *cobra.Command, j *job) {
 	cmd.Flags().BoolVar(&j.full, "full", false, "show every device, diff and message, however many")
 	cmd.Flags().StringSliceVar(&j.limit, "limit", nil, "only these `targets` of the change: devices, groups or globs")
 	cmd.Flags().StringArrayVar(&j.vars, "var", nil, "set a variable on every device, as `name=value`")
 	cmd.Flags().BoolVar(&j.reveal, "reveal", false, "show passwords, keys and communities in the diff")
 	cmd.Args = takes(1, "one change file", cobra.ArbitraryArgs)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		j.file = args[0]
+		return a.transact(cmd.Context(), *j)
+	}
 }
 
 // transact runs the job with progress, prints its report and sets the exit code.

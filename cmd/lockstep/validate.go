@@ -24,7 +24,7 @@ import (
 
 // A validation is the flags of validate.
 type validation struct {
-	validate.Options
+	models.Spec
 	phase string
 	lint  bool
 	vars  []string
@@ -64,7 +64,7 @@ It exits with 0 if all is valid, 1 if not, and 2 if a schema or a file is unusab
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringArrayVar(&v.Schemas, "schema", nil, "a model's `file`; repeatable")
+	flags.StringArrayVar(&v.Files, "schema", nil, "a model's `file`; repeatable")
 	flags.StringVar(&v.phase, "phase", "", "the `phase`: fragment, standard or full (default full, or fragment for a change)")
 	flags.StringArrayVar(&v.Path, "path", nil, "look for YANG imports in this `directory` too; repeatable")
 	flags.StringArrayVar(&v.Features, "features", nil, "turn on only these of a module's features, as `MODULE:A,B`; repeatable")
@@ -77,14 +77,14 @@ It exits with 0 if all is valid, 1 if not, and 2 if a schema or a file is unusab
 
 func (v *validation) isChange(file string) bool {
 	ext := strings.ToLower(filepath.Ext(file))
-	return ext == ".yaml" || ext == ".yml" || ext == ".json" || len(v.Schemas) == 0 && ext != ".xml"
+	return ext == ".yaml" || ext == ".yml" || ext == ".json" || len(v.Files) == 0 && ext != ".xml"
 }
 
 func (v *validation) check(files []string, ofChange bool) error {
 	switch {
 	case !slices.Contains([]schemas.Phase{"", schemas.Fragment, schemas.Standard, schemas.Full}, schemas.Phase(v.phase)):
 		return fmt.Errorf("%.80q is not a phase: use fragment, standard or full", v.phase)
-	case len(v.Schemas) == 0 && (v.lint || !ofChange || len(v.Path)+len(v.Features) > 0 || v.Language+v.Phase != ""):
+	case len(v.Files) == 0 && (v.lint || !ofChange || len(v.Path)+len(v.Features) > 0 || v.Language+v.Phase != ""):
 		return errors.New("name a model with --schema, or give a change alone to use the inventory's")
 	case len(files) == 0 && !v.lint:
 		return errors.New("give a document or a change to check, or --lint to check the model")
@@ -99,11 +99,12 @@ func (v *validation) check(files []string, ofChange bool) error {
 }
 
 func (v *validation) documents(ctx context.Context, files []string) (verdicts []report.Verdict, _ error) {
-	set, err := models.Load(models.Spec{Files: v.Schemas, Path: v.Path, Features: v.Features, Language: v.Language, Phase: v.Phase, Lenient: v.lint}, new(sync.Map))
+	v.Lenient = v.lint
+	set, err := models.Load(v.Spec, new(sync.Map))
 	if err != nil {
 		return nil, err
 	}
-	if name := strings.Join(v.Schemas, ", "); v.lint {
+	if name := strings.Join(v.Files, ", "); v.lint {
 		verdicts = append(verdicts, report.Judge(name, set.Lint()))
 	} else {
 		verdicts = report.WithProblems(name, set.Problems())
@@ -138,7 +139,7 @@ func (v *validation) change(ctx context.Context, inventoryFile, file string) (ve
 	if err != nil {
 		return nil, err
 	}
-	results, err := validate.Change(ctx, ch, inventory, v.Options)
+	results, err := validate.Change(ctx, ch, inventory, v.Spec)
 	var problems []schemas.Finding
 	seen := map[schemas.Finding]bool{}
 	for _, r := range results {

@@ -94,11 +94,9 @@ func (s *session) labels(ctx context.Context, willDo func([]string) bool) ([]str
 			continue
 		}
 		var labels []string
-		reply.Walk(func(n *node) {
-			if n.Local == "CommitEntry" {
-				labels = append(labels, n.Child("Label").Value())
-			}
-		})
+		for _, entry := range reply.Outermost("CommitEntry") {
+			labels = append(labels, entry.Child("Label").Value())
+		}
 		if willDo(labels) {
 			return labels, nil
 		}

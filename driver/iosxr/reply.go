@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 )
@@ -30,17 +31,8 @@ func hasCode(err error, codes ...string) bool {
 func failure(response, op *node) error {
 	if faults := innermostErrors(response); faults != nil {
 		e := &driver.Error{Tag: faults[0].code, Path: faults[0].path}
-		var messages []string
-		for i, f := range faults[:min(len(faults), maxFaults)] {
-			if i > 0 && f.path != "" {
-				f.message += " at " + f.path
-			}
-			messages = append(messages, f.message)
-		}
-		if len(faults) > maxFaults {
-			messages = append(messages, fmt.Sprintf("and %d more", len(faults)-maxFaults))
-		}
-		e.Message = strings.Join(messages, "; ")
+		faults[0].path = "" // the error has it
+		e.Message = spell.Some(faults, maxFaults, "; ", func(f fault) string { return strings.TrimSuffix(f.message+" at "+f.path, " at ") })
 		if hasCode(e, codeLocked) {
 			e.Kind = driver.ErrLocked
 		}

@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
@@ -140,15 +141,6 @@ func markupEnds(markup []byte) bool {
 // asks returns a test for a login prompt.
 func asks(prompts ...string) func(line []byte) bool {
 	return func(line []byte) bool {
-		if len(line) > maxPrompt {
-			return false
-		}
-		text := strings.TrimSpace(string(line))
-		for _, prompt := range prompts {
-			if strings.EqualFold(text, prompt) {
-				return true
-			}
-		}
-		return false
+		return len(line) <= maxPrompt && slices.ContainsFunc(prompts, func(p string) bool { return strings.EqualFold(string(bytes.TrimSpace(line)), p) })
 	}
 }

@@ -1,6 +1,7 @@
 package netconf
 
 import (
+	"cmp"
 	"fmt"
 	"iter"
 	"maps"
@@ -66,9 +67,7 @@ func (c *catalog) filters() (nodes []*xmltree.Node) {
 // read takes in whichever draft's container is in data.
 func (c *catalog) read(data *xmltree.Node) {
 	if root := data.Child(rpcRoot); root != nil && root.Space == rpcDraft {
-		if c.method == "" {
-			c.method = byRPC
-		}
+		c.method = cmp.Or(c.method, byRPC)
 		c.stated, c.sets = root.Child("default-schema-set").Value(), nil
 		for _, n := range root.All("schema-sets") {
 			c.sets = append(c.sets, driver.SchemaSet{Name: n.Child("name").Value(), Datastores: readDatastores(n, "datastores", "datastore", "packages", "package")})

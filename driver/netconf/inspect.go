@@ -37,9 +37,7 @@ func (s *session) Kill(ctx context.Context, session string) error {
 
 // Locks implements driver.LockInspector.
 func (s *session) Locks(ctx context.Context) (locks driver.Locks, err error) {
-	r := s.send(ctx, ncrpc.Get{Filter: []*xmltree.Node{
-		xmltree.New(monitoring, "netconf-state", xmltree.New(monitoring, "sessions"), xmltree.New(monitoring, "datastores")),
-	}})[0]
+	r := s.send(ctx, monitoringFilter(xmltree.New(monitoring, "sessions"), xmltree.New(monitoring, "datastores")))[0]
 	seen, err := readCensus(r.Reply, r.Err)
 	if err != nil {
 		return locks, err

@@ -24,23 +24,11 @@ const yangLibrary = "urn:ietf:params:xml:ns:yang:ietf-yang-library"
 // The zero value is ready, and it is safe for concurrent use.
 type Cache struct {
 	hello atomic.Pointer[string] // that of the newest login
+	offer atomic.Pointer[schemas.Offer]
 
 	mu        sync.Mutex // guards all below
-	offer     schemas.Offer
 	contentID string
 	library   library
-}
-
-func (c *Cache) lastOffer() schemas.Offer {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.offer
-}
-
-func (c *Cache) keepOffer(o schemas.Offer) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.offer = o
 }
 
 func (c *Cache) lastLibrary(contentID string) (library, bool) {

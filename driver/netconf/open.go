@@ -68,7 +68,7 @@ func (o *opener) open(ctx context.Context) (driver.Session, error) {
 	if earlier != nil {
 		return o.reopen(ctx, earlier, wants)
 	}
-	if err := o.connect(ctx, schemas.Preference(wants, o.Cache.lastOffer()), true); err != nil {
+	if err := o.connect(ctx, schemas.Preference(wants, *cmp.Or(o.Cache.offer.Load(), &schemas.Offer{})), true); err != nil {
 		return nil, err
 	}
 	chosen, err := o.s.choose(o.req.Edits, o.offer(ctx))
@@ -194,7 +194,7 @@ func (o *opener) connect(ctx context.Context, prefer []string, choosing bool) er
 	} else if len(c.selectable) > 0 {
 		c.method = byHello
 	}
-	o.Cache.keepOffer(schemas.Offer{Selectable: c.selectable, Default: c.standard()})
+	o.Cache.offer.Store(&schemas.Offer{Selectable: c.selectable, Default: c.standard()})
 	return nil
 }
 

@@ -46,23 +46,11 @@ func (s *session) lastCommit(ctx context.Context) (c lastCommit, err error) {
 		minutes, _ := strconv.Atoi(m[1]) // the pattern admits only a few digits
 		c.timer, c.timed = time.Duration(minutes)*time.Minute, true
 		// The comment stays after a commit check has confirmed, so it counts only while it is fresh.
-		at, err := strconv.ParseInt(attribute(entry.Child("date-time"), "seconds"), 10, 64)
+		at, err := strconv.ParseInt(entry.Child("date-time").AnyAttr("seconds"), 10, 64) // on Junos its namespace holds the release
 		c.pending = err != nil || time.Since(time.Unix(at, 0)) < c.timer+clockSlack
 	}
 	c.pending = c.pending || entry.Child("commit-confirmed") != nil
 	return c, nil
-}
-
-// attribute ignores the namespace, which on Junos holds the release.
-func attribute(n *xmltree.Node, local string) string {
-	if n != nil {
-		for _, a := range n.Attrs {
-			if a.Local == local {
-				return a.Value
-			}
-		}
-	}
-	return ""
 }
 
 // checkNoTrial refuses to work beside someone's trial, which our commit or even

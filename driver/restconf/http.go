@@ -315,7 +315,7 @@ func (r *reply) refusal() *driver.Error {
 	}
 	e := &driver.Error{}
 	var messages []string
-	for i, said := range allNamed(root, "error") {
+	for i, said := range root.Outermost("error") {
 		tag, path := said.Child("error-tag").Value(), said.Child("error-path").Value()
 		if i == 0 {
 			e.Tag, e.Path = tag, path
@@ -339,14 +339,4 @@ func (r *reply) refusal() *driver.Error {
 		e.Kind = driver.ErrLocked
 	}
 	return e
-}
-
-func allNamed(n *xmltree.Node, local string) (found []*xmltree.Node) {
-	if n.Local == local {
-		return []*xmltree.Node{n}
-	}
-	for _, c := range n.Children {
-		found = append(found, allNamed(c, local)...)
-	}
-	return found
 }

@@ -108,9 +108,7 @@ func restconfLink(body []byte) string {
 	var meta struct{ Links []link }
 	if root, err := xmltree.ParseLenient(body); err == nil {
 		for _, n := range root.All("Link") {
-			rel, _ := n.Attr("", "rel")
-			href, _ := n.Attr("", "href")
-			meta.Links = append(meta.Links, link{rel, href})
+			meta.Links = append(meta.Links, link{n.Plain("rel"), n.Plain("href")})
 		}
 	} else if json.Unmarshal(body, &meta) != nil {
 		return ""

@@ -87,7 +87,7 @@ func (s *session) insist(ctx context.Context, q request) (*reply, error) {
 // doubtful returns where a commit that was cut short may have written unseen. It is
 // empty after a whole one, or none.
 func (s *session) doubtful(ctx context.Context, running *xmltree.Node) ([]gap, error) {
-	if !s.isCutShort() {
+	if !s.cutShort.Load() {
 		return nil, nil
 	}
 	edits, err := s.modelledEdits(ctx, running)
@@ -156,7 +156,7 @@ func (s *session) settleDoubt(ctx context.Context, from, running *xmltree.Node) 
 			return nil, fmt.Errorf("all that can be read is as it was, but no read shows %s, which the change may have overwritten; set it by hand, then run `lockstep recover --close`", g.Path)
 		}
 	}
-	if s.setCutShort(false); len(gaps) > 0 {
+	if s.cutShort.Store(false); len(gaps) > 0 {
 		running, _, err = s.read(ctx) // a probe may have displaced something
 	}
 	return running, err

@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/driver"
@@ -72,14 +73,14 @@ var profiles = []profile{
 
 type device struct {
 	Config
+	// cutShort means that a commit may have been made in part, or unanswered.
+	cutShort atomic.Bool
 
 	mu sync.Mutex // guards the fields below
 	// informed means that quietAt accounts for every write of the transaction.
 	informed bool
 	// quietAt is when a write that got no answer is taken to be over.
 	quietAt time.Time
-	// cutShort means that a commit may have been made in part, or unanswered.
-	cutShort bool
 	// rewrites has what the device made of the values that we wrote, by path. It is
 	// nil until a write may have landed.
 	rewrites map[string]string
@@ -122,7 +123,8 @@ func (d *device) Open(ctx context.Context, req driver.Request) (driver.Session, 
 		defer d.mu.Unlock()
 		if req.Bound != nil && !d.informed {
 			// Another process made the binding, and may have died in mid-write.
-			d.quietAt, d.cutShort = time.Now().Add(d.WriteGrace), true
+			d.quietAt = time.Now().Add(d.WriteGrace)
+			d.cutShort.Store(true)
 			d.mayHaveWritten()
 		}
 		d.informed = true
@@ -136,18 +138,6 @@ func (d *device) unanswered(within time.Duration) {
 	defer d.mu.Unlock()
 	d.quietAt = time.Now().Add(within)
 	d.mayHaveWritten()
-}
-
-func (d *device) isCutShort() bool {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	return d.cutShort
-}
-
-func (d *device) setCutShort(cut bool) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.cutShort = cut
 }
 
 // Lock keeps nobody out but our own earlier sessions. No request can end a write

@@ -62,7 +62,7 @@ func start(t *testing.T, c sim.Config) *rig {
 	c.Running = cmp.Or(c.Running, seed)
 	fleet, err := sim.Start(r.dir, c)
 	must(t, err)
-	t.Cleanup(fleet.Close)
+	t.Cleanup(func() { _ = fleet.Close() })
 	r.Device = fleet.Devices[0]
 	r.config = Config{Address: "127.0.0.1:" + strconv.Itoa(r.Port), Username: sim.User, Password: fleet.Password, WriteGrace: time.Millisecond}
 	r.trust(tlsdial.Config{CAFile: filepath.Join(r.dir, sim.CAFile)})

@@ -142,13 +142,14 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.
 		return state, errors.New("RESTCONF commits only what has been loaded, and never on trial")
 	}
 	s.mu.Lock()
-	s.rewrites, s.cutShort = nil, true // the device may salt anew
+	s.rewrites = nil // the device may salt anew
+	s.cutShort.Store(true)
 	s.mu.Unlock()
 	if err := s.run(ctx, script); errors.Is(err, driver.ErrLost) {
 		return script.survey.erased(), err
 	} else if err != nil {
 		script.survey.answered(&state, script.started)
-		s.setCutShort(script.started)
+		s.cutShort.Store(script.started)
 		return state, err
 	}
 	now, _, err := s.read(ctx)
@@ -158,7 +159,7 @@ func (s *session) Commit(ctx context.Context, trial driver.Trial) (state driver.
 	state = s.compare.Encode(now)
 	script.survey.answered(&state, true)
 	err = s.noteHidden(ctx, script, now, &state)
-	s.setCutShort(err != nil)
+	s.cutShort.Store(err != nil)
 	return state, err
 }
 

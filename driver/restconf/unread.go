@@ -55,7 +55,7 @@ func (a *ask) needed() bool { return a.Edit != nil && operation(a.Edit, "") == "
 // missing reports whether the answer is that the node is not there. Something that is
 // needed and would be missing has the same tag (RFC 7950, 15.5 and 15.6).
 func (r *reply) missing(guessedURL bool) bool {
-	said := xmltree.New("", "", allNamed(r.root(), "error")...).Child("error")
+	said := xmltree.New("", "", r.root().Outermost("error")...).Child("error")
 	return r.status == http.StatusNotFound || guessedURL && r.status == http.StatusBadRequest ||
 		said.Child("error-tag").Value() == "data-missing" && said.Child("error-app-tag").Value() == "" &&
 			!strings.Contains(strings.ToLower(said.Child("error-message").Value()), "mandatory")

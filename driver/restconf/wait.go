@@ -56,7 +56,7 @@ func (d *device) unlocked(ctx context.Context, mayWait bool, try func() (*reply,
 // locked reports whether the refusal is one that passes when a lock ends. IOS XE,
 // while it synchronises, may say so only in words, or by the status alone.
 func (r *reply) locked() bool {
-	said := allNamed(r.root(), "error")
+	said := r.root().Outermost("error")
 	if len(said) == 0 {
 		return r.status == http.StatusConflict
 	}

@@ -104,11 +104,7 @@ func (p *peer) openChannels(ctx context.Context) (err error) {
 	p.management.Send(encode(element("hello", element("capabilities", leaf("capability", base), leaf("capability", base+"#notifications")))), func(beep.Message) {})
 	select {
 	case hello := <-p.hello:
-		var uris []string
-		for _, capability := range hello.Child("capabilities").All("capability") {
-			uris = append(uris, capability.Value())
-		}
-		p.can = ncrpc.NewCapabilities(uris...)
+		p.can = ncrpc.NewCapabilities(hello.Child("capabilities").Values("capability")...)
 	case <-p.beep.Done():
 		return p.beep.Err()
 	case <-ctx.Done():
@@ -256,7 +252,7 @@ func (p *peer) result(m beep.Message, id, want string) (*node, error) {
 	}
 	got := reply.Child(want)
 	// An abort can leave its error within data that is cut short (section 3.4).
-	faults := rpcErrors(reply)
+	faults := reply.Outermost("rpc-error")
 	if slices.ContainsFunc(faults, fatal) {
 		return nil, refusal(slices.DeleteFunc(faults, func(e *node) bool { return !fatal(e) }))
 	} else if got == nil && len(faults) > 0 {
@@ -284,15 +280,4 @@ func refusal(faults []*node) *driver.Error {
 		messages = append(messages, xmldiff.Details(message, e.Child("edit-path").Value(), details...))
 	}
 	return &driver.Error{Tag: tag, Path: first.Child("edit-path").Value(), Message: strings.Join(messages, "; ")}
-}
-
-func rpcErrors(n *node) (found []*node) {
-	for _, c := range n.Children {
-		if c.Local == "rpc-error" {
-			found = append(found, c)
-		} else {
-			found = append(found, rpcErrors(c)...)
-		}
-	}
-	return found
 }

@@ -14,7 +14,7 @@ func TestARefusalShowsItsDetailsMasked(t *testing.T) {
 		t.Fatal(err)
 	}
 	const want = "failed (statement: password ********; action: free vlan 30); so did this (edit-path: /ports)"
-	if got := refusal(rpcErrors(reply)); got.Message != want || got.Tag != "BUSY" || got.Path != "/vlans" {
+	if got := refusal(reply.Outermost("rpc-error")); got.Message != want || got.Tag != "BUSY" || got.Path != "/vlans" {
 		t.Errorf("got %+v", *got)
 	}
 }

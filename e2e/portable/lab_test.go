@@ -196,7 +196,7 @@ func (l *lab) start(t *testing.T) string {
 	}
 	web, err := restconf.Start(w.Dir, restconf.Config{Personality: restconf.Clixon, Running: theirs}, restconf.Config{JSONOnly: true, Running: theirs})
 	harness.Must(t, err)
-	t.Cleanup(web.Close)
+	t.Cleanup(func() { _ = web.Close() })
 	w.Write("inventory.yaml", inventory+fmt.Sprintf("  sim-restconf-xml: {%s, encoding: xml}\n  sim-restconf-json: {%s, encoding: json}\n", web.Devices[0].Keys(), web.Devices[1].Keys()))
 	w.Write("known_hosts", knownHosts)
 	return filepath.Join(w.Dir, "inventory.yaml")

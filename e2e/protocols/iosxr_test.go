@@ -186,7 +186,7 @@ func TestThreeProtocols(t *testing.T) {
 	netconf, inventory := b.Devices[0], b.Read("inventory.yaml")
 	web, err := simrest.Start(b.Dir, simrest.Config{Running: harness.System("<hostname>old</hostname>")})
 	harness.Must(t, err)
-	t.Cleanup(web.Close)
+	t.Cleanup(func() { _ = web.Close() })
 	webBefore := web.Devices[0].Running()
 	b.Write("inventory.yaml", inventory+fmt.Sprintf(`  web: {%s}
   xr: {protocol: iosxr, port: %d, username: ops, key_file: xr/id_ed25519, known_hosts: xr/known_hosts}

@@ -26,7 +26,7 @@ func newRestBed(t *testing.T, server restconf.Config, keys string) *restBed {
 	server.Running = harness.Seed
 	fleet, err := restconf.Start(b.Dir, server, server)
 	harness.Must(t, err)
-	t.Cleanup(fleet.Close)
+	t.Cleanup(func() { _ = fleet.Close() })
 	twin := fleet.Devices[1]
 	harness.Must(t, twin.Configure(harness.System("<hostname>new-web</hostname>")+harness.Interfaces("eth1", "R&amp;D &lt;lab>")))
 	b.web, b.password, b.before, b.after = fleet.Devices[0], fleet.Password, fleet.Devices[0].Running(), twin.Running()
@@ -233,7 +233,7 @@ func restOnly(t *testing.T, server restconf.Config) (*harness.Workdir, *restconf
 	w := harness.NewWorkdir(t)
 	fleet, err := restconf.Start(w.Dir, server)
 	harness.Must(t, err)
-	t.Cleanup(fleet.Close)
+	t.Cleanup(func() { _ = fleet.Close() })
 	return w, fleet.Devices[0], func(payload, keys string) *harness.Process {
 		w.Write("change.yaml", fmt.Sprintf("allow_unprotected: true\nedits: [{targets: [all], config: %q}]\n%s", payload, keys))
 		return w.Run("apply", "change.yaml", "--output", "json")

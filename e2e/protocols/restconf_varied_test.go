@@ -202,7 +202,7 @@ func TestRESTCONFVariedChanges(t *testing.T) {
 			server.Running = datastore.String(c.before)
 			fleet, err := restconf.Start(w.Dir, server)
 			harness.Must(t, err)
-			t.Cleanup(fleet.Close)
+			t.Cleanup(func() { _ = fleet.Close() })
 			c.run(w, server.JSONOnly, func(step string, want *xmltree.Node) {
 				if got := fleet.Devices[0].Running(); got != restconf.Spell(want) {
 					t.Fatalf("after %s, running is\n%s\nwant\n%s", step, got, restconf.Spell(want))

@@ -12,6 +12,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet/models"
 	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/schemas"
@@ -163,12 +164,5 @@ func (s *modelledSession) warnBroken(problems []schemas.Finding) {
 }
 
 func tell(findings []schemas.Finding) string {
-	var texts []string
-	for _, f := range findings[:min(len(findings), maxTold)] {
-		texts = append(texts, models.Describe(f))
-	}
-	if more := len(findings) - len(texts); more > 0 {
-		texts = append(texts, fmt.Sprintf("and %d more", more))
-	}
-	return strings.Join(texts, "; ")
+	return spell.Some(findings, maxTold, "; ", models.Describe)
 }

@@ -9,7 +9,11 @@ import (
 )
 
 func (f *Fleet) netconf(d *inventory.Device) (driver.Device, error) {
-	dial, err := f.dial(d)
+	prepare := f.dialSSH
+	if d.TLS {
+		prepare = f.dialTLS
+	}
+	dial, err := f.dialWith(prepare, d)
 	if err != nil {
 		return nil, err
 	}
@@ -26,12 +30,4 @@ func (f *Fleet) netconf(d *inventory.Device) (driver.Device, error) {
 		Log:       log,
 		Dial:      dial,
 	}))
-}
-
-// dial returns what opens a NETCONF stream to d, having checked its local files.
-func (f *Fleet) dial(d *inventory.Device) (dialFunc, error) {
-	if d.TLS {
-		return f.dialWith(f.dialTLS, d)
-	}
-	return f.dialWith(f.dialSSH, d)
 }

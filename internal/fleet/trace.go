@@ -14,6 +14,7 @@ import (
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/process/lazyre"
 	"github.com/lockstep-netconf/lockstep/internal/secret"
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmltree"
 	"github.com/lockstep-netconf/lockstep/txn"
@@ -166,13 +167,5 @@ func skeleton(message string) string {
 
 // OneSafeLine writes as character references what could break the line or drive a terminal.
 func OneSafeLine(text string) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unicode.IsPrint(r) {
-			b.WriteRune(r)
-		} else {
-			fmt.Fprintf(&b, "&#x%X;", r)
-		}
-	}
-	return b.String()
+	return spell.Out(text, spell.Reference, func(r rune) bool { return !unicode.IsPrint(r) })
 }

@@ -11,16 +11,8 @@ import (
 	"github.com/lockstep-netconf/lockstep/internal/transport/tlsdial"
 )
 
-// XMLCONF settles what the draft leaves open, or says in two ways.
-type XMLCONF struct {
-	ManagementProfile, OperationProfile              string
-	TimeoutElement, LockDatastore, ValidateDatastore string
-	DiscardOn, EditData, ConfigNamespace             string
-	// ReadsAll vouches that the device hides nothing from the account.
-	ReadsAll bool
-}
-
-func xmlconfKeys(x *XMLCONF, _ string) yamlfile.Fields {
+// xmlconfKeys settle what the draft leaves open, or says in two ways.
+func xmlconfKeys(x *xmlconf.Config, _ string) yamlfile.Fields {
 	return yamlfile.Fields{"reads_all": yamlfile.Bool(&x.ReadsAll), "xmlconf": func(n *yamlfile.Node) error {
 		return n.Decode(yamlfile.Fields{
 			"management_profile": yamlfile.String(&x.ManagementProfile),
@@ -43,14 +35,9 @@ func (f *Fleet) xmlconf(d *inventory.Device) (driver.Device, error) {
 	if err != nil {
 		return nil, err
 	}
-	x := inventory.SettingsOf[XMLCONF](d)
-	config := xmlconf.Config{
-		Address: hostPort(d), TLS: client.TLS(), Username: d.Username,
-		ConnectTimeout: d.ConnectTimeout, Timeout: d.RPCTimeout, Ignore: d.Ignore, ReadsAll: x.ReadsAll,
-		ManagementProfile: x.ManagementProfile, OperationProfile: x.OperationProfile,
-		TimeoutElement: x.TimeoutElement, LockDatastore: x.LockDatastore, ValidateDatastore: x.ValidateDatastore,
-		DiscardOn: x.DiscardOn, EditData: x.EditData, ConfigNamespace: x.ConfigNamespace,
-	}
+	config := inventory.SettingsOf[xmlconf.Config](d)
+	config.Address, config.TLS, config.Username = hostPort(d), client.TLS(), d.Username
+	config.ConnectTimeout, config.Timeout, config.Ignore = d.ConnectTimeout, d.RPCTimeout, d.Ignore
 	if config.Password, err = f.optionalSecret("password", d.PasswordEnv, d.PasswordFile); err != nil {
 		return nil, err
 	}

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 	"github.com/lockstep-netconf/lockstep/store"
 )
 
@@ -82,14 +83,7 @@ func (p *page) passedChecks(r *result.Report) {
 // XML writes a document with its control characters as character references,
 // which a terminal shows and an XML parser reads back.
 func XML(w io.Writer, document string) error {
-	var safe strings.Builder
-	for _, r := range strings.TrimSuffix(document, "\n") {
-		if r != '\n' && r != '\t' && control(r) {
-			fmt.Fprintf(&safe, "&#x%X;", r)
-		} else {
-			safe.WriteRune(r)
-		}
-	}
-	_, err := fmt.Fprintln(w, safe.String())
+	unsafe := func(r rune) bool { return r != '\n' && r != '\t' && control(r) }
+	_, err := fmt.Fprintln(w, spell.Out(strings.TrimSuffix(document, "\n"), spell.Reference, unsafe))
 	return err
 }

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 	"unicode"
+
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 )
 
 // A Color is a terminal's code for a way to show text.
@@ -76,21 +78,14 @@ func JSON(w io.Writer, v any) error { return writeJSON(w, v, "  ") }
 func JSONLine(w io.Writer, v any) error { return writeJSON(w, v, "") }
 
 func writeJSON(w io.Writer, v any, indent string) error {
-	var raw, safe strings.Builder
+	var raw strings.Builder
 	enc := json.NewEncoder(&raw)
 	enc.SetIndent("", indent)
 	enc.SetEscapeHTML(false)
 	if err := enc.Encode(v); err != nil {
 		return err
 	}
-	for _, r := range raw.String() {
-		if r > '~' && control(r) {
-			fmt.Fprintf(&safe, `\u%04x`, r)
-		} else {
-			safe.WriteRune(r)
-		}
-	}
-	_, err := io.WriteString(w, safe.String())
+	_, err := io.WriteString(w, spell.Out(raw.String(), `\u%04x`, func(r rune) bool { return r > '~' && control(r) }))
 	return err
 }
 

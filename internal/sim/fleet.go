@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/ed25519"
 	"encoding/pem"
 	"errors"
@@ -61,9 +62,7 @@ func (f *Fleet) start(dir string, devices []Config) error {
 	}
 	names := map[string]bool{}
 	for i, c := range devices {
-		if c.Name == "" {
-			c.Name = "r" + strconv.Itoa(i+1)
-		}
+		c.Name = cmp.Or(c.Name, "r"+strconv.Itoa(i+1))
 		if names[c.Name] {
 			return fmt.Errorf("two simulated devices are named %s", c.Name)
 		}

@@ -88,13 +88,9 @@ func (d *Device) serveNetconf(s *session, stream io.ReadWriter) {
 
 // greet exchanges hellos (RFC 6241 section 8.1) and reports whether the session goes on.
 func (p *peer) greet(r *framing.Reader, w *framing.Writer) bool {
-	ours := element("capabilities")
 	p.mu.Lock()
-	capabilities := p.capabilities()
+	ours := element("capabilities", tree(datastore.NetconfNS).leaves("capability", p.capabilities())...)
 	p.release()
-	for _, c := range capabilities {
-		ours.Children = append(ours.Children, leaf("capability", c))
-	}
 	if w.Write(element("hello", ours, leaf("session-id", strconv.Itoa(p.session.id))).Bytes()) != nil {
 		return false
 	}
@@ -106,9 +102,7 @@ func (p *peer) greet(r *framing.Reader, w *framing.Writer) bool {
 	if err != nil || !is(hello, "hello") || hello.Child("session-id") != nil {
 		return false
 	}
-	offers := func(uri string) bool {
-		return slices.ContainsFunc(hello.Child("capabilities").All("capability"), func(c *xmltree.Node) bool { return c.Value() == uri })
-	}
+	offers := func(uri string) bool { return slices.Contains(hello.Child("capabilities").Values("capability"), uri) }
 	if p.chunked = p.config.Kind != Base10 && offers(base11); p.chunked && !p.config.Quirks.FalseChunks {
 		r.UseChunks()
 		w.UseChunks()

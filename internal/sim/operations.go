@@ -194,7 +194,7 @@ func (p *peer) copyConfig(op *xmltree.Node) *refusal {
 	q := p.config.Quirks
 	target, badTarget := p.place(op.Child("target"))
 	if q.URLEditReplaces && isFile(target) {
-		dropOperations(op)
+		op.Walk(func(n *xmltree.Node) { n.RemoveAttr(datastore.NetconfNS, "operation") })
 	}
 	source, store, badSource := p.source(op.Child("source"))
 	if r := cmp.Or(badTarget, badSource, p.mayWrite(target)); r != nil {
@@ -214,13 +214,6 @@ func (p *peer) copyConfig(op *xmltree.Node) *refusal {
 // markWrite plays Quirks.MarksNoOps after a write that succeeded.
 func (d *Device) markWrite(target string) {
 	d.marked = d.marked || target == candidate && d.config.Quirks.MarksNoOps
-}
-
-func dropOperations(n *xmltree.Node) {
-	n.RemoveAttr(datastore.NetconfNS, "operation")
-	for _, c := range n.Children {
-		dropOperations(c)
-	}
 }
 
 func (p *peer) deleteConfig(op *xmltree.Node) *refusal {

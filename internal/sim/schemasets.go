@@ -36,13 +36,6 @@ type SchemaSet struct {
 	SelectableWith, CombinableWith []string
 }
 
-func values(parent *xmltree.Node, name string) (all []string) {
-	for _, n := range parent.All(name) {
-		all = append(all, n.Value())
-	}
-	return all
-}
-
 func selection(store *xmltree.Node) *xmltree.Node { return store.Child("schema-set-selection") }
 
 // selectable returns the sets that a session can select, the default first.
@@ -50,7 +43,7 @@ func (d *Device) selectable() []string {
 	s := d.config.Schemas
 	if configured := selection(d.running); configured != nil && len(s.Sets) > 0 {
 		first := configured.Child("default").Value()
-		return append([]string{first}, slices.DeleteFunc(values(configured, "selectable"), func(name string) bool { return name == first })...)
+		return append([]string{first}, slices.DeleteFunc(configured.Values("selectable"), func(name string) bool { return name == first })...)
 	}
 	if len(s.Selectable) > 0 {
 		return s.Selectable
@@ -84,7 +77,7 @@ func (p *peer) negotiate(hello *xmltree.Node) bool {
 		return true
 	}
 	wanted := ours
-	for _, c := range values(hello.Child("capabilities"), "capability") {
+	for _, c := range hello.Child("capabilities").Values("capability") {
 		if list, ok := strings.CutPrefix(strings.Join(strings.Fields(c), ""), schemaSetsURI+"?list="); ok && !p.config.Schemas.ByRPC {
 			wanted = strings.Split(list, ",")
 		}
@@ -99,7 +92,7 @@ func (p *peer) negotiate(hello *xmltree.Node) bool {
 func (p *peer) selectSets(op *xmltree.Node) *refusal {
 	var names, families []string
 	for _, entry := range op.All("schema-sets") {
-		names = append(names, values(entry, "schema-set")...)
+		names = append(names, entry.Values("schema-set")...)
 	}
 	for _, name := range names {
 		family, _, _ := strings.Cut(name, "@")
@@ -129,7 +122,7 @@ func (p *peer) selected() []SchemaSet {
 	names := slices.Clone(p.session.sets)
 	for _, custom := range selection(p.running).All("custom") {
 		if slices.Contains(names, custom.Child("name").Value()) {
-			names = append(names, values(custom, "included-schema")...)
+			names = append(names, custom.Values("included-schema")...)
 		}
 	}
 	return slices.DeleteFunc(slices.Clone(p.config.Schemas.Sets), func(s SchemaSet) bool { return !slices.Contains(names, s.Name) })

@@ -5,6 +5,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strconv"
 	"sync"
@@ -200,28 +201,37 @@ func (s *sshServer) serve(conn net.Conn) {
 	}
 }
 
-// serveChannel grants the netconf subsystem once, and nothing else.
+// serveChannel grants the netconf subsystem once, or else the shell, and nothing else.
 func (s *sshServer) serveChannel(conn net.Conn, user string, channel ssh.Channel, requests <-chan *ssh.Request) {
-	if shell := s.shell.Load(); shell != nil {
-		s.serveShell(*shell, user, channel, requests)
-		return
-	}
-	started := false
+	shell, started := s.shell.Load(), false
 	for req := range requests {
 		var subsystem struct{ Name string }
-		ok := !started && req.Type == "subsystem" && ssh.Unmarshal(req.Payload, &subsystem) == nil && subsystem.Name == "netconf"
-		_ = req.Reply(ok, nil)
-		if !ok {
+		ok := req.Type == "subsystem" && ssh.Unmarshal(req.Payload, &subsystem) == nil && subsystem.Name == "netconf"
+		if shell != nil {
+			ok = req.Type == "pty-req" || req.Type == "shell"
+		}
+		if _ = req.Reply(ok && !started, nil); !ok || started || req.Type == "pty-req" {
 			continue
 		}
 		started = true
 		s.serving.Go(func() {
+			defer channel.Close()
+			if shell != nil {
+				(*shell)(user, channel)
+				return
+			}
 			host, _, _ := net.SplitHostPort(conn.RemoteAddr().String())
 			if session := s.device.open(conn, "netconf-ssh", user, host); session != nil {
 				s.device.serveNetconf(session, channel)
 			}
 			_, _ = channel.SendRequest("exit-status", false, ssh.Marshal(struct{ Status uint32 }{}))
-			_ = channel.Close()
 		})
 	}
 }
+
+// A Shell serves a terminal to a user who has logged in.
+type Shell func(user string, terminal io.ReadWriter)
+
+// ServeShell lends the device's SSH server to another simulator: from now on it
+// grants a shell, and no NETCONF.
+func (d *Device) ServeShell(shell Shell) { d.server.shell.Store(&shell) }

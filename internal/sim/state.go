@@ -19,16 +19,11 @@ func (p *peer) state() *xmltree.Node {
 
 // monitoring returns the netconf-state tree of RFC 6022.
 func (d *Device) monitoring() *xmltree.Node {
-	node := func(name string, children ...*xmltree.Node) *xmltree.Node {
-		return xmltree.New(monitoringNS, name, children...)
-	}
-	value := func(name, text string) *xmltree.Node { return xmltree.Leaf(monitoringNS, name, text) }
+	node, value := tree(monitoringNS).node, tree(monitoringNS).leaf
 	stamp := func(name string, t time.Time) *xmltree.Node { return value(name, t.UTC().Format(time.RFC3339)) }
 
-	var capabilities, stores, sessions []*xmltree.Node
-	for _, c := range d.capabilities() {
-		capabilities = append(capabilities, value("capability", c))
-	}
+	capabilities := tree(monitoringNS).leaves("capability", d.capabilities())
+	var stores, sessions []*xmltree.Node
 	for _, name := range []string{running, candidate, startup} {
 		var locks *xmltree.Node
 		if l, held := d.locks[name]; held {

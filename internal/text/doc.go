@@ -1,3 +1,3 @@
 // Package text has what every reader of text needs: files within limits, YAML with
-// line numbers, and version numbers.
+// line numbers, version numbers, and safe spelling.
 package text

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/lockstep-netconf/lockstep/internal/process/pause"
-	"github.com/lockstep-netconf/lockstep/internal/text/textfile"
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 	"github.com/lockstep-netconf/lockstep/internal/text/yamlfile"
 )
 
@@ -107,5 +107,5 @@ func failed(format string, args ...any) Result {
 
 // printable spells out what could act on a terminal or break a line.
 func printable(s string) string {
-	return textfile.SpellOut(s, func(r rune) bool { return !strconv.IsPrint(r) })
+	return spell.Out(s, "", func(r rune) bool { return !strconv.IsPrint(r) })
 }

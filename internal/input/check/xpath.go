@@ -99,11 +99,7 @@ func Filter(source []byte) ([]byte, error) {
 	if len(roots) == 0 {
 		return nil, errors.New("the subtree filter has no element, so it selects nothing; add one, or leave filter out")
 	}
-	var filter []byte
-	for _, root := range roots {
-		filter = root.AppendTo(filter)
-	}
-	return filter, nil
+	return xmltree.Fragment(roots), nil
 }
 
 func (p *xpathProbe) name() string { return oneLine(p.expr) }

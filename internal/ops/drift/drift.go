@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/ops/undo"
@@ -57,7 +58,7 @@ func Scan(ctx context.Context, r *transact.Runner, scope Scope, o Options) (*res
 	undo.Survey(ctx, r, read, func(s *undo.Subject, now undo.Reading) (err error) {
 		d, masked := &report.Devices[s.Index], ""
 		if s.Baseline != nil {
-			baseline, err := undo.Kept(ctx, r, s.Earlier)
+			baseline, err := history.Config(ctx, r.Store, s.Earlier)
 			if err != nil {
 				return err
 			}
@@ -81,7 +82,7 @@ func Scan(ctx context.Context, r *transact.Runner, scope Scope, o Options) (*res
 	// Or of one that has been rolled back since, which only a second read shows.
 	adopting := slices.DeleteFunc(read, func(s *undo.Subject) bool { return err != nil || s.Failure != nil || adoptions[s.Index].Name == "" })
 	undo.Survey(ctx, r, adopting, func(s *undo.Subject, now undo.Reading) error {
-		first, err := undo.Kept(ctx, r, adoptions[s.Index].Applied)
+		first, err := history.Config(ctx, r.Store, adoptions[s.Index].Applied)
 		if err != nil {
 			return err
 		}

@@ -100,7 +100,7 @@ func Checkpoint(ctx context.Context, kept store.Store, ref, device string, revea
 func Config(ctx context.Context, journal txn.Journal, s txn.Snapshot) (*xmltree.Node, error) {
 	data, err := journal.Get(ctx, s.Key)
 	if err != nil {
-		return nil, err
+		return nil, fmt.Errorf("the device's kept configuration: %w", err)
 	}
 	config, err := xmltree.ParseLenient(data)
 	if err != nil {

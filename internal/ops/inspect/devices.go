@@ -7,8 +7,8 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
-	"github.com/lockstep-netconf/lockstep/internal/input/inventory"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
+	"github.com/lockstep-netconf/lockstep/txn"
 )
 
 // maxSurveyed bounds the logins that Devices has open at once.
@@ -21,23 +21,17 @@ func Devices(ctx context.Context, f *fleet.Fleet, targets []string, detail bool)
 	if f.Inventory == nil {
 		return nil, errors.New("listing devices needs an inventory")
 	}
-	entries := f.Inventory.Devices
-	var err error
-	if len(targets) > 0 {
-		if entries, err = f.Inventory.Select(targets); err != nil {
-			return nil, err
-		}
+	if len(targets) == 0 {
+		targets = []string{"all"}
 	}
-	devices := make([]driver.Device, len(entries))
-	for i, entry := range entries {
-		if devices[i], err = f.Device(entry); err != nil {
-			return nil, err
-		}
+	devices, err := f.Select(targets)
+	if err != nil {
+		return nil, err
 	}
-	infos := make([]result.DeviceInfo, len(entries))
-	fleet.Each(entries, maxSurveyed, func(i int, entry *inventory.Device) {
-		infos[i] = result.DeviceInfo{Name: entry.Name, Address: entry.Address()}
-		if err := describe(ctx, &infos[i], devices[i], detail); err != nil {
+	infos := make([]result.DeviceInfo, len(devices))
+	fleet.Each(devices, maxSurveyed, func(i int, d txn.Participant) {
+		infos[i] = result.DeviceInfo{Name: d.Name, Address: d.Address}
+		if err := describe(ctx, &infos[i], d.Device, detail); err != nil {
 			infos[i].Error = f.Said(err.Error())
 		}
 	})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
@@ -119,11 +120,6 @@ func notice(f *fleet.Fleet, event []byte) Notice {
 		return Notice{Kind: NoticeGap, Message: "an event is unreadable: " + err.Error()}
 	}
 	root = f.Mask(root)
-	var content []byte
-	for _, n := range root.Children {
-		if n.Local != "eventTime" {
-			content = n.AppendTo(content)
-		}
-	}
+	content := xmltree.Fragment(slices.DeleteFunc(slices.Clone(root.Children), func(n *xmltree.Node) bool { return n.Local == "eventTime" }))
 	return Notice{Kind: NoticeEvent, EventTime: root.Child("eventTime").Value(), Name: check.EventName(root), XML: string(content)}
 }

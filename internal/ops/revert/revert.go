@@ -49,7 +49,7 @@ func Prepare(ctx context.Context, r *transact.Runner, id string, o undo.Options)
 			return nil, &driver.Error{Path: s.Irreversible[0], Message: fmt.Sprintf(
 				"no exact undo exists: no read showed what %s was before %s; write a change by hand", strings.Join(s.Irreversible, ", "), id)}
 		}
-		after, err := undo.Kept(ctx, r, s.Later)
+		after, err := history.Config(ctx, r.Store, s.Later)
 		if err != nil {
 			return nil, err
 		}

@@ -140,15 +140,6 @@ func readOnce(ctx context.Context, device driver.Device, req driver.Request) (no
 	return now, err
 }
 
-// Kept returns a configuration from the store.
-func Kept(ctx context.Context, r *transact.Runner, s txn.Snapshot) (*xmltree.Node, error) {
-	data, err := r.Store.Get(ctx, s.Key)
-	if err != nil {
-		return nil, fmt.Errorf("the device's kept configuration: %w", err)
-	}
-	return xmltree.ParseLenient(data)
-}
-
 // compareAs has the subject compared and undone as its session would, or else under its bound models.
 func (s *Subject) compareAs(ctx context.Context, f *fleet.Fleet, info driver.Info) {
 	set := f.Models(s.Entry, info.SchemaSet)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/internal/fleet"
+	"github.com/lockstep-netconf/lockstep/internal/ops/history"
 	"github.com/lockstep-netconf/lockstep/internal/ops/result"
 	"github.com/lockstep-netconf/lockstep/internal/ops/transact"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
@@ -101,7 +102,7 @@ func Prepare(ctx context.Context, r *transact.Runner, description string, subjec
 		if now.Info.Mode == driver.Unprotected && !o.AllowUnprotected {
 			return errors.New("the device has no confirmed commit, so it cannot revert by itself; give --allow-unprotected to have it undone from a checkpoint instead")
 		}
-		earlier, err := Kept(ctx, r, s.Earlier)
+		earlier, err := history.Config(ctx, r.Store, s.Earlier)
 		if err != nil {
 			return err
 		}
@@ -170,11 +171,7 @@ func rehearse(ctx context.Context, r *transact.Runner, s *Subject, undo *xmldiff
 
 func payloads(edits [][]*xmltree.Node) (out []driver.Edit) {
 	for _, nodes := range edits {
-		var payload []byte
-		for _, n := range nodes {
-			payload = n.AppendTo(payload)
-		}
-		out = append(out, driver.Edit{Variants: []driver.Variant{{Payload: payload}}})
+		out = append(out, driver.Edit{Variants: []driver.Variant{{Payload: xmltree.Fragment(nodes)}}})
 	}
 	return out
 }

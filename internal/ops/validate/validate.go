@@ -20,16 +20,6 @@ import (
 // maxRefusals bounds the findings in the error of a change that is refused.
 const maxRefusals = 20
 
-// Options name models to use in place of the inventory's.
-type Options struct {
-	// Schemas are .yang, .rng, .rnc and .sch files, and manifests from PullSchemas.
-	Schemas []string
-	// Path has directories of YANG imports. Features are MODULE:FEATURE,FEATURE.
-	Path, Features []string
-	// Language and Phase are Schematron's.
-	Language, Phase string
-}
-
 // A Validation is the verdict on one device's payloads.
 type Validation struct {
 	Device string
@@ -41,11 +31,10 @@ type Validation struct {
 }
 
 // Change renders each device's payloads and runs the fragment phase on them.
-// It contacts no device, and needs no credentials.
-func Change(ctx context.Context, c *change.Request, inv *inventory.Inventory, o Options) (all []Validation, err error) {
+// Named models replace the inventory's. It contacts no device, and needs no credentials.
+func Change(ctx context.Context, c *change.Request, inv *inventory.Inventory, named models.Spec) (all []Validation, err error) {
 	v := newVetter(c, inv)
-	spec := models.Spec{Files: o.Schemas, Path: o.Path, Features: o.Features, Language: o.Language, Phase: o.Phase}
-	if v.named, err = models.Load(spec, new(sync.Map)); err != nil {
+	if v.named, err = models.Load(named, new(sync.Map)); err != nil {
 		return nil, err
 	}
 	targets, err := c.Render(inv)

@@ -5,6 +5,7 @@
 package client
 
 import (
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"errors"
@@ -90,11 +91,8 @@ func (c Config) tls() (*tls.Config, error) {
 	if c.CertFile == "" && c.KeyFile != "" {
 		return nil, errors.New("--cert-key-file goes with --cert-file")
 	}
-	if c.KeyFile == "" {
-		c.KeyFile = c.CertFile
-	}
 	if c.CertFile != "" {
-		pair, err := tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
+		pair, err := tls.LoadX509KeyPair(c.CertFile, cmp.Or(c.KeyFile, c.CertFile))
 		if err != nil {
 			return nil, fmt.Errorf("--cert-file: %w", err)
 		}

@@ -52,8 +52,11 @@ func New(nodes ...*xmltree.Node) *xmltree.Node {
 
 // Load builds a datastore from the children of config, checking each node.
 // Constraints between nodes are left to Validate.
-func Load(config *xmltree.Node) (*xmltree.Node, *Error) {
-	store, errs := Edit(New(), config, Options{})
+func Load(config *xmltree.Node) (*xmltree.Node, *Error) { return Edited(New(), config) }
+
+// Edited is Edit with no options, and its first refusal.
+func Edited(store, config *xmltree.Node) (*xmltree.Node, *Error) {
+	store, errs := Edit(store, config, Options{})
 	if len(errs) > 0 {
 		return nil, errs[0]
 	}
@@ -81,11 +84,7 @@ func Parse(fragment string) (*xmltree.Node, error) {
 
 // String returns the top-level nodes as an XML fragment.
 func String(store *xmltree.Node) string {
-	var b strings.Builder
-	for _, n := range store.Children {
-		b.Write(n.Bytes())
-	}
-	return b.String()
+	return string(xmltree.Fragment(store.Children))
 }
 
 // Equal reports whether two trees have the same names, text and order.

@@ -1,6 +1,7 @@
 package datastore
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -56,9 +57,7 @@ func (s *schema) caseOf(name string) int {
 
 // in returns a copy of the tree with every node's namespace filled in.
 func (s schema) in(space string) *schema {
-	if s.space == "" {
-		s.space = space
-	}
+	s.space = cmp.Or(s.space, space)
 	children := fields{}
 	for name, c := range s.children {
 		children[name] = c.in(s.space)

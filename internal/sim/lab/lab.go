@@ -45,13 +45,6 @@ func startSSH(dir string, devices int) (*sim.Fleet, error) {
 
 const changeRESTCONF = "allow_unprotected: true # RESTCONF has no confirmed commit\n" + Change
 
-type restconfLab struct{ fleet *restconf.Fleet }
-
-func (l restconfLab) Close() error {
-	l.fleet.Close()
-	return nil
-}
-
 // RESTCONF mixes the kinds of server, as a network does.
 func RESTCONF(dir string, devices int) (io.Closer, string, error) {
 	kinds := []restconf.Personality{restconf.RFC, restconf.Clixon, restconf.IOSXE}
@@ -60,7 +53,7 @@ func RESTCONF(dir string, devices int) (io.Closer, string, error) {
 		configs[i].Personality = kinds[i%len(kinds)]
 	}
 	fleet, err := restconf.Start(dir, configs...)
-	return restconfLab{fleet}, changeRESTCONF, err
+	return fleet, changeRESTCONF, err
 }
 
 const changeIOSXR = `description: Name the routers and give them a time server

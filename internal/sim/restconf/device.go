@@ -81,8 +81,6 @@ type Fault struct {
 	Before, After func()
 	// DropBefore and DropAfter close the connection, after the hook of their side.
 	DropBefore, DropAfter bool
-	// Late closes the connection, runs, and then lets the device act all the same.
-	Late func()
 	// Answer answers in place of the device.
 	Answer http.HandlerFunc
 }
@@ -163,15 +161,9 @@ func (d *Device) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		fault.Answer(w, r)
 		return
 	}
-	if fault.Late != nil {
-		if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
-			_ = conn.Close()
-		}
-		fault.Late()
-	}
 	answer := httptest.NewRecorder()
 	d.serve(answer, r, body)
-	pass(fault.After, fault.DropAfter || fault.Late != nil)
+	pass(fault.After, fault.DropAfter)
 	maps.Copy(w.Header(), answer.Header())
 	w.WriteHeader(answer.Code)
 	_, _ = answer.Body.WriteTo(w) // the client may be gone
@@ -199,9 +191,5 @@ func (d *Device) commit(next *xmltree.Node) *datastore.Error {
 }
 
 func edited(store *xmltree.Node, nodes ...*xmltree.Node) (*xmltree.Node, *datastore.Error) {
-	next, errs := datastore.Edit(store, datastore.New(nodes...), datastore.Options{})
-	if len(errs) > 0 {
-		return nil, errs[0]
-	}
-	return next, nil
+	return datastore.Edited(store, datastore.New(nodes...))
 }

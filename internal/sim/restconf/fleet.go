@@ -39,8 +39,7 @@ type Fleet struct {
 func Start(dir string, configs ...Config) (*Fleet, error) {
 	f := &Fleet{Password: rand.Text()}
 	if err := f.start(dir, configs); err != nil {
-		f.Close()
-		return nil, err
+		return nil, errors.Join(err, f.Close())
 	}
 	return f, nil
 }
@@ -101,8 +100,9 @@ func (d *Device) Keys() string {
 }
 
 // Close stops every device.
-func (f *Fleet) Close() {
+func (f *Fleet) Close() (err error) {
 	for _, d := range f.Devices {
-		_ = d.server.Close() // its only error is the listener's
+		err = errors.Join(err, d.server.Close())
 	}
+	return err
 }

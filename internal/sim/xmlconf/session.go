@@ -122,8 +122,7 @@ func (s *session) serve(m beep.Message) bool {
 		m.Refuse(500, "want an rpc with one operation, in canonical XML")
 		return true
 	}
-	id, _ := rpc.Attr("", "id")
-	op := rpc.Children[0]
+	id, op := rpc.Plain("id"), rpc.Children[0]
 	request := Request{op.Local, string(m.Body)}
 	if op.Child("confirmed") != nil {
 		request.Op = "trial"

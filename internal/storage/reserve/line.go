@@ -1,6 +1,7 @@
 package reserve
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -30,9 +31,7 @@ type ticket[N comparable] struct {
 func (l *Line[N]) Join(number int64, needs []N, lease time.Duration) int64 {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if number == 0 {
-		number = l.last + 1
-	}
+	number = cmp.Or(number, l.last+1)
 	if number <= l.last {
 		return number
 	}

@@ -2,9 +2,9 @@ package textfile
 
 import (
 	"fmt"
-	"strconv"
-	"strings"
 	"unicode"
+
+	"github.com/lockstep-netconf/lockstep/internal/text/spell"
 )
 
 // Error is a problem at a place in a user's file. Line and Column count from 1; zero means unknown.
@@ -24,18 +24,5 @@ func (e *Error) Error() string {
 			place += fmt.Sprintf(":%d", e.Column)
 		}
 	}
-	return SpellOut(place+": "+e.Msg, unicode.IsControl)
-}
-
-// SpellOut writes the unsafe characters of text as Go's escapes.
-func SpellOut(text string, unsafe func(rune) bool) string {
-	var b strings.Builder
-	for _, r := range text {
-		if unsafe(r) {
-			b.WriteString(strings.Trim(strconv.QuoteRune(r), "'"))
-		} else {
-			b.WriteRune(r)
-		}
-	}
-	return b.String()
+	return spell.Out(place+": "+e.Msg, "", unicode.IsControl)
 }

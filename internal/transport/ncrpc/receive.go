@@ -91,7 +91,7 @@ func (s *Session) deliver(root *xmltree.Node, sum Sum, repeat []byte) error {
 	if !is(root, "rpc-reply") {
 		return fmt.Errorf("the device sent %.80q in place of an rpc-reply", root.Local)
 	}
-	id := messageID(root)
+	id := root.AnyAttr("message-id")
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	// A device that answers a nudge has lost the requests before it.
@@ -118,13 +118,4 @@ func (s *Session) deliver(root *xmltree.Node, sum Sum, repeat []byte) error {
 	c.reply, c.sum, c.repeat = root, sum, repeat
 	close(c.done)
 	return nil
-}
-
-func messageID(root *xmltree.Node) string {
-	for _, a := range root.Attrs {
-		if a.Local == "message-id" {
-			return a.Value
-		}
-	}
-	return ""
 }

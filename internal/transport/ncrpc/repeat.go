@@ -71,7 +71,7 @@ func onlyData(root *xmltree.Node) bool {
 func (s *Session) parse(msg []byte) (root *xmltree.Node, sum Sum, repeat []byte, err error) {
 	var o *outline
 	if id, ok := s.awaitsLazily(); ok {
-		if o = outlineOf(msg); o != nil && messageID(o.root) == id && slices.Contains(s.parsed, o.sum) {
+		if o = outlineOf(msg); o != nil && o.root.AnyAttr("message-id") == id && slices.Contains(s.parsed, o.sum) {
 			return o.root, o.sum, bytes.Join(o.parts, nil), nil
 		}
 	}

@@ -29,7 +29,7 @@ func (s *Session) takeUnreadable(msg []byte, cause error) error {
 	if start := replyStart.FindSubmatchIndex(msg); start != nil {
 		root, err := xmltree.ParseLenient(append(msg[start[2]:start[3]:start[3]], "/>"...))
 		s.mu.Lock()
-		due := err == nil && len(s.pending) > 0 && s.pending[0].survives && s.pending[0].id == messageID(root)
+		due := err == nil && len(s.pending) > 0 && s.pending[0].survives && s.pending[0].id == root.AnyAttr("message-id")
 		if due {
 			s.pending[0].unreadable = fmt.Errorf("%w to %s: %w", ErrUnreadable, s.pending[0].name, cause)
 		}

@@ -44,7 +44,7 @@ func TestDialects(t *testing.T) {
 		"a spelling stays":          {Dialect{}, "<cost>01</cost><name>a</name>", "<cost>1</cost><name>b</name>", "<name>b</name>", 0},
 	} {
 		u := Reinstate(inBox(t, "<tag>z</tag>"+tc.want), inBox(t, "<tag>z</tag>"+tc.now), modelled.In(tc.dialect))
-		got := strings.ReplaceAll(declarations.ReplaceAllString(spell(u), ""), "&apos;", "'")
+		got := strings.ReplaceAll(declarations.ReplaceAllString(spelled(u), ""), "&apos;", "'")
 		if got != tc.edit || len(u.Rewritten()) != tc.rewritten {
 			t.Errorf("%s: %d entries are written again by\n%s\nwant\n%s", name, len(u.Rewritten()), got, tc.edit)
 		}
@@ -53,8 +53,8 @@ func TestDialects(t *testing.T) {
 
 func TestARefusedInsertIsNotSentAgain(t *testing.T) {
 	u := Reinstate(inBox(t, aces("17", "27")), inBox(t, aces("27", "17")), modelled.In(Dialect{Insert: true}))
-	if !strings.Contains(spell(u), "insert") || !u.Refused("unknown-attribute") || strings.Contains(spell(u), "insert") {
-		t.Errorf("the second try is %s", spell(u))
+	if !strings.Contains(spelled(u), "insert") || !u.Refused("unknown-attribute") || strings.Contains(spelled(u), "insert") {
+		t.Errorf("the second try is %s", spelled(u))
 	}
 	if u.Refused("unknown-attribute") {
 		t.Error("a third try is offered")

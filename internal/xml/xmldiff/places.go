@@ -1,9 +1,6 @@
 package xmldiff
 
-import (
-	"fmt"
-	"strings"
-)
+import "github.com/lockstep-netconf/lockstep/internal/text/spell"
 
 // Places returns where changes are, without their values.
 func Places(changes []Change) []Path {
@@ -18,14 +15,4 @@ func Places(changes []Change) []Path {
 func NameChanges(changes []Change) string { return NamePaths(Places(changes)) }
 
 // NamePaths names the first few places for a message, and counts the rest. It is empty for none.
-func NamePaths(places []Path) string {
-	const most = 5
-	var named []string
-	for _, p := range places[:min(len(places), most)] {
-		named = append(named, p.String())
-	}
-	if more := len(places) - len(named); more > 0 {
-		named = append(named, fmt.Sprintf("and %d more", more))
-	}
-	return strings.Join(named, ", ")
-}
+func NamePaths(places []Path) string { return spell.Some(places, 5, ", ", Path.String) }

@@ -189,8 +189,8 @@ func TestReinstateGivesTheBaselineButForIgnoredPaths(t *testing.T) {
 	})
 }
 
-// spell writes edits without namespace declarations.
-func spell(u *Undo) string {
+// spelled writes edits without namespace declarations.
+func spelled(u *Undo) string {
 	edits, _ := u.Edits()
 	var out []string
 	for _, edit := range edits {
@@ -229,13 +229,13 @@ func TestRevertCases(t *testing.T) {
 			u, conflicts := Revert(config(t, tc.before), config(t, tc.after), config(t, tc.now), mustIgnore(t, "//salt"))
 			got := fmt.Sprint("conflict ", conflicts)
 			if u != nil {
-				got = spell(u)
+				got = spelled(u)
 			}
 			if got != tc.want {
 				t.Fatalf("got  %s\nwant %s", got, tc.want)
 			}
-			if tc.revised != "" && (!u.Revise(u.Wrong(config(t, "<c>"+route("a", "2")+route("a", "1")+"</c>"))) || spell(u) != tc.revised) {
-				t.Errorf("revised to %s\nwant %s", spell(u), tc.revised)
+			if tc.revised != "" && (!u.Revise(u.Wrong(config(t, "<c>"+route("a", "2")+route("a", "1")+"</c>"))) || spelled(u) != tc.revised) {
+				t.Errorf("revised to %s\nwant %s", spelled(u), tc.revised)
 			}
 		})
 	}

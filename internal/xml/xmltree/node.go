@@ -131,6 +131,18 @@ func (n *Node) Walk(visit func(*Node)) {
 	}
 }
 
+// Outermost returns the nodes below n with the local name, but for those inside another.
+func (n *Node) Outermost(local string) (found []*Node) {
+	for _, c := range n.Children {
+		if c.Local == local {
+			found = append(found, c)
+		} else {
+			found = append(found, c.Outermost(local)...)
+		}
+	}
+	return found
+}
+
 // Says reports whether the text of n, or of anything below it, contains part.
 func (n *Node) Says(part string) bool {
 	return strings.Contains(n.Text, part) || slices.ContainsFunc(n.Children, func(c *Node) bool { return c.Says(part) })
@@ -140,6 +152,16 @@ func (n *Node) Says(part string) bool {
 func (n *Node) Plain(local string) string {
 	value, _ := n.Attr("", local)
 	return value
+}
+
+// AnyAttr is Plain for an attribute in whichever namespace.
+func (n *Node) AnyAttr(local string) string {
+	for i := 0; n != nil && i < len(n.Attrs); i++ {
+		if n.Attrs[i].Local == local {
+			return n.Attrs[i].Value
+		}
+	}
+	return ""
 }
 
 // Attr returns the value of an attribute. n may be nil.

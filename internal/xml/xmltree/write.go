@@ -212,3 +212,11 @@ func (w *writer) newline(level int) {
 		w.out = append(w.out, "  "...)
 	}
 }
+
+// Fragment writes the nodes one after another.
+func Fragment(nodes []*Node) (out []byte) {
+	for _, n := range nodes {
+		out = n.AppendTo(out)
+	}
+	return out
+}
