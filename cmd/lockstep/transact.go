@@ -42,7 +42,7 @@ decision, the commit is finished.`,
 		Example: "  lockstep apply change.yaml --inventory inventory.yaml",
 	}
 	a.runs(cmd, &j)
-	j.schedule.declare(cmd.Flags())
+	j.declare(cmd.Flags())
 	cmd.Flags().StringVar(&j.onlyFailed, "only-failed", "", "run on just the devices that failed in the transaction with this `ID`")
 	return cmd
 }

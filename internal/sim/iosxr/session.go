@@ -134,9 +134,7 @@ func (s *session) edit(op, reply *node) {
 	if parts := partial(config); v.sets && parts != nil {
 		edits = slices.Insert(edits, 0, edit{parts, true})
 	}
-	for _, e := range edits {
-		s.buffer = append(s.buffer, e)
-	}
+	s.buffer = append(s.buffer, edits...)
 }
 
 func (s *session) commit(op, reply *node) {
