@@ -37,7 +37,7 @@ const (
 	queueTable     = "queue/"     // ID of an open submission → nothing
 	liveTable      = "live/"      // what a Follower hears of:
 	savedTable     = "live/s/"    // ID → submission
-	newsKey        = "live/news"
+	messageKey     = "live/news"
 )
 
 const (

@@ -137,10 +137,10 @@ func (s *shared) OpenSubmissions(ctx context.Context) (subs []*queue.Submission,
 }
 
 // Tell makes one attempt.
-func (s *shared) Tell(ctx context.Context, news []byte) error {
-	value, err := s.codec.Encode(news)
+func (s *shared) Tell(ctx context.Context, message []byte) error {
+	value, err := s.codec.Encode(message)
 	if err == nil {
-		_, err = s.commit(ctx, nil, nil, s.putSmall(s.root+newsKey, value))
+		_, err = s.commit(ctx, nil, nil, s.putSmall(s.root+messageKey, value))
 	}
 	return s.explain(err)
 }
@@ -158,10 +158,10 @@ func (s *shared) Follow(ctx context.Context, f reserve.Follower) {
 		if e.Type == mvccpb.DELETE {
 			return nil
 		}
-		if string(e.Kv.Key) == s.root+newsKey {
-			news, err := s.content(ctx, e.Kv)
+		if string(e.Kv.Key) == s.root+messageKey {
+			message, err := s.content(ctx, e.Kv)
 			if err == nil {
-				f.Told(news)
+				f.Told(message)
 			}
 			return err
 		}

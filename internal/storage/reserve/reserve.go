@@ -45,8 +45,8 @@ type Cluster interface {
 	Reserver
 	// Orphans returns the IDs of the unsettled transactions that are not Wanted.
 	Orphans(ctx context.Context) ([]string, error)
-	// Tell passes news to every Follower, at most once. It is not kept.
-	Tell(ctx context.Context, news []byte) error
+	// Tell passes a message to every Follower, at most once. It is not kept.
+	Tell(ctx context.Context, message []byte) error
 	// Follow reports to f, in the order of the store, until ctx ends.
 	Follow(ctx context.Context, f Follower)
 }
@@ -56,7 +56,7 @@ type Follower struct {
 	// Reset comes first, and again after any gap. It reads the state afresh.
 	Reset func() error
 	Saved func(*queue.Submission)
-	Told  func(news []byte)
+	Told  func(message []byte)
 }
 
 // Needs returns what the recovery of a record has to hold.
