@@ -88,6 +88,10 @@ func (s *sshServer) up() {
 		return
 	}
 	l, err := net.Listen("tcp", s.address())
+	for try := 0; err != nil && try < 100; try++ {
+		time.Sleep(10 * time.Millisecond) // a child that was just forked may hold the old listener
+		l, err = net.Listen("tcp", s.address())
+	}
 	if err != nil {
 		s.err = fmt.Errorf("%s did not come up again: %w", s.device.Name(), err)
 		return

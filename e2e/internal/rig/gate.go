@@ -57,11 +57,15 @@ func (g *gate) open() error {
 	return nil
 }
 
-// life returns a context that ends when the gate is shut, and whether it is open.
-func (g *gate) life() (context.Context, bool) {
+// hold runs a session that did not come through the port, if the gate is open.
+// Shutting the gate ends its context, and waits for it.
+func (g *gate) hold(session func(context.Context)) bool {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.ctx, g.listener != nil
+	if ctx := g.ctx; g.listener != nil {
+		g.serving.Go(func() { session(ctx) })
+	}
+	return g.listener != nil
 }
 
 // refuse turns new connections away and leaves the others alone.
@@ -69,7 +73,7 @@ func (g *gate) refuse() {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	if g.listener != nil {
-		g.listener.Close()
+		stopListening(g.listener)
 		g.listener = nil
 	}
 }

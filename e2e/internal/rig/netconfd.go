@@ -163,11 +163,7 @@ func (n *netconfd) serve(ctx context.Context, conn *net.TCPConn) {
 
 // attach runs the subsystem as sshd would, at a small part of the cost of a login.
 func (n *netconfd) attach() (stream, error) {
-	ctx, ok := n.gate.life()
-	if !ok {
-		return stream{}, errors.New("connection refused: the device is down")
-	}
-	cmd := exec.CommandContext(ctx, subsystemPath, fmt.Sprintf("--ncxserver-sockname=%d@%s", n.gate.port, n.path("sock")))
+	cmd := exec.Command(subsystemPath, fmt.Sprintf("--ncxserver-sockname=%d@%s", n.gate.port, n.path("sock")))
 	cmd.Env = []string{"USER=" + n.user, fmt.Sprintf("SSH_CONNECTION=127.0.0.1 1 127.0.0.1 %d", n.gate.port)}
 	Tether(cmd)
 	in, err := cmd.StdinPipe()
@@ -181,10 +177,19 @@ func (n *netconfd) attach() (stream, error) {
 	if err := cmd.Start(); err != nil {
 		return stream{}, err
 	}
+	ended := make(chan struct{})
 	end := sync.OnceFunc(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
+		close(ended)
 	})
+	if !n.gate.hold(func(ctx context.Context) {
+		defer context.AfterFunc(ctx, end)()
+		<-ended
+	}) {
+		end()
+		return stream{}, errors.New("connection refused: the device is down")
+	}
 	return stream{out, in, end}, nil
 }
 

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"net"
 	"os/exec"
 	"syscall"
 )
@@ -28,6 +29,15 @@ func reservePort() (port int, release func(), err error) {
 		return 0, nil, err
 	}
 	return addr.(*syscall.SockaddrInet4).Port, func() { syscall.Close(fd) }, nil
+}
+
+// stopListening closes l at once. Close alone leaves the port listening for as
+// long as a child that another test has just forked holds a copy of the socket.
+func stopListening(l *net.TCPListener) {
+	if raw, err := l.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { _ = syscall.Shutdown(int(fd), syscall.SHUT_RD) })
+	}
+	l.Close()
 }
 
 // Tether makes a child die with this process, even after a panic or a timeout.

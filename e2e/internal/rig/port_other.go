@@ -16,5 +16,7 @@ func reservePort() (port int, release func(), err error) {
 	return l.Addr().(*net.TCPAddr).Port, func() {}, l.Close()
 }
 
+func stopListening(l *net.TCPListener) { l.Close() }
+
 // Tether does nothing: only Linux can tie a child's life to its parent's.
 func Tether(*exec.Cmd) {}
