@@ -95,7 +95,11 @@ func TestPower(t *testing.T) {
 		if c.Do(GetConfig("running")) == nil {
 			t.Error("a session outlived Down")
 		}
-		if _, err := d.Dial(); err == nil || !strings.Contains(err.Error(), "refused") {
+		_, err := d.Dial()
+		if err != nil && strings.Contains(err.Error(), "reset") {
+			_, err = d.Dial() // a child that was just forked held a copy of the simulator's listener, until the reset
+		}
+		if err == nil || !strings.Contains(err.Error(), "refused") {
 			t.Errorf("dialling a device that is down: %v", err)
 		}
 		must(t, d.Up())
