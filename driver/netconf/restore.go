@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
 	"github.com/lockstep-netconf/lockstep/driver/internal/states"
@@ -149,7 +148,7 @@ func (s *session) checkUnmasked(nodes ...*xmltree.Node) error {
 func (s *session) masked(nodes []*xmltree.Node) string {
 	for _, n := range nodes {
 		value := n.Value()
-		starred := len(value) >= 3 && strings.Trim(value, "*") == "" && len(xmldiff.Secrets(n)) > 0
+		starred := states.Starred(value) && len(xmldiff.Secrets(n)) > 0
 		if starred || slices.Contains(s.profile.Masks, value) {
 			return "/" + n.Local
 		}

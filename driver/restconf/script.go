@@ -5,9 +5,9 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/lockstep-netconf/lockstep/driver"
+	"github.com/lockstep-netconf/lockstep/driver/internal/states"
 	"github.com/lockstep-netconf/lockstep/internal/xml/shape"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmldiff"
 	"github.com/lockstep-netconf/lockstep/internal/xml/xmledit"
@@ -131,9 +131,7 @@ func (s *script) checkDeletes() error {
 
 // masked reports whether n, which may be nil, shows asterisks in place of a secret.
 func masked(n *xmltree.Node) bool {
-	return slices.ContainsFunc(xmldiff.Secrets(xmltree.New("", "", n)), func(secret string) bool {
-		return len(secret) >= 3 && strings.Trim(secret, "*") == ""
-	})
+	return slices.ContainsFunc(xmldiff.Secrets(xmltree.New("", "", n)), states.Starred)
 }
 
 func errMasked(n *xmltree.Node) error {

@@ -201,7 +201,7 @@ func (s *session) undo(ctx context.Context, have, want *node) error {
 func writable(nodes []*node) error {
 	for _, n := range nodes {
 		why := ""
-		if slices.ContainsFunc(xmldiff.Secrets(n), func(v string) bool { return len(v) >= 3 && strings.Trim(v, "*") == "" }) {
+		if slices.ContainsFunc(xmldiff.Secrets(n), states.Starred) {
 			why = "a masked secret; use an account that may read secrets"
 		} else if _, err := xmltree.Parse(n.Bytes()); err != nil {
 			why = "a character that XML cannot carry; mend it on the device first"

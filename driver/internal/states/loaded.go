@@ -54,6 +54,9 @@ func (c *Comparer) Doubtful(gaps []xmledit.Gap, unread *driver.State) (doubtful 
 	return doubtful
 }
 
+// Starred reports whether a secret is shown as asterisks, which must never be written back.
+func Starred(secret string) bool { return len(secret) >= 3 && strings.Trim(secret, "*") == "" }
+
 // masklike reports whether a value may stand in for whatever is written, as <removed> or xxxx does.
 func masklike(value string) bool {
 	return value == "" || strings.ContainsAny(value[:1], "*<#/[(?") || len(value) > 2 && strings.Trim(value, value[:1]) == ""
